@@ -1,0 +1,25 @@
+"""The `mrc` command. Modules here parse, call and print; they import heavy code only when it runs."""
+
+import sys
+
+import typer
+
+from mrc.cli import data
+from mrc.cli.common import warn
+from mrc.errors import MrcError
+
+app = typer.Typer(
+    help="Market Regime Council: a crypto portfolio strategy on NautilusTrader.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.add_typer(data.app, name="data")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(args=arguments, prog_name="mrc")
+    except MrcError as error:
+        warn(f"Error: {error}", style="red")
+        sys.exit(error.exit_status)
