@@ -1,0 +1,31 @@
+"""Array types and constants of the method."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+type Floats = NDArray[np.float64]
+type Flags = NDArray[np.bool_]
+
+CASH = "cash"
+DAYS_PER_YEAR = 365
+NOTHING = 1e-12
+_ROOT_YEAR = math.sqrt(DAYS_PER_YEAR)
+_MIN_VOLATILITY = 0.001
+
+
+def sharpe_ratios(mean: Floats, deviation: Floats) -> Floats:
+    """√365 μ/s, or 0 where √365 s < 0.001, since rounding noise would make a riskless view look infinitely good."""
+    risky = _ROOT_YEAR * deviation >= _MIN_VOLATILITY
+    return np.where(risky, _ROOT_YEAR * mean / np.where(risky, deviation, 1.0), 0.0)
+
+
+def z_scores(values: Floats) -> Floats:
+    """Distance from the mean in sample standard deviations; 0 where the values do not vary."""
+    if len(values) < 2:
+        return np.zeros(len(values))
+    mean = values.sum() / len(values)
+    centred: Floats = values - mean
+    deviation = math.sqrt(centred @ centred / (len(values) - 1))
+    return centred / deviation if deviation > NOTHING * max(1.0, abs(mean)) else np.zeros(len(values))

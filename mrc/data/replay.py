@@ -1,0 +1,47 @@
+"""Stored market data, delivered day by day in the order it became known."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from mrc.council.parameters import Parameters
+from mrc.data.history import Observation
+from mrc.data.market import Bars, MarketData
+from mrc.data.perception import MarketDay, Perception
+from mrc.days import day_closed_at
+
+
+def bar_rows(bars: Bars) -> Iterator[tuple[int, list[float]]]:
+    """Each day's number, with its open, high, low, close and volume."""
+    for day, *values in zip(*(column.tolist() for column in bars.columns()), strict=True):
+        yield day, values
+
+
+def releases(market: MarketData) -> dict[int, list[Observation]]:
+    """Signal values under the first day whose decision may see them."""
+    by_day: dict[int, list[Observation]] = defaultdict(list)
+    for name in sorted(market.signals):
+        for row in zip(*(column.tolist() for column in market.signals[name].columns()), strict=True):
+            observation = Observation(name, *row)
+            by_day[day_closed_at(observation.published)].append(observation)
+    return by_day
+
+
+def market_days(
+    market: MarketData, universe: Sequence[str], parameters: Parameters, first_day: int, last_day: int
+) -> Iterator[MarketDay]:
+    """What the regime perceptor publishes on each of these days, without an engine."""
+    perception = Perception(universe, parameters)
+    signals = releases(market)
+    bars: dict[int, list[tuple[str, list[float]]]] = defaultdict(list)
+    for asset in perception.assets:
+        for day, values in bar_rows(market.bars[asset]) if asset in market.bars else ():
+            bars[day].append((asset, values))
+    for day in range(min([first_day, *bars, *signals]), last_day + 1):
+        for observation in signals.get(day, ()):
+            perception.signals.add(observation)
+        for asset, values in bars.get(day, ()):
+            perception.add_bar(asset, day, values)
+        if day >= first_day:
+            yield perception.observe(day)
+        elif day >= first_day - parameters.regime.warmup_days:
+            perception.score(day)

@@ -1,0 +1,103 @@
+"""The settings of a run. The method's own numbers are in `mrc.council.parameters`."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, field
+
+from mrc.council.coalitions import MAX_AGENTS, MIN_AGENTS
+from mrc.council.parameters import NonNegative, Parameters, Section
+
+PAPER_UNIVERSE = ("ADA", "BCH", "BNB", "BTC", "DOGE", "ETH", "LINK", "LTC", "PAXG", "TRX", "XLM", "XRP", "ZEC")
+PAPER_AGENTS = ("market", "onchain", "macro")
+
+BasisPoints = Annotated[float, Meta(ge=0, le=1000)]
+
+
+class Member(Section, frozen=True):
+    """A specialist of the user's own."""
+
+    name: str
+    class_path: str = field(name="class")
+    options: dict[str, Any] = {}
+
+
+class AgentSettings(Section, frozen=True):
+    kind: Literal["rules", "recorded"] = "rules"
+    path: str | None = None
+    members: tuple[str | Member, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind == "recorded" and not self.path:
+            raise ValueError("kind is recorded, so set agents.path to a views.jsonl")
+        if self.kind != "recorded" and self.path:
+            raise ValueError(f"path is set but kind is {self.kind}; set agents.kind=recorded to replay it")
+        if not MIN_AGENTS <= len(self.names) <= MAX_AGENTS:
+            raise ValueError(f"a council has {MIN_AGENTS} to {MAX_AGENTS} members, not {len(self.names)}")
+        for name in self.names:
+            if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,31}", name):
+                raise ValueError(f"{name!r} cannot name an agent; use up to 32 letters, digits, _ and -")
+        _refuse_repeats(self.names, "members")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        members = PAPER_AGENTS if self.members is None else self.members
+        return tuple(member if isinstance(member, str) else member.name for member in members)
+
+
+class Costs(Section, frozen=True):
+    fee_bps: BasisPoints = 10.0
+    slippage_bps: BasisPoints = 0.0
+
+    @property
+    def fee(self) -> float:
+        return self.fee_bps / 10_000
+
+    @property
+    def slippage(self) -> float:
+        return self.slippage_bps / 10_000
+
+
+class Execution(Section, frozen=True):
+    band: Annotated[float, Meta(ge=0, lt=1)] = 0.0
+    min_order: NonNegative = 5.0
+
+
+class Settings(Parameters, frozen=True, kw_only=True):
+    """Build one with `load_settings`, which checks every value."""
+
+    start: date | None = None
+    end: date | None = None
+    universe: Annotated[tuple[str, ...], Meta(min_length=1)] = PAPER_UNIVERSE
+    capital: Annotated[float, Meta(ge=1, le=1e10)] = 100_000.0
+    seed: Annotated[int, Meta(ge=0)] = 0
+    catalog: str = "catalog"
+    simulated: bool = False
+    agents: AgentSettings = AgentSettings()
+    costs: Costs = Costs()
+    execution: Execution = Execution()
+
+    def __post_init__(self) -> None:
+        if self.start and self.end and self.start >= self.end:
+            raise ValueError(f"start ({self.start}) must be before end ({self.end})")
+        _refuse_repeats(self.universe, "universe")
+        for asset in (*self.universe, *self.regime.basket):
+            if not re.fullmatch(r"[A-Z0-9]{1,20}", asset) or asset in ("USDT", "CASH"):
+                raise ValueError(f"{asset!r} is not an asset; write a coin's symbol in capitals, such as BTC")
+        count, limits = len(self.universe), self.limits
+        if count * limits.max_weight + limits.max_cash < 1 - 1e-12:
+            raise ValueError(
+                f"the caps cannot be met: {count} asset(s) at limits.max_weight={limits.max_weight:g} and cash at "
+                f"limits.max_cash={limits.max_cash:g} add up to less than 1. Raise a cap, or add assets to universe"
+            )
+        if self.capital < self.execution.min_order:
+            raise ValueError("capital is below execution.min_order, so nothing could be bought; raise capital")
+
+
+def _refuse_repeats(names: Iterable[str], key: str) -> None:
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise ValueError(f"{key} lists {repeated[0]} twice; list it once")
