@@ -1,0 +1,39 @@
+"""The catalog's bars as CSV files that import again to the same numbers."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mrc.data.catalog import Catalog
+from mrc.data.market import QUOTE, Bars
+from mrc.errors import DataError
+
+
+def export_bars(catalog: Catalog, folder: Path) -> list[Path]:
+    """Write `<ASSET>USDT.csv` for each asset, replacing a file of that name."""
+    assets = catalog.load().bars
+    if not assets:
+        raise DataError(f"The catalog {catalog.path} has no bars. Add some with `mrc data import PATH`.")
+    paths = [folder / f"{asset}{QUOTE}.csv" for asset in assets]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, bars in zip(paths, assets.values(), strict=True):
+            # A file cut short would pass for a shorter history, so it gets its name only when whole.
+            partial = path.with_name(f".{path.name}.partial")
+            partial.write_text(_csv(bars), encoding="ascii", newline="")
+            partial.replace(path)
+    except OSError as error:
+        raise DataError(f"Cannot write to {folder}: {error.strerror}. Name another folder with --out.") from None
+    return paths
+
+
+def _csv(bars: Bars) -> str:
+    dates = bars.day.astype("datetime64[D]").astype(str).tolist()
+    columns = [map(_number, column.tolist()) for column in bars.columns()[1:]]
+    return "\n".join(["date,open,high,low,close,volume", *map(",".join, zip(dates, *columns, strict=True)), ""])
+
+
+def _number(value: float) -> str:
+    """The shortest digits that give this value back, without an exponent."""
+    text = repr(value)
+    return np.format_float_positional(value, trim="-") if "e" in text else text.removesuffix(".0")

@@ -1,0 +1,111 @@
+"""Reading files and folders into the catalog, all of them or none."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from mrc.data.catalog import Catalog, UpdateReport
+from mrc.data.market import Bars, MarketData, Observations
+from mrc.data.merging import Row, from_rows, latest_bars, row_key, signal_rows
+from mrc.data.names import asset_of_symbol
+from mrc.data.readers.decoding import decode
+from mrc.data.readers.kinds import recognise
+from mrc.data.readers.reading import Hints, Reading
+from mrc.days import day_number
+from mrc.errors import DataError, SettingsError
+
+
+@dataclass(frozen=True, slots=True)
+class ImportReport:
+    files: int
+    update: UpdateReport
+    notes: list[str]
+
+
+def current_day() -> int:
+    return day_number(datetime.now(UTC).date())
+
+
+def import_paths(catalog: Catalog, paths: Sequence[Path], asset: str | None = None) -> ImportReport:
+    if asset is not None and asset_of_symbol(asset) is None:
+        raise SettingsError(f"--asset {asset!r} is not an asset or a USDT pair. Write it as in BTCUSDT.")
+    files = find_files(paths)
+    hints = Hints(current_day(), asset and asset_of_symbol(asset), alone=len(files) == 1)
+    readings = [read_file(file, hints) for file in files]
+    notes = list(dict.fromkeys(note for reading in readings for note in reading.notes))
+    data, conflicts = _combine(readings)
+    if not data.bars and not data.signals:
+        raise DataError(" ".join(["There is nothing to import.", *notes, "Give files with complete rows."]))
+    if conflicts:
+        notes.append(f"Rows on which the files disagree, taken from the later file: {conflicts:,}.")
+    return ImportReport(len(files), catalog.update(data), notes)
+
+
+def read_file(path: Path, hints: Hints) -> Reading:
+    table = decode(path)
+    return recognise(table).read(table, hints)
+
+
+def find_files(paths: Sequence[Path]) -> list[Path]:
+    """In the order given, and by name within a folder."""
+    files: list[Path] = []
+    for path in paths:
+        # Unlike Path.is_dir, this does not raise; reading the path then names what is wrong with it.
+        found = list(_walk(path)) if os.path.isdir(path) else [path]  # noqa: PTH112
+        if not found:
+            raise DataError(f"{path}: the folder has no data files. Name a CSV file, or a folder of them.")
+        files += found
+    return files
+
+
+def _walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
+    try:
+        real = folder.resolve()
+        # A link back to a folder above would never end.
+        for path in sorted(folder.iterdir()) if real not in above else ():
+            name = path.name.lower()
+            if name.startswith((".", "__macosx", "readme", "license", "licence")) or name.endswith(".md"):
+                continue
+            yield from _walk(path, above | {real}) if path.is_dir() else [path]
+    except OSError as error:
+        raise DataError(f"{folder}: {error.strerror}. Check the path and its permissions.") from None
+
+
+def _combine(readings: Sequence[Reading]) -> tuple[MarketData, int]:
+    """All files' data, and the number of rows that a later file overruled."""
+    bar_parts: dict[str, list[Bars]] = defaultdict(list)
+    signal_parts: dict[str, list[Observations]] = defaultdict(list)
+    for reading in readings:
+        for asset, days in reading.bars.items():
+            bar_parts[asset].append(days)
+        for name, rows in reading.signals.items():
+            signal_parts[name].append(rows)
+    bars = {asset: latest_bars(parts) for asset, parts in bar_parts.items()}
+    signals = {
+        name: (_all_posts(parts), 0) if name.startswith("posts/") else _latest_values(parts)
+        for name, parts in signal_parts.items()
+    }
+    data = MarketData({asset: pair[0] for asset, pair in bars.items()}, {n: pair[0] for n, pair in signals.items()})
+    return data, sum(pair[1] for pair in bars.values()) + sum(pair[1] for pair in signals.values())
+
+
+def _latest_values(parts: Sequence[Observations]) -> tuple[Observations, int]:
+    latest: dict[tuple[int, str], Row] = {}
+    conflicts = 0
+    for part in parts:
+        for row in signal_rows(part):
+            conflicts += latest.get(row_key(row), row) != row
+            latest[row_key(row)] = row
+    return from_rows(latest.values()), conflicts
+
+
+def _all_posts(parts: Sequence[Observations]) -> Observations:
+    """Files imported together are sources side by side. A post that is in two of them counts once."""
+    posts: Counter[Row] = Counter()
+    for part in parts:
+        for row, count in Counter(signal_rows(part)).items():
+            posts[row] = max(posts[row], count)
+    return from_rows(posts.elements())

@@ -1,0 +1,66 @@
+"""How assets and signals are named, in the catalog and in the files that people have."""
+
+import re
+
+from mrc.data.market import QUOTE
+
+ASSET = re.compile(r"[A-Z0-9]{1,20}")
+SIGNAL = re.compile(r"[a-z0-9]+(/[A-Za-z0-9_-]{1,80}){1,2}")
+
+_PER_ASSET = ("onchain", "funding", "posts", "polymarket")
+_PAIR = re.compile(rf"([A-Z0-9]+?)(?:[-_/]?{QUOTE}|[-_/]USD)")
+_OTHER_PAIR = re.compile(r"[A-Z0-9]{2,}(?:BTC|ETH|BNB|EUR|TRY|USDC?)")
+
+COINS = {
+    "ADA": "cardano",
+    "AVAX": "avalanche",
+    "BCH": "bitcoin cash",
+    "BNB": "binance coin",
+    "BTC": "bitcoin",
+    "DOGE": "dogecoin",
+    "DOT": "polkadot",
+    "ETC": "ethereum classic",
+    "ETH": "ethereum|ether",
+    "LINK": "chainlink",
+    "LTC": "litecoin",
+    "PAXG": "pax gold",
+    "SOL": "solana",
+    "TRX": "tron",
+    "XLM": "stellar",
+    "XMR": "monero",
+    "XRP": "ripple",
+    "ZEC": "zcash",
+}
+_BY_NAME = {name: asset for asset, names in COINS.items() for name in names.split("|")}
+# Longest first, so that Bitcoin Cash is not Bitcoin. Tickers count only in capitals, as "link" and "dot" are words.
+_MENTION = re.compile(rf"\b(?:(?i:{'|'.join(sorted(_BY_NAME, key=len, reverse=True))})|{'|'.join(COINS)})\b", re.ASCII)
+
+
+def signal_asset(name: str) -> str | None:
+    """The asset that a signal is about, or None for one about the whole market."""
+    family, _, rest = name.partition("/")
+    return rest.partition("/")[0] if family in _PER_ASSET else None
+
+
+def asset_of_symbol(symbol: str) -> str | None:
+    """`BTC` for `btc`, `BTCUSDT` or `BTC/USDT`. None for no symbol, or for a pair with another quote."""
+    symbol = symbol.strip().upper()
+    if pair := _PAIR.fullmatch(symbol):
+        symbol = pair[1]
+    elif _OTHER_PAIR.fullmatch(symbol):
+        return None
+    return symbol if ASSET.fullmatch(symbol) else None
+
+
+def asset_of_file_name(name: str) -> str | None:
+    """The asset in `funding_BTCUSDT.csv` or `btc.csv`; None unless the name leaves no doubt."""
+    stem = name.partition(".")[0].upper()
+    pairs = set(re.findall(rf"(?<![A-Z0-9])([A-Z0-9]{{1,20}}?)[-_]?{QUOTE}(?![A-Z0-9])", stem))
+    if len(pairs) == 1:
+        return str(pairs.pop())
+    return stem if stem in COINS else None
+
+
+def mentioned_assets(text: str) -> list[str]:
+    """The coins that a sentence names, as whole words."""
+    return sorted({_BY_NAME.get(word.lower(), word) for word in _MENTION.findall(text)})

@@ -1,0 +1,107 @@
+"""When a value became known, and how long it stays current. Days are day numbers; times are UTC nanoseconds."""
+
+from collections.abc import Callable
+from datetime import date, timedelta
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mrc.data.market import Integers
+from mrc.days import DAY_NS, HOUR_NS, day_number
+
+NEVER = int(np.iinfo(np.int64).max)
+GRACE_NS = 5 * DAY_NS
+# The US government shutdown held back the monthly figures for these months.
+_SHUTDOWN = (day_number(date(2025, 9, 1)), day_number(date(2025, 12, 31)))
+_SHUTDOWN_LAG_DAYS = 120
+_MONDAY, _THURSDAY, _SATURDAY, _SUNDAY = 0, 3, 5, 6
+
+
+class Release(NamedTuple):
+    published: Integers
+    expires: Integers
+
+
+def after_day_end(days: Integers) -> Release:
+    """Coin Metrics, DefiLlama and blockchain.com: 04:00 of the next day."""
+    published = (days + 1) * DAY_NS + 4 * HOUR_NS
+    return Release(published, published + DAY_NS + GRACE_NS)
+
+
+def fear_and_greed(days: Integers) -> Release:
+    published = days * DAY_NS + HOUR_NS
+    return Release(published, published + DAY_NS + GRACE_NS)
+
+
+def funding(times: Integers, date_only: NDArray[np.bool_]) -> Release:
+    """The next rate is due in 8 hours, or in a day where rows have only dates."""
+    published = _stamped(times, date_only)
+    return Release(published, published + np.where(date_only, DAY_NS, 8 * HOUR_NS) + GRACE_NS)
+
+
+def posts(times: Integers, date_only: NDArray[np.bool_]) -> Release:
+    published = _stamped(times, date_only)
+    return Release(published, published + 7 * DAY_NS)
+
+
+def polymarket(times: Integers, date_only: NDArray[np.bool_]) -> Release:
+    published = _stamped(times, date_only)
+    return Release(published, published + 6 * DAY_NS)
+
+
+def next_business_day(days: Integers) -> Integers:
+    """The first weekday after each day that is not a US federal holiday."""
+    return np.busday_offset(days.astype("datetime64[D]"), 1, roll="backward", busdaycal=_calendar()).astype(np.int64)
+
+
+def _stamped(times: Integers, date_only: NDArray[np.bool_]) -> Integers:
+    return np.where(date_only, times + DAY_NS, times)
+
+
+def _business_daily(days: Integers) -> Release:
+    following = next_business_day(days)
+    return Release((following + 1) * DAY_NS, (next_business_day(following) + 1) * DAY_NS + GRACE_NS)
+
+
+def _weekly(days: Integers) -> Release:
+    """Daily values that come out once a week."""
+    return Release((days + 9) * DAY_NS, (next_business_day(days) + 9) * DAY_NS + GRACE_NS)
+
+
+def _monthly(lag_days: int, days: Integers) -> Release:
+    lags = np.where((days >= _SHUTDOWN[0]) & (days <= _SHUTDOWN[1]), _SHUTDOWN_LAG_DAYS, lag_days)
+    return Release((days + lags) * DAY_NS, np.full(len(days), NEVER))
+
+
+MONTHLY_LAG_DAYS = {"PAYEMS": 40, "UNRATE": 40, "CPIAUCSL": 46, "INDPRO": 48, "PCEPILFE": 62}
+FRED: dict[str, Callable[[Integers], Release]] = {
+    **dict.fromkeys(("VIXCLS", "DFII10", "RRPONTSYD"), _business_daily),
+    **dict.fromkeys(("DTWEXBGS", "DCOILWTICO"), _weekly),
+    **{series: partial(_monthly, lag) for series, lag in MONTHLY_LAG_DAYS.items()},
+}
+
+
+@cache
+def _calendar() -> np.busdaycalendar:
+    return np.busdaycalendar(holidays=[day for year in range(1970, 2101) for day in _federal_holidays(year)])
+
+
+def _federal_holidays(year: int) -> list[date]:
+    fixed = [(1, 1), (7, 4), (11, 11), (12, 25), *([(6, 19)] if year >= 2021 else [])]
+    # The first such weekday from that date on: King, Washington, Memorial, Labor, Columbus, Thanksgiving.
+    floating = [(1, 15), (2, 15), (5, 25), (9, 1), (10, 8)]
+    return [
+        *(_observed(date(year, *day)) for day in fixed),
+        *(_on_or_after(date(year, *day), _MONDAY) for day in floating),
+        _on_or_after(date(year, 11, 22), _THURSDAY),
+    ]
+
+
+def _observed(day: date) -> date:
+    return day + timedelta({_SATURDAY: -1, _SUNDAY: 1}.get(day.weekday(), 0))
+
+
+def _on_or_after(day: date, weekday: int) -> date:
+    return day + timedelta((weekday - day.weekday()) % 7)

@@ -1,0 +1,65 @@
+"""Labelled posts and prediction markets: signals with several rows at one time."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from mrc.data import publication
+from mrc.data.market import Floats, Observations
+from mrc.data.names import mentioned_assets
+from mrc.data.readers import values
+from mrc.data.readers.reading import Hints, Reading, distinct_rows, rows_by_asset
+from mrc.data.readers.signals import dates_only
+from mrc.data.readers.table import TIME_COLUMNS, Table
+from mrc.days import DAY_NS
+
+_STAMPS = ("timestamp", "datetime", *TIME_COLUMNS)
+
+
+def read_posts(table: Table, hints: Hints) -> Reading:
+    times = values.times(table, table.require(*_STAMPS)).ns
+    # Collections mix timed posts with dated ones padded to 00:00:00, and a day late is the safe reading.
+    release = publication.posts(times, times % DAY_NS == 0)
+    scores = values.numbers_within(table, table.require("sentiment"), -1, 1)
+    if confidence := table.find("confidence"):
+        scores = scores * values.numbers_within(table, confidence, 0, 1)
+    posts = Observations(times, *release, scores, _engagement(table), np.full(len(table), "", object))
+    return Reading(signals={f"posts/{asset}": posts.take(rows) for asset, rows in rows_by_asset(table, hints).items()})
+
+
+def read_polymarket(table: Table, hints: Hints) -> Reading:
+    times = values.times(table, table.require(*_STAMPS))
+    prices = values.numbers_within(table, table.require("price"), 0, 1, blanks=True)
+    questions = [question.strip() for question in table.columns[table.require("question")]]
+    outcome = table.find("outcome")
+    by_question: dict[str, list[int]] = defaultdict(list)
+    for row in np.flatnonzero(~np.isnan(prices)).tolist():
+        if outcome is None or table.columns[outcome][row].strip().lower() == "yes":
+            by_question[questions[row]].append(row)
+
+    by_asset: dict[str, list[int]] = defaultdict(list)
+    skipped = len(table)
+    for question, rows in by_question.items():
+        assets = mentioned_assets(question)
+        skipped -= len(rows) if assets else 0
+        for asset in assets:
+            by_asset[asset] += distinct_rows(table, np.array(rows), times.ns, [prices]).tolist()
+
+    release = publication.polymarket(times.ns, dates_only(times))
+    odds = Observations(times.ns, *release, prices, np.ones(len(table)), np.array(questions, object))
+    reading = Reading(signals={f"polymarket/{asset}": odds.take(np.array(rows)) for asset, rows in by_asset.items()})
+    if skipped:
+        reading.notes.append(f"{table.path.name}: rows without a yes price or a known coin left out: {skipped:,}.")
+    return reading
+
+
+def _engagement(table: Table) -> Floats:
+    """The paper's weight: log(1 + likes + reposts + views / 100) + 1."""
+    likes, reposts, views = (
+        np.nan_to_num(values.numbers_within(table, column, 0, math.inf, blanks=True))
+        if column
+        else np.zeros(len(table))
+        for column in (table.find("likes"), table.find("reposts", "retweets"), table.find("views"))
+    )
+    return np.log1p(likes + reposts + views / 100) + 1

@@ -1,0 +1,48 @@
+"""A file as columns of text, whatever its format was."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from mrc.errors import DataError
+
+TIME_COLUMNS = ("date", "time", "timestamp", "datetime", "day", "opentime")
+ASSET_COLUMNS = ("symbol", "asset", "ticker", "pair")
+
+
+def plain(name: str) -> str:
+    """A column's name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def quoted(cell: str) -> str:
+    return repr(cell if len(cell) <= 40 else cell[:40] + "…")
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """`columns` maps each name in the header to its cells. `lines` has each row's line in the file."""
+
+    path: Path
+    columns: dict[str, Sequence[str]]
+    lines: Sequence[int]
+    header_line: int
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def find(self, *names: str) -> str | None:
+        """The header's spelling of the first of these names that it has."""
+        spellings = {plain(column): column for column in self.columns}
+        return next((spellings[plain(name)] for name in names if plain(name) in spellings), None)
+
+    def require(self, *names: str) -> str:
+        column = self.find(*names)
+        if column is None:
+            raise self.error(None, f"there is no {names[0]} column", f"Add one named {' or '.join(names[:3])}.")
+        return column
+
+    def error(self, row: int | None, cause: str, remedy: str) -> DataError:
+        """About a row, or with None about the header."""
+        return DataError(f"{self.path}, line {self.header_line if row is None else self.lines[row]}: {cause}. {remedy}")

@@ -1,0 +1,198 @@
+"""The catalog's folder: a manifest of files that change all together or not at all.
+
+A change is written to `.staging/`, and one rename to `.committed/` makes it count. Its files then move to their
+places. If that is cut short, readers prefer what is still in `.committed/`, and the next writer finishes the move.
+"""
+
+import fcntl
+import os
+import shutil
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+
+from mrc.errors import DataError
+
+FORMAT = "mrc-catalog"
+VERSION = 1
+MANIFEST = "manifest.json"
+_STAGING = ".staging"
+_COMMITTED = ".committed"
+
+
+class File(msgspec.Struct, frozen=True):
+    """The one file of a series. `first` and `last` are the days of its first and last rows."""
+
+    # A writer deletes the files it replaces, so a path must not lead out of the catalog.
+    path: Annotated[str, msgspec.Meta(pattern=r"^data(/[\w-][\w.-]*){3,4}\.parquet$")]
+    crc32: int
+    first: int
+    last: int
+
+
+class _Header(msgspec.Struct):
+    format: str
+    version: int
+
+
+class Manifest(_Header):
+    bars: dict[str, File]
+    instruments: dict[str, File]
+    signals: dict[str, File]
+
+    def paths(self) -> set[str]:
+        return {file.path for files in (self.bars, self.instruments, self.signals) for file in files.values()}
+
+
+class Store:
+    """The folder while its lock is held. Get one from `reading` or `writing`."""
+
+    def __init__(self, root: Path) -> None:
+        self._root = root
+        self._staged: list[Path] = []
+        self.manifest = self._read_manifest(self._current(MANIFEST))
+
+    def read(self, file: File) -> bytes:
+        try:
+            content = self._current(file.path).read_bytes()
+        except FileNotFoundError:
+            raise self._damaged(f"{file.path} is missing") from None
+        if zlib.crc32(content) != file.crc32:
+            raise self._damaged(f"{file.path} is not as it was written")
+        return content
+
+    def stage(self, path: str, content: bytes, first: int, last: int) -> File:
+        """Write a file that counts once it is in `manifest` and `commit` is called."""
+        self._write_staged(path, content)
+        return File(path, zlib.crc32(content), first, last)
+
+    def commit(self) -> None:
+        if not self._staged:
+            return
+        self._write_staged(MANIFEST, msgspec.json.format(msgspec.json.encode(self.manifest, order="sorted")))
+        staging = self._root / _STAGING
+        _sync({staging / folder for path in self._staged for folder in path.parents})
+        staging.rename(self._root / _COMMITTED)
+        _sync({self._root})
+        self.settle()
+
+    def settle(self) -> None:
+        """Move a committed change into place, and drop an uncommitted one. Safe to cut short and repeat."""
+        committed = self._root / _COMMITTED
+        if (committed / MANIFEST).exists():
+            paths = self._read_manifest(committed / MANIFEST).paths()
+            if (self._root / MANIFEST).exists():
+                for path in self._read_manifest(self._root / MANIFEST).paths() - paths:
+                    (self._root / path).unlink(missing_ok=True)
+            moves = [Path(path) for path in sorted(paths) if (committed / path).exists()]
+            for move in moves:
+                (self._root / move).parent.mkdir(parents=True, exist_ok=True)
+                (committed / move).replace(self._root / move)
+            _sync({self._root / folder for move in moves for folder in move.parents})
+            (committed / MANIFEST).replace(self._root / MANIFEST)
+            _sync({self._root})
+        for folder in (committed, self._root / _STAGING):
+            if folder.exists():
+                shutil.rmtree(folder)
+
+    def _write_staged(self, path: str, content: bytes) -> None:
+        target = self._root / _STAGING / path
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with target.open("wb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        self._staged.append(Path(path))
+
+    def _current(self, path: str) -> Path:
+        committed = self._root / _COMMITTED / path
+        return committed if committed.exists() else self._root / path
+
+    def _read_manifest(self, path: Path) -> Manifest:
+        foreign = f"{self._root} holds data that `mrc data import` did not write. Name another folder with --catalog."
+        if not path.exists():
+            if any((self._root / "data").glob("*")):
+                raise DataError(foreign)
+            return Manifest(FORMAT, VERSION, {}, {}, {})
+        content = path.read_bytes()
+        try:
+            fields = msgspec.json.decode(content)
+            if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+                raise DataError(foreign)
+            version = msgspec.convert(fields, _Header).version
+            if version != VERSION:
+                raise DataError(
+                    f"The catalog {self._root} has format version {version}, and this release reads {VERSION}. "
+                    "Upgrade market-regime-council, or import into another folder with --catalog."
+                )
+            return msgspec.convert(fields, Manifest)
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            raise self._damaged(f"{MANIFEST} cannot be read ({error})") from None
+
+    def _damaged(self, cause: str) -> DataError:
+        return DataError(
+            f"The catalog {self._root} is damaged: {cause}. "
+            f"Delete {MANIFEST} and data/ in that folder, then import your files again."
+        )
+
+
+@contextmanager
+def reading(root: Path) -> Iterator[Store | None]:
+    """None if there is no such folder. Writes nothing, so a read-only catalog works."""
+    with _explained(root, "read"):
+        if not root.exists():
+            yield None
+            return
+        with _locked(root, fcntl.LOCK_SH):
+            yield Store(root)
+
+
+@contextmanager
+def writing(root: Path) -> Iterator[Store]:
+    """Commits what was staged when the block ends without an exception."""
+    with _explained(root, "written"):
+        root.mkdir(parents=True, exist_ok=True)
+        with _locked(root, fcntl.LOCK_EX):
+            store = Store(root)
+            store.settle()
+            try:
+                yield store
+                store.commit()
+            finally:
+                shutil.rmtree(root / _STAGING, ignore_errors=True)
+
+
+@contextmanager
+def _locked(root: Path, mode: int) -> Iterator[None]:
+    # The lock is on the folder itself, and the kernel frees it when its holder dies.
+    descriptor = os.open(root, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        fcntl.flock(descriptor, mode)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def _explained(root: Path, action: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = "it is a file" if root.is_file() else error.strerror or str(error)
+        raise DataError(
+            f"The catalog {root} cannot be {action}: {cause}. Put that right, or name another folder with --catalog."
+        ) from error
+
+
+def _sync(folders: set[Path]) -> None:
+    """Make new names in these folders survive a power cut."""
+    for folder in folders:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
