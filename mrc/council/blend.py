@@ -78,7 +78,7 @@ def blend(
         beta_stage1 = min(1.0, ratios.stage1_centre + ratios.stage1_range * math.tanh(lead / ratios.stage1_scale))
     lead = float(credit.values[-1]) - singles_value
     beta_grand = max(0.0, ratios.grand_centre + ratios.grand_range * math.tanh(lead / ratios.grand_scale))
-    beta_grand *= (1 + consensus.kappa) / 2
+    beta_grand *= min(1.0, (1 + consensus.kappa) / 2)  # κ can round to just above 1
 
     shares = np.zeros(len(coalitions))
     shares[coalitions.singles] = (1 - beta_grand) * beta_stage1 * adjusted

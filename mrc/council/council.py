@@ -51,5 +51,5 @@ class Council:
         blended = blend(self.coalitions, credit, labels, market.regime.score, self._parameters)
         council = blended.shares @ portfolios
         steps = self._risk.apply(council, market)
-        self._unsettled = portfolios
+        self._unsettled = portfolios.copy()  # the caller may reuse its array tomorrow
         return Outcome(credit, blended, council, self._risk.drawdown, steps)

@@ -58,7 +58,7 @@ def dominance(portfolio: Floats, now: Conditions, parameters: OverlayParameters)
     elif signal < 0 and label == "bull":
         fraction = -signal * rule.bull_fraction
         donors, receivers = now.find(rule.bull_donors), now.find(rule.bull_receivers)
-        shares = portfolio[receivers] if portfolio[receivers].sum() > NOTHING else np.ones(len(receivers))
+        shares = portfolio[receivers] if portfolio[receivers].any() else np.ones(len(receivers))
         shares = shares / shares.sum() if receivers else shares
     else:
         return None

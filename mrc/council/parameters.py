@@ -132,6 +132,10 @@ class OnchainTiltOverlay(Switchable, frozen=True):
     scale: Positive = 1.5
     cap: Fraction = 0.30
 
+    def __post_init__(self) -> None:
+        if self.min_values > self.window:
+            raise ValueError("min_values must not exceed window, or the tilt could never apply; lower min_values")
+
 
 class CashTargetOverlay(Switchable, frozen=True):
     bull: Fraction = 0.08

@@ -14,9 +14,9 @@ def project(portfolio: Floats, tradable: Flags, limits: Limits) -> Floats:
     cash = min(float(portfolio[-1]), limits.max_cash)
     result = np.zeros_like(portfolio)
     free = np.flatnonzero(tradable)
+    weights = portfolio[free]
     budget = 1 - cash
     while len(free):
-        weights = portfolio[free]
         held = float(weights.sum())
         weights = weights * (budget / held) if held > NOTHING else np.full(len(free), budget / len(free))
         over = weights > limits.max_weight
@@ -26,6 +26,6 @@ def project(portfolio: Floats, tradable: Flags, limits: Limits) -> Floats:
             return result
         result[free[over]] = limits.max_weight
         budget = max(0.0, budget - limits.max_weight * int(over.sum()))
-        free = free[~over]
+        free, weights = free[~over], weights[~over]
     result[-1] = cash + budget
     return result

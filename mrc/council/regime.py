@@ -39,8 +39,8 @@ def basket_score(previous: float, closes: Floats, shares: Floats, parameters: Re
 
 
 def printed_score(closes: Floats, parameters: RegimeParameters) -> float:
-    """The paper's printed ξ = tanh(r_30 / σ_30): the equal-weight log return over its daily std, unsmoothed."""
-    daily = np.diff(np.log(closes), axis=0).mean(axis=1)
+    """The paper's printed ξ = tanh(r_30 / σ_30), unsmoothed, of an equal-weight portfolio's daily log returns."""
+    daily = np.log((closes[1:] / closes[:-1]).mean(axis=1))
     window = daily[-parameters.long_days :]
     trend = float(window.sum())
     raw = math.tanh(trend / max(float(window.std(ddof=1)), NOTHING))
