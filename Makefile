@@ -1,0 +1,43 @@
+# Each target builds .venv first if it has to. To choose the interpreter: make PYTHON=/path/to/python3.12 demo
+BIN := .venv/bin
+
+.PHONY: help demo test lint bench constraints venv venv-dev
+.NOTPARALLEL:
+
+help:
+	@echo "make demo         a backtest on a simulated market"
+	@echo "make test         lint, then every test (set MRC_DATA_DIR to include those on real data)"
+	@echo "make lint         ruff, mypy and the import rules"
+	@echo "make bench        speed and memory, beside a bare strategy"
+	@echo "make constraints  pin the versions now in .venv"
+
+demo: venv
+	$(BIN)/mrc demo
+
+test: lint
+	$(BIN)/python -m pytest -n 2
+
+# The two grep lines cover what import-linter cannot see: these packages under their installed names.
+lint: venv-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+	$(BIN)/lint-imports
+	! grep -rnE --include='*.py' '^ *(from|import) (mrc|\.+)(\.?| import .*)actors' strategies
+	! grep -rnE --include='*.py' '^ *(from|import) (mrc|\.+)(\.?| import .*)strategies' actors
+
+bench: venv
+	$(BIN)/python -m benchmarks
+
+# To upgrade a package: .venv/bin/pip install --upgrade NAME && make constraints test
+# `pip list` prints versions only, where `pip freeze` may print download addresses.
+constraints: venv-dev
+	echo '# Exact versions for .venv, written by `make constraints`.' >.venv/constraints.new
+	$(BIN)/python -m pip list --format=freeze --exclude pip --exclude market-regime-council >>.venv/constraints.new
+	mv .venv/constraints.new constraints.txt
+
+venv:
+	@sh scripts/build-venv.sh runtime
+
+venv-dev:
+	@sh scripts/build-venv.sh dev

@@ -1,0 +1,43 @@
+#!/bin/sh
+# Brings .venv up to date with pyproject.toml and constraints.txt. Usage: build-venv.sh runtime|dev
+set -eu
+cd "$(dirname "$0")/.."
+
+case "${1:-}" in
+    runtime) project="." ;;
+    dev) project=".[dev]" ;;
+    *) echo "Usage: $0 runtime|dev" >&2; exit 2 ;;
+esac
+
+# Content, not modification time, so that switching branches does not reinstall for nothing.
+wanted=$(cat pyproject.toml constraints.txt | cksum)
+here=$(pwd -P)
+recorded() { cat ".venv/.$1" 2>/dev/null || true; }
+
+# A half-written package looks installed to pip, and a moved environment's scripts point at its old place.
+usable() {
+    [ ! -e .venv/.installing ] || return 1
+    [ ! -e .venv/.checkout ] || [ "$(recorded checkout)" = "$here" ] || return 1
+    .venv/bin/python -c 'import pip, sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null
+}
+
+if ! usable; then
+    python=$(sh scripts/find-python.sh)
+    # An activated .venv may be the one found, and is about to go.
+    python=$("$python" -c 'import os, sys; print(os.path.realpath(sys._base_executable))')
+    echo "Creating .venv with $python"
+    "$python" -m venv --clear .venv
+elif [ "$(recorded "$1")" = "$wanted" ]; then
+    exit
+fi
+
+echo "Installing the pinned $1 dependencies into .venv"
+touch .venv/.installing
+rm -f .venv/.runtime .venv/.dev
+install() { .venv/bin/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt "$@"; }
+# An isolated build would ignore the constraints and take the newest setuptools.
+install setuptools
+install --no-build-isolation --editable "$project"
+echo "$here" >.venv/.checkout
+echo "$wanted" | tee .venv/.runtime >".venv/.$1"
+rm .venv/.installing
