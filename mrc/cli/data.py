@@ -9,7 +9,6 @@ import typer
 
 from mrc.cli.common import CatalogOption, say
 from mrc.days import to_date
-from mrc.errors import DataError
 
 if TYPE_CHECKING:
     from mrc.data.catalog import Catalog, UpdateReport
@@ -35,10 +34,7 @@ def import_files(
     from mrc.data.status import describe
 
     store = _open(catalog)
-    try:
-        report = import_paths(store, paths, asset)
-    except DataError as error:
-        raise DataError(f"{error} Nothing was imported.") from error
+    report = import_paths(store, paths, asset)
     say(f"Imported {_count(report.files, 'file')} into {store.path}.")
     _print_changes(report.update)
     if report.update.bars:

@@ -32,9 +32,12 @@ def current_day() -> int:
 def import_paths(catalog: Catalog, paths: Sequence[Path], asset: str | None = None) -> ImportReport:
     if asset is not None and asset_of_symbol(asset) is None:
         raise SettingsError(f"--asset {asset!r} is not an asset or a USDT pair. Write it as in BTCUSDT.")
-    files = find_files(paths)
-    hints = Hints(current_day(), asset and asset_of_symbol(asset), alone=len(files) == 1)
-    readings = [read_file(file, hints) for file in files]
+    try:
+        files = find_files(paths)
+        hints = Hints(current_day(), asset and asset_of_symbol(asset), alone=len(files) == 1)
+        readings = [read_file(file, hints) for file in files]
+    except DataError as error:
+        raise DataError(f"{error} Nothing was imported.") from error
     notes = list(dict.fromkeys(note for reading in readings for note in reading.notes))
     data, conflicts = _combine(readings)
     if not data.bars and not data.signals:

@@ -18,6 +18,8 @@ _STAMPS = ("timestamp", "datetime", *TIME_COLUMNS)
 
 
 def read_posts(table: Table, hints: Hints) -> Reading:
+    if table.find("affected_cryptos"):
+        raise table.error(None, "posts must name one coin each", "Give a row for each coin, in a column named asset.")
     times = values.times(table, table.require(*_STAMPS)).ns
     # Collections mix timed posts with dated ones padded to 00:00:00, and a day late is the safe reading.
     release = publication.posts(times, times % DAY_NS == 0)

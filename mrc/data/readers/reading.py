@@ -31,11 +31,14 @@ class Reading:
     notes: list[str] = field(default_factory=list)
 
 
-def rows_by_asset(table: Table, hints: Hints) -> dict[str, Integers]:
-    """By the file's own column, of which `--asset` picks one; else by `--asset`; else by the file's name."""
+def rows_by_asset(table: Table, hints: Hints, named: str | None = None) -> dict[str, Integers]:
+    """By the file's own column, of which `--asset` picks one; else by `--asset`; else by the file's name.
+
+    `named` is the asset in that name, for a provider that has its own way of naming files.
+    """
     column = table.find(*ASSET_COLUMNS)
     if column is None:
-        return {_only_asset(table, hints): np.arange(len(table))}
+        return {_only_asset(table, hints, named or asset_of_file_name(table.path.name)): np.arange(len(table))}
     by_symbol: dict[str, list[int]] = defaultdict(list)
     for row, symbol in enumerate(table.columns[column]):
         by_symbol[symbol].append(row)
@@ -63,8 +66,7 @@ def distinct_rows(table: Table, rows: Integers, keys: Integers, values: Sequence
     return np.delete(rows, repeats + 1)
 
 
-def _only_asset(table: Table, hints: Hints) -> str:
-    named = asset_of_file_name(table.path.name)
+def _only_asset(table: Table, hints: Hints, named: str | None) -> str:
     # One flag over a whole folder would pour every coin's prices into one asset.
     if hints.asset and named not in (None, hints.asset) and not hints.alone:
         cause = f"the file's name says {named}, and --asset says {hints.asset}"

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from mrc.data import publication
 from mrc.data.market import Floats, Integers, Observations
+from mrc.data.names import asset_of_symbol
 from mrc.data.publication import Release
 from mrc.data.readers import values
 from mrc.data.readers.reading import Hints, Reading, distinct_rows, rows_by_asset
@@ -18,6 +19,8 @@ COIN_METRICS = ("AdrActCnt", "TxCnt", "TxTfrCnt", "FeeTotNtv", "HashRate", "IssT
 WEB3 = ("defi_tvl_usd", "stablecoin_supply_usd", "btc_hash_rate", "btc_transactions")
 FRED_DATES = ("observation_date", "date")
 _METRIC = re.compile(r"[A-Z][A-Za-z0-9]{2,60}")
+# Coin Metrics names each file by its coin's ticker.
+_TICKER_FILE = re.compile(r"(?!data\.)([a-z0-9]{2,5})\.csv", re.IGNORECASE)
 _COIN_METRICS_PRICES = ("price", "referencerate")
 
 
@@ -25,7 +28,8 @@ def read_coin_metrics(table: Table, hints: Hints) -> Reading:
     time = table.require(*TIME_COLUMNS)
     days = values.days(table, time)
     release = publication.after_day_end(days)
-    assets = rows_by_asset(table, hints)
+    ticker = _TICKER_FILE.match(table.path.name)
+    assets = rows_by_asset(table, hints, asset_of_symbol(ticker[1]) if ticker else None)
     spellings = {plain(metric): metric for metric in COIN_METRICS}
     reading = Reading(notes=[COIN_METRICS_TERMS])
     known = {time, table.find("asset")}

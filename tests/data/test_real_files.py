@@ -1,0 +1,49 @@
+import csv
+import gzip
+
+import numpy as np
+import pytest
+
+from mrc.data.catalog import Catalog
+from mrc.data.export import export_bars
+from mrc.data.gaps import find_gaps
+from mrc.data.importing import import_paths, read_file
+from mrc.data.readers.reading import Hints
+from mrc.days import DAY_NS
+from tests.data.samples import day, ns
+
+
+@pytest.fixture(scope="module")
+def market(real_data, tmp_path_factory):
+    catalog = Catalog(tmp_path_factory.mktemp("market"))
+    import_paths(catalog, [real_data / "market"])
+    return catalog
+
+
+def test_export_gives_the_imported_files_back(market, real_data, tmp_path):
+    paths = export_bars(market, tmp_path)
+    assert len(paths) == 13
+    for path in paths:
+        assert path.read_text().splitlines() == (real_data / "market/prices" / path.name).read_text().splitlines()
+
+
+def test_signals_are_complete_and_never_early(market):
+    signals = market.load().signals
+    assert (len(signals["posts/BTC"]), len(signals["polymarket/BTC"]) + len(signals["polymarket/ETH"])) == (11293, 8417)
+    assert sum(name.startswith("fred/") for name in signals) == 10
+    posts = signals["posts/BTC"]
+    assert set((posts.published - posts.time)[posts.time >= ns("2024-01-01")].tolist()) == {DAY_NS}
+    march = market.load(last_day=day("2023-03-31")).signals
+    assert march["fred/CPIAUCSL"].time[-1] == ns("2023-02-01")
+    assert march["onchain/BTC/AdrActCnt"].time[-1] == ns("2023-03-30")
+
+
+def test_the_wide_table_keeps_every_bar_and_shows_lunas_reuse(real_data):
+    (path,) = (real_data / "wide").glob("*.csv.gz")
+    bars = read_file(path, Hints(day("2026-01-01"))).bars
+    with gzip.open(path, "rt") as stream:
+        volumes = [float(row[6]) for row in csv.reader(stream) if row[0] != "date"]
+    assert len(bars) == 410
+    assert np.array_equal(np.sort(np.concatenate([days.volume for days in bars.values()])), np.sort(volumes))
+    (gap,) = find_gaps(bars["LUNA"])
+    assert (gap.first, gap.symbol_reused) == (day("2022-05-14"), True)
