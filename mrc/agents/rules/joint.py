@@ -1,0 +1,113 @@
+"""Joint views. They go by what members propose and never by their names, so they serve any agent."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mrc.agents.panel import CreditReport
+from mrc.agents.rules.stance import NEUTRAL_INVESTED, abstain, listing, make_view
+from mrc.agents.view import View
+from mrc.council.arrays import NOTHING, Floats
+from mrc.council.regime import LABELS, Label
+from mrc.evidence import Evidence
+
+# A member has its full say on an asset once it departs this far from an equal share.
+_FULL_VOICE = 0.25
+# Members without an opinion on an asset still settle its weight if nobody has one.
+_MIN_VOICE = 0.001
+# What rounded weights can differ from the neutral portfolio by.
+_ROUNDING = 0.001
+_CONVICTION = 0.25
+_CAUTION = 0.5
+_BEST_COALITION_SHARE = 0.25
+
+
+class _Position(NamedTuple):
+    """`mix` says how the invested part is split among today's assets, and sums to 1."""
+
+    mix: Floats
+    invested: float
+    label: Label
+    reason: str
+
+
+def debate(evidence: Evidence, views: Mapping[str, View]) -> View:
+    """The joint view of members who have an equal say."""
+    position = _deliberate(evidence, views, dict.fromkeys(views, 1.0))
+    if position is None:
+        return abstain(evidence, f"All of {listing(list(views))} abstain.")
+    return make_view(evidence, *position)
+
+
+def read_out(evidence: Evidence, views: Mapping[str, View], report: CreditReport) -> View:
+    """A debate in which each agent's say is its Shapley weight ω, drawn towards the best smaller joint view."""
+    credit = ", ".join(f"{name} {say:.0%} (φ {report.shapley[name]:+.2f})" for name, say in report.omega.items())
+    credit = f"Credit after {report.settled} returns: {credit}."
+    position = _deliberate(evidence, {name: views[name] for name in report.omega}, report.omega)
+    if position is None:
+        return abstain(evidence, f"{credit} All abstain.")
+    mix, invested, label, reason = position
+
+    best = max((name for name in views if name not in report.omega), key=report.values.__getitem__, default=None)
+    if best is not None and report.values[best] > 0:
+        share = _BEST_COALITION_SHARE * report.confidence
+        held = (1 - share) * invested * mix + share * np.array(_holdings(evidence, views[best]))
+        invested = float(held.sum())
+        mix = held if invested > NOTHING else mix
+        reason += f" {share:.0%} follows {best}, the best joint record (value {report.values[best]:+.2f})."
+    return make_view(evidence, mix, invested, label, f"{credit} {reason}")
+
+
+def _deliberate(evidence: Evidence, views: Mapping[str, View], trust: Mapping[str, float]) -> _Position | None:
+    """None if every member abstains."""
+    count = len(evidence.assets)
+    rows, exposures, says, labels, stances = [], [], [], [], []
+    for name, view in views.items():
+        held = _holdings(evidence, view)
+        exposure = sum(held)
+        if abs(exposure - NEUTRAL_INVESTED) < _ROUNDING and max(held) == min(held):
+            stances.append(f"{name} abstains")
+            continue
+        # In multiples of an equal share. A member that holds only cash prefers no asset.
+        rows.append([weight * count / exposure for weight in held] if exposure > NOTHING else [1.0] * count)
+        exposures.append(exposure)
+        says.append(max(trust[name], NOTHING))
+        labels.append(view.regime)
+        stances.append(f"{name} {view.regime} at {exposure:.0%}")
+    if not rows:
+        return None
+
+    multiples, say = np.array(rows), np.array(says)
+    voices = np.minimum(np.abs(multiples - 1), _FULL_VOICE) + _MIN_VOICE
+    mix = (say @ (voices * multiples)) / (say @ voices)
+    invested, label, verdict = _settle_exposure(exposures, says, labels)
+    return _Position(mix / mix.sum(), invested, label, f"{', '.join(stances)}. {verdict}: {invested:.0%} invested.")
+
+
+def _settle_exposure(exposures: list[float], says: list[float], labels: list[Label]) -> tuple[float, Label, str]:
+    total = sum(says)
+    mean = sum(say * exposure for say, exposure in zip(says, exposures, strict=True)) / total
+    support = dict.fromkeys(LABELS, 0.0)
+    for label, say in zip(labels, says, strict=True):
+        support[label] += say / total
+    if len(labels) == 1:
+        return mean, labels[0], "One opinion stands"
+    if set(labels) == {"bull"}:
+        return mean + _CONVICTION * (1 - mean), "bull", "Agreement cuts cash"
+    if set(labels) == {"bear"}:
+        return mean * (1 - _CONVICTION), "bear", "Agreement cuts holdings"
+    # The lead over the opposite label must be half of the say, so that a bull and a bear cancel.
+    lead = support["bull"] - support["bear"]
+    label = "volatile" if abs(lead) < 0.5 - NOTHING else "bull" if lead > 0 else "bear"
+    conflict = 2 * min(support["bull"], support["bear"])
+    if conflict > 0:
+        return mean - _CAUTION * conflict * (mean - min(exposures)), label, "Conflict favours the most cautious"
+    return mean, label, "No conflict"
+
+
+def _holdings(evidence: Evidence, view: View) -> list[float]:
+    """The view's share in each of today's assets. What it gives to any other cannot be bought, and so is cash."""
+    weights = view.weights
+    total = sum(weights.values())
+    return [weights.get(asset, 0.0) / total for asset in evidence.assets]

@@ -1,0 +1,66 @@
+"""The specialist in on-chain activity."""
+
+import math
+
+import numpy as np
+
+from mrc.agents.agent import Agent
+from mrc.agents.rules.readings import growth
+from mrc.agents.rules.stance import abstain, invested_at, label_of, listing, make_view, missing_note
+from mrc.agents.view import View
+from mrc.evidence import Evidence
+
+# The growth that counts as large. Fees swing far more than counts do, and dollar values move with prices.
+_METRICS = {"AdrActCnt": 0.2, "TxCnt": 0.2, "TxTfrCnt": 0.2, "FeeTotNtv": 0.5, "ChainTVL": 0.3}
+_NETWORK = {"web3/btc_transactions": 0.2, "web3/btc_hash_rate": 0.2, "web3/defi_tvl_usd": 0.3}
+
+
+class OnchainAgent(Agent):
+    """Holds more when networks are used more, and prefers those whose use grows fastest."""
+
+    def propose(self, evidence: Evidence) -> View:
+        signals = evidence.signals
+        readings: dict[str, dict[str, float]] = {}
+        for asset in evidence.assets:
+            for metric in _METRICS:
+                name = f"onchain/{asset}/{metric}"
+                if name in signals and len(signals[name].values) and (rate := growth(signals[name])) is not None:
+                    readings.setdefault(asset, {})[metric] = rate
+        network = {
+            name: rate
+            for name in _NETWORK
+            if name in signals and len(signals[name].values) and (rate := growth(signals[name])) is not None
+        }
+        uncovered = [asset for asset in evidence.assets if asset not in readings]
+        missing = [name for name in _NETWORK if name not in network]
+        if uncovered:
+            missing.append(f"activity of {listing(uncovered)}")
+        if not readings and not network:
+            return abstain(evidence, missing_note(missing).strip())
+
+        scores = {asset: _score(rates, _METRICS) for asset, rates in readings.items()}
+        preference = np.ones(len(evidence.assets))
+        parts, notes = [], []
+        if scores:
+            mean = sum(scores.values()) / len(scores)
+            parts.append(mean)
+            # The covered assets trade weight among themselves: having data is neither good nor bad.
+            covered = np.exp(list(scores.values()))
+            preference[[asset in scores for asset in evidence.assets]] = covered * (len(covered) / covered.sum())
+            extremes = dict.fromkeys(pick(scores, key=scores.__getitem__) for pick in (max, min))
+            cited = ", ".join(f"{asset} {scores[asset]:+.2f} ({_cite(readings[asset])})" for asset in extremes)
+            notes.append(f"Assets {mean:+.2f}, {len(scores)} of {len(evidence.assets)} covered: {cited}.")
+        if network:
+            parts.append(_score(network, _NETWORK))
+            notes.append(f"Network {parts[-1]:+.2f} ({_cite(network)}).")
+        score = sum(parts) / len(parts)
+        rationale = f"Activity {score:+.2f}, 4 weeks against the 8 before. {' '.join(notes)}{missing_note(missing)}"
+        return make_view(evidence, preference, invested_at(score), label_of(score), rationale)
+
+
+def _score(rates: dict[str, float], scales: dict[str, float]) -> float:
+    return sum(math.tanh(rate / scales[name]) for name, rate in rates.items()) / len(rates)
+
+
+def _cite(rates: dict[str, float]) -> str:
+    return ", ".join(f"{name.removeprefix('web3/')} {rate:+.0%}" for name, rate in rates.items())

@@ -1,0 +1,48 @@
+"""How a score from −1 to +1 and a preference among assets become a view."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mrc.agents.view import View
+from mrc.council.arrays import CASH, Floats
+from mrc.council.regime import Label
+from mrc.evidence import Evidence
+
+# The share in assets without an opinion. A score of +1 makes it 100%, and −1 makes it 40%.
+NEUTRAL_INVESTED = 0.7
+_LABEL_THRESHOLD = 0.2
+_DECIMALS = 6
+_NAMES_LISTED = 12
+
+
+def label_of(score: float) -> Label:
+    return "bull" if score > _LABEL_THRESHOLD else "bear" if score < -_LABEL_THRESHOLD else "volatile"
+
+
+def invested_at(score: float) -> float:
+    return NEUTRAL_INVESTED + (1 - NEUTRAL_INVESTED) * score
+
+
+def make_view(evidence: Evidence, preference: Floats, invested: float, label: Label, rationale: str) -> View:
+    """`invested` is spread over the assets in proportion to `preference`, and the rest is cash."""
+    shares = (preference * (invested / preference.sum())).round(_DECIMALS)
+    weights = dict(zip(evidence.assets, shares.tolist(), strict=True))
+    weights[CASH] = round(max(0.0, 1 - invested), _DECIMALS)
+    return View(weights, label, rationale)
+
+
+def abstain(evidence: Evidence, reason: str) -> View:
+    """The neutral portfolio, which a debate recognises as no opinion. A view must have a label, so it borrows one."""
+    rationale = f"{reason} No opinion: neutral weights, and the label of the regime score."
+    return make_view(evidence, np.ones(len(evidence.assets)), NEUTRAL_INVESTED, evidence.regime.label, rationale)
+
+
+def listing(names: Sequence[str]) -> str:
+    """Short even for hundreds of assets."""
+    more = len(names) - _NAMES_LISTED
+    return ", ".join(names[:_NAMES_LISTED]) + (f" and {more} more" if more > 0 else "")
+
+
+def missing_note(names: Sequence[str]) -> str:
+    return f" Missing: {listing(names)}." if names else ""
