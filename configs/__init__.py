@@ -1,0 +1,1 @@
+"""Shipped configs, named with `-c`. Installed as `mrc.configs`."""

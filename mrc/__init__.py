@@ -1,0 +1,38 @@
+"""Market Regime Council. The names here and in `mrc.agents` are the public interface; the rest may change."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mrc.errors import DataError, MrcError, RunError, SettingsError
+
+if TYPE_CHECKING:
+    from mrc.backtesting.engine import add_council
+    from mrc.settings import Settings, load_settings
+    from mrc.trading.costs import BasisPointFee, BasisPointSlippage
+
+__all__ = [
+    "BasisPointFee",
+    "BasisPointSlippage",
+    "DataError",
+    "MrcError",
+    "RunError",
+    "Settings",
+    "SettingsError",
+    "add_council",
+    "load_settings",
+]
+
+# Imported on first use, so that a command that needs no engine does not load one.
+_HOMES = {
+    "BasisPointFee": "mrc.trading.costs",
+    "BasisPointSlippage": "mrc.trading.costs",
+    "Settings": "mrc.settings",
+    "add_council": "mrc.backtesting.engine",
+    "load_settings": "mrc.settings",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mrc' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,5 +1,7 @@
 """Expected failures. Each message names the cause and the remedy, and is shown without a traceback."""
 
+from traceback import extract_tb
+
 
 class MrcError(Exception):
     """Base of every expected failure."""
@@ -21,3 +23,9 @@ class DataError(MrcError):
 
 class RunError(MrcError):
     """Something failed while running."""
+
+
+def describe(error: BaseException) -> str:
+    """An exception and where it was raised, on one line."""
+    place = "".join(f" ({frame.filename}, line {frame.lineno})" for frame in extract_tb(error.__traceback__)[-1:])
+    return f"{type(error).__name__}: {error}{place}"

@@ -9,7 +9,7 @@ from mrc.council.arrays import CASH
 from mrc.council.regime import LABELS, Label
 
 
-class View(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+class View(Struct, frozen=True, omit_defaults=True):
     """A portfolio, a regime label (`bull`, `bear` or `volatile`) and the reason for them.
 
     `weights` maps assets and `cash` to numbers ≥ 0, which are divided by their sum; what is left out is 0.

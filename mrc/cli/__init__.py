@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from mrc.cli import data
+from mrc.cli import backtest, data
 from mrc.cli.common import warn
 from mrc.errors import MrcError
 
@@ -14,6 +14,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(backtest.demo)
+app.command()(backtest.backtest)
 app.add_typer(data.app, name="data")
 
 

@@ -1,11 +1,15 @@
 """Options and output that every command shares."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from rich.console import Console
 
+from mrc.settings.loading import load_settings, parse_assignments
+from mrc.settings.tree import Settings
 from mrc.text import printable
 
 ConfigOption = Annotated[
@@ -36,3 +40,31 @@ def say(text: str = "", style: str | None = None) -> None:
 
 def warn(text: str, style: str = "yellow") -> None:
     error_console.print(printable(text), style=style, soft_wrap=True)
+
+
+def read_settings(config: str | None, assignments: list[str] | None, catalog: Path | None = None) -> Settings:
+    overrides = parse_assignments(assignments or ())
+    return load_settings(config, overrides if catalog is None else {**overrides, "catalog": catalog})
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function of the steps done and in all. The bar shows from its first call, so not for bad input."""
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    remaining = TimeRemainingColumn(elapsed_when_finished=True)
+    bar = Progress(
+        description, BarColumn(), MofNCompleteColumn(), remaining, console=error_console, refresh_per_second=5
+    )
+
+    def update(done: int, total: int) -> None:
+        if not bar.task_ids:
+            bar.add_task(description, total=total)
+            bar.start()
+        bar.update(bar.task_ids[0], completed=done, total=total)
+
+    try:
+        yield update
+    finally:
+        if bar.task_ids:
+            bar.stop()

@@ -79,7 +79,7 @@ class PriceHistory:
 class _Column:
     """One signal. Rows are only ever appended, so a snapshot needs no more than the arrays and a length."""
 
-    def __init__(self) -> None:
+    def __init__(self, first: Observation) -> None:
         self.arrays: tuple[NDArray[np.generic], ...] = (
             np.zeros(64, np.int64),
             np.zeros(64),
@@ -87,15 +87,15 @@ class _Column:
             np.zeros(64, object),
         )
         self.length = 0
-        self.newest = -(2**63)
+        self.newest = first
         self.expires = 0
 
     def add(self, observation: Observation) -> None:
         row = self.length
         if row == len(self.arrays[0]):
             self.arrays = tuple(np.concatenate([array, np.zeros_like(array)]) for array in self.arrays)
-        if observation.time >= self.newest:
-            self.newest = observation.time
+        if observation.time >= self.newest.time:
+            self.newest = observation
         else:  # a late release: make room in a copy, since earlier snapshots share these arrays
             row = int(np.searchsorted(self.arrays[0][:row], observation.time, side="right"))
             self.arrays = tuple(np.insert(array[:-1], row, 0) for array in self.arrays)
@@ -139,18 +139,25 @@ class SignalHistory:
     def add(self, observation: Observation) -> None:
         column = self._columns.get(observation.name)
         if column is None:
-            column = self._columns[observation.name] = _Column()
+            column = self._columns[observation.name] = _Column(observation)
         column.add(observation)
+
+    def latest(self, now: int) -> list[Observation]:
+        """The newest value of each series that is current."""
+        return [column.newest for _, column in sorted(self._current(now).items())]
 
     def snapshot(self, now: int) -> Mapping[str, Series]:
         """The series that are current, cut to a fixed span so that they do not depend on when a run began."""
+        columns = {name: (column.arrays, column.length) for name, column in self._current(now).items()}
+        return _Signals(columns, now - self._span)
+
+    def _current(self, now: int) -> dict[str, _Column]:
         since = now - self._span
-        current = {
-            name: (column.arrays, column.length)
+        return {
+            name: column
             for name, column in self._columns.items()
-            if now <= column.expires and column.newest >= since
+            if column.newest.time >= since and now <= column.expires
         }
-        return _Signals(current, since)
 
 
 def frozen_copy[T: np.generic](array: NDArray[T]) -> NDArray[T]:

@@ -10,7 +10,7 @@ from mrc.council.market_state import MarketState
 from mrc.council.parameters import Parameters
 from mrc.council.regime import Regime, basket_score, classify, printed_score
 from mrc.data.gaps import Gap
-from mrc.data.history import CLOSE, PriceHistory, SignalHistory, frozen_copy
+from mrc.data.history import CLOSE, Observation, PriceHistory, SignalHistory, frozen_copy
 from mrc.days import close_ns, to_date
 from mrc.errors import DataError
 from mrc.evidence import Evidence
@@ -32,6 +32,7 @@ class MarketDay:
     state: MarketState
     closes: Floats
     ended_gaps: dict[str, Gap]
+    latest_signals: list[Observation]
 
 
 def bar_days(parameters: Parameters) -> int:
@@ -90,7 +91,7 @@ class Perception:
         state = MarketState(regime, tradable, returns, trend, self._activity(evidence, tradable))
         ended_gaps = {asset: gap for asset, gap in self._ended_gaps.items() if gap.last == day - 1}
         self._ended_gaps = {}
-        return MarketDay(day, evidence, state, closes, ended_gaps)
+        return MarketDay(day, evidence, state, closes, ended_gaps, self.signals.latest(close_ns(day)))
 
     def _carried_closes(self, day: int) -> Floats:
         self._prices.advance(day)

@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-import yaml
 
 from mrc.errors import SettingsError
 from mrc.settings.checking import check_settings
 from mrc.settings.tree import Settings
-from mrc.settings.yaml_text import parse_yaml
+from mrc.settings.yaml_text import parse_yaml, write_yaml
 
 
 def load_settings(
@@ -39,7 +38,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
 def dump_settings(settings: Settings) -> str:
     tree = _plain(settings)
     own_first = sorted(tree, key=lambda key: key not in Settings.__annotations__)
-    return yaml.safe_dump({key: tree[key] for key in own_first}, sort_keys=False, allow_unicode=True)
+    return write_yaml({key: tree[key] for key in own_first})
 
 
 def shipped_configs() -> list[str]:

@@ -10,6 +10,8 @@ from msgspec import Meta, field
 
 from mrc.council.coalitions import MAX_AGENTS, MIN_AGENTS
 from mrc.council.parameters import NonNegative, Parameters, Section
+from mrc.days import day_number
+from mrc.errors import SettingsError
 
 PAPER_UNIVERSE = ("ADA", "BCH", "BNB", "BTC", "DOGE", "ETH", "LINK", "LTC", "PAXG", "TRX", "XLM", "XRP", "ZEC")
 PAPER_AGENTS = ("market", "onchain", "macro")
@@ -17,12 +19,18 @@ PAPER_AGENTS = ("market", "onchain", "macro")
 BasisPoints = Annotated[float, Meta(ge=0, le=1000)]
 
 
+def _refuse_repeats(names: Iterable[str], key: str) -> None:
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise ValueError(f"{key} lists {repeated[0]} twice; list it once")
+
+
 class Member(Section, frozen=True):
     """A specialist of the user's own."""
 
     name: str
     class_path: str = field(name="class")
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = field(default_factory=dict)
 
 
 class AgentSettings(Section, frozen=True):
@@ -96,8 +104,9 @@ class Settings(Parameters, frozen=True, kw_only=True):
         if self.capital < self.execution.min_order:
             raise ValueError("capital is below execution.min_order, so nothing could be bought; raise capital")
 
-
-def _refuse_repeats(names: Iterable[str], key: str) -> None:
-    repeated = [name for name, count in Counter(names).items() if count > 1]
-    if repeated:
-        raise ValueError(f"{key} lists {repeated[0]} twice; list it once")
+    @property
+    def window(self) -> tuple[int, int]:
+        """The first and last decision, as day numbers."""
+        if self.start is None or self.end is None:
+            raise SettingsError("The dates are not known yet. Set start and end.")
+        return day_number(self.start), day_number(self.end)

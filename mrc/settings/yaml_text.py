@@ -10,6 +10,12 @@ from mrc.errors import SettingsError
 _INTEGER = "tag:yaml.org,2002:int"
 _FLOAT = "tag:yaml.org,2002:float"
 _TIMESTAMP = "tag:yaml.org,2002:timestamp"
+_INTEGER_TEXT = re.compile(r"[-+]?\d+(_\d+)*$")
+_FLOAT_TEXT = re.compile(r"[-+]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d+)?$")
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes any text that the loader would take for a number."""
 
 
 class _Loader(yaml.SafeLoader):
@@ -28,10 +34,9 @@ _Loader.yaml_implicit_resolvers = {
     first: [resolver for resolver in resolvers if resolver[0] not in (_INTEGER, _FLOAT, _TIMESTAMP)]
     for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
 }
-_Loader.add_implicit_resolver(_INTEGER, re.compile(r"[-+]?\d+(_\d+)*$"), list("-+0123456789"))
-_Loader.add_implicit_resolver(
-    _FLOAT, re.compile(r"[-+]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d+)?$"), list("-+.0123456789")
-)
+for _kind in (_Loader, _Dumper):
+    _kind.add_implicit_resolver(_INTEGER, _INTEGER_TEXT, list("-+0123456789"))
+    _kind.add_implicit_resolver(_FLOAT, _FLOAT_TEXT, list("-+.0123456789"))
 _Loader.add_constructor(_INTEGER, lambda loader, node: int(node.value))
 
 
@@ -43,3 +48,7 @@ def parse_yaml(text: str, source: str) -> Any:
         raise SettingsError(f"{source}{line} is not valid YAML: {error.problem}. Correct it.") from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise SettingsError(f"{source} is not valid YAML: {error}. Correct it.") from None
+
+
+def write_yaml(tree: object) -> str:
+    return yaml.dump(tree, Dumper=_Dumper, sort_keys=False, allow_unicode=True)

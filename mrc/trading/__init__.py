@@ -1,0 +1,1 @@
+"""Order sizing, cost models, and what the Strategy and the Actors share."""

@@ -92,3 +92,9 @@ def test_a_missing_file_is_refused(tmp_path):
 def test_dumped_settings_load_back_the_same(config, overrides):
     original = load_settings(None, overrides)
     assert load_settings(config(dump_settings(original))) == original
+
+
+def test_text_that_looks_like_a_number_survives_a_dump(tmp_path):
+    settings = load_settings(None, {"catalog": "089", "universe": ["1E3", "BTC"]})
+    (tmp_path / "config.yaml").write_text(dump_settings(settings))
+    assert load_settings(tmp_path / "config.yaml") == settings

@@ -1,0 +1,29 @@
+"""Runs the benchmarks named as arguments, or all of them. Exits with 1 if a figure is over its limit."""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import backtest
+
+BENCHMARKS = {"overhead": backtest.overhead, "scaling": backtest.scaling}
+
+
+def main(names: list[str]) -> int:
+    if unknown := [name for name in names if name not in BENCHMARKS]:
+        print(f"There is no benchmark {unknown[0]}. Choose from: {', '.join(BENCHMARKS)}.", file=sys.stderr)
+        return 2
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    met = True
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in names or BENCHMARKS:
+            for check in BENCHMARKS[name](Path(scratch)):
+                print(check, flush=True)
+                met &= check.met
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

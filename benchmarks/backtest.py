@@ -1,0 +1,34 @@
+"""A backtest against the bare engine, and how it grows with days and assets."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.harness import Check, backtest_command, side_by_side
+from benchmarks.markets import END, PAPER_WINDOW, START, bare_command, paper_catalog, simulated_catalog
+
+
+def overhead(scratch: Path) -> Iterator[Check]:
+    catalog = paper_catalog(scratch)
+    costs = side_by_side({"bare": bare_command(catalog), "mrc": backtest_command(catalog, *PAPER_WINDOW)}, 5)
+    bare, mrc = costs["bare"], costs["mrc"]
+    detail = f"{mrc.seconds:.2f} s against {bare.seconds:.2f} s; the bare Strategy returns {bare.output.strip()}"
+    yield Check("backtest of the paper's window over the bare Strategy", mrc.seconds / bare.seconds, 3.5, "x", detail)
+    yield Check("its peak memory", mrc.megabytes, 700, " MB", f"the bare Strategy takes {bare.megabytes:.0f} MB")
+
+
+def scaling(scratch: Path) -> Iterator[Check]:
+    assets = ["BTC", "ETH", "BNB", *(f"C{number:03}" for number in range(127))]
+    long_ago = END - (END - START) * 10
+    few, many = (f"universe=[{','.join(assets[:count])}]" for count in (13, 130))
+    long = simulated_catalog(scratch / "long", long_ago, assets[:13])
+    wide = simulated_catalog(scratch / "wide", START, assets)
+    costs = side_by_side(
+        {
+            "base": backtest_command(long, few, *PAPER_WINDOW),
+            "days": backtest_command(long, few, f"start={long_ago}"),
+            "assets": backtest_command(wide, many, *PAPER_WINDOW),
+        }
+    )
+    for name in ("days", "assets"):
+        ratio = costs[name].seconds / costs["base"].seconds
+        yield Check(f"ten times the {name} (simulated)", ratio, 12, "x", f"{costs[name]} against {costs['base']}")

@@ -1,0 +1,1 @@
+"""A backtest, from settings to a run's folder."""

@@ -1,0 +1,102 @@
+"""The council on a NautilusTrader backtest engine: ours, or one of the user's own."""
+
+from collections.abc import Callable
+
+from nautilus_trader.backtest import BacktestEngine, BacktestEngineConfig
+from nautilus_trader.common import LoggerConfig, LogLevel
+from nautilus_trader.model import AccountType, ClientId, Money, OmsType
+from nautilus_trader.portfolio import PortfolioConfig
+from nautilus_trader.risk import RiskEngineConfig
+
+from mrc.backtesting.inputs import Inputs, load_inputs
+from mrc.days import to_date
+from mrc.errors import RunError
+from mrc.runs.records import Decision
+from mrc.settings import Settings
+from mrc.trading.assembly import assemble
+from mrc.trading.config import CouncilConfig
+from mrc.trading.costs import BasisPointFee, BasisPointSlippage
+from mrc.trading.feed import build_feed, build_instrument
+from mrc.trading.instruments import QUOTE_CURRENCY, VENUE
+from mrc.trading.supervision import Supervisor
+
+# Called with the days done and the days in all.
+type Progress = Callable[[int, int], None]
+
+
+class CouncilHandle:
+    """The council that `add_council` put into an engine."""
+
+    def __init__(self, engine: BacktestEngine, inputs: Inputs, progress: Progress | None = None) -> None:
+        self._supervisor = Supervisor()
+        self._decisions: list[Decision] = []
+        self._progress = progress
+        self._first_day, last_day = inputs.settings.window
+        self._days = last_day - self._first_day + 1
+        assemble(engine, CouncilConfig(inputs.settings, inputs.panel, self._supervisor, self._record))
+
+    def decisions(self) -> list[Decision]:
+        """Every day's decision, after the engine has run. Raises what the engine only logged."""
+        self._supervisor.raise_failure()
+        if len(self._decisions) < self._days:
+            undecided = to_date(self._first_day + len(self._decisions))
+            raise RunError(f"The engine stopped before {undecided} was decided and traded. Its log says why.")
+        return self._decisions
+
+    def _record(self, decision: Decision) -> None:
+        self._decisions.append(decision)
+        if self._progress:
+            self._progress(len(self._decisions), self._days)
+
+
+def add_council(engine: BacktestEngine, settings: Settings) -> CouncilHandle:
+    """Add the instruments, bars, signals, Actors and Strategy to an engine that has a BINANCE cash account."""
+    inputs = load_inputs(settings)
+    add_market(engine, inputs)
+    return CouncilHandle(engine, inputs)
+
+
+def run_engine(inputs: Inputs, progress: Progress | None = None) -> list[Decision]:
+    engine = build_engine(inputs.settings)
+    try:
+        add_market(engine, inputs)
+        council = CouncilHandle(engine, inputs, progress)
+        try:
+            engine.run()
+        except RuntimeError as error:
+            raise RunError(f"The engine failed: {error}") from error
+        return council.decisions()
+    finally:
+        engine.dispose()
+
+
+def build_engine(settings: Settings) -> BacktestEngine:
+    engine = BacktestEngine(
+        BacktestEngineConfig(
+            logging=LoggerConfig(stdout_level=LogLevel.ERROR),
+            shutdown_on_error=True,
+            # The engine's own analysis and equity curve are wrong for a multi-currency cash account.
+            run_analysis=False,
+            portfolio=PortfolioConfig(bar_updates=False, equity_curve=False),
+            # A whole day's orders go out in one instant.
+            risk_engine=RiskEngineConfig(max_order_submit_rate=f"{100 + len(settings.universe)}/00:00:01"),
+        )
+    )
+    engine.add_venue(
+        VENUE,
+        OmsType.NETTING,
+        AccountType.CASH,
+        [Money(settings.capital, QUOTE_CURRENCY)],
+        fee_model=BasisPointFee(settings.costs.fee_bps),
+        fill_model=BasisPointSlippage(settings.costs.slippage_bps),
+    )
+    return engine
+
+
+def add_market(engine: BacktestEngine, inputs: Inputs) -> None:
+    feed = build_feed(inputs.market, inputs.settings.window[1])
+    for asset in dict.fromkeys([*inputs.settings.universe, *inputs.market.bars]):
+        engine.add_instrument(build_instrument(asset))
+    if feed.bars:
+        engine.add_data(feed.bars)
+    engine.add_data(feed.signals, client_id=ClientId("MRC"))

@@ -1,0 +1,34 @@
+"""Runs a backtest and writes its folder."""
+
+from pathlib import Path
+
+from mrc.agents.building import describe_agents
+from mrc.backtesting.benchmarks import benchmark_curves
+from mrc.backtesting.engine import Progress, run_engine
+from mrc.backtesting.inputs import HELD_BENCHMARKS, load_inputs
+from mrc.runs.folder import check_destination, new_folder, staged, write_run
+from mrc.runs.summary import Summary, account_curve, summarise
+from mrc.settings import Settings
+
+
+def write_backtest(settings: Settings, out: Path | None, progress: Progress | None = None) -> tuple[Path, Summary]:
+    check_destination(out)
+    inputs = load_inputs(settings)
+    settings = inputs.settings
+    decisions = run_engine(inputs, progress)
+    curves = {"mrc": account_curve(decisions), **benchmark_curves(settings, decisions, inputs.market)}
+    unpriced = [
+        f"No {asset} benchmark: it has no prices here." for asset in HELD_BENCHMARKS if asset.lower() not in curves
+    ]
+    summary = summarise(
+        settings,
+        decisions,
+        curves,
+        agents=describe_agents(settings),
+        data_digest=inputs.market.digest(),
+        notices=inputs.notices + unpriced,
+    )
+    out = out or new_folder("demo" if settings.simulated else settings.agents.kind)
+    with staged(out) as folder:
+        write_run(folder, settings, decisions, curves, summary)
+    return out, summary

@@ -1,0 +1,101 @@
+"""Writes a run's folder. It appears whole or not at all."""
+
+import csv
+import datetime
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import msgspec
+
+from mrc.agents.recorded import DayViews
+from mrc.errors import RunError, SettingsError
+from mrc.runs.metrics import Curve
+from mrc.runs.records import Decision
+from mrc.runs.summary import Summary
+from mrc.settings import Settings
+from mrc.settings.loading import dump_settings
+
+SUMMARY = "summary.json"
+FILL_COLUMNS = ("date", "order_id", "asset", "side", "quantity", "price", "value", "fee")
+
+
+def check_destination(out: Path | None) -> None:
+    """Find out before a long run that its results could not be written."""
+    try:
+        if out is not None and out.exists() and (not out.is_dir() or any(out.iterdir())):
+            raise SettingsError(f"{out} already exists and is not an empty folder. Choose another --out, or remove it.")
+        place = (out or Path("runs")).absolute()
+        tempfile.TemporaryFile(dir=next(path for path in (place, *place.parents) if path.exists())).close()
+    except OSError as error:
+        raise SettingsError(f"Cannot write to {out or 'runs'}: {error.strerror}. Choose another --out.") from None
+
+
+def new_folder(label: str) -> Path:
+    """Claim a new folder under runs/."""
+    stem = f"{datetime.datetime.now(datetime.UTC):%Y%m%d-%H%M%S}-{label}"
+    attempt = 1
+    while True:
+        folder = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            folder.mkdir(parents=True)
+        except FileExistsError:
+            attempt += 1
+        else:
+            return folder
+
+
+@contextmanager
+def staged(out: Path, last: str = SUMMARY) -> Iterator[Path]:
+    """A scratch folder whose files move to `out` on success; the one that marks it finished moves last."""
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=out))
+        try:
+            yield scratch
+            if any(entry.name != scratch.name for entry in out.iterdir()):
+                raise RunError(f"Something else wrote to {out} meanwhile. Choose another --out.")
+            for entry in sorted(scratch.iterdir(), key=lambda entry: entry.name == last):
+                entry.rename(out / entry.name)
+        finally:
+            shutil.rmtree(scratch)
+    except OSError as error:
+        raise RunError(f"Cannot write to {out}: {error.strerror}. Free some space, or choose another --out.") from None
+
+
+def write_run(
+    folder: Path, settings: Settings, decisions: Sequence[Decision], curves: Mapping[str, Curve], summary: Summary
+) -> None:
+    (folder / "config.yaml").write_text(dump_settings(settings), "utf-8")
+    _write_lines(folder / "decisions.jsonl", decisions)
+    _write_lines(folder / "views.jsonl", (DayViews(decision.date, decision.views) for decision in decisions))
+    equities = (curve.equity.tolist() for curve in curves.values())
+    _write_table(
+        folder / "equity.csv", ["date", *curves], zip((each.date for each in decisions), *equities, strict=True)
+    )
+    _write_table(folder / "fills.csv", FILL_COLUMNS, fill_rows(decisions))
+    (folder / SUMMARY).write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
+
+
+def fill_rows(decisions: Iterable[Decision]) -> Iterator[tuple[object, ...]]:
+    for decision in decisions:
+        date = decision.date.isoformat()
+        for order in decision.execution.orders if decision.execution else ():
+            for fill in order.fills:
+                value = round(fill.quantity * fill.price, 8)
+                yield date, order.id, order.asset, order.side, fill.quantity, fill.price, value, fill.fee
+
+
+def _write_lines(path: Path, records: Iterable[msgspec.Struct]) -> None:
+    encoder = msgspec.json.Encoder()
+    with path.open("wb") as file:
+        file.writelines(encoder.encode(record) + b"\n" for record in records)
+
+
+def _write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(rows)

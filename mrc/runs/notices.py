@@ -1,0 +1,63 @@
+"""What a reader must know to judge a run, gathered from its decisions."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from mrc.runs.records import Decision
+
+_SIGNAL_FAMILIES = {
+    "fred": "FRED series",
+    "web3": "web3 series",
+    "funding": "funding rates",
+    "sentiment": "Fear & Greed",
+    "posts": "posts",
+    "polymarket": "Polymarket prices",
+}
+
+
+def gather_notices(decisions: Sequence[Decision], universe: Sequence[str]) -> list[str]:
+    days = len(decisions)
+    executions = [decision.execution for decision in decisions if decision.execution]
+    untradable = Counter(asset for each in decisions for asset in universe if asset not in each.evidence.trend)
+    no_activity = Counter(
+        asset for each in decisions for asset in each.evidence.trend if asset not in each.evidence.activity
+    )
+    present = Counter(
+        family for each in decisions for family in {name.partition("/")[0] for name in each.evidence.signals}
+    )
+    no_signal = Counter({words: days - present[family] for family, words in _SIGNAL_FAMILIES.items()})
+    frozen = Counter(asset for execution in executions for asset in execution.frozen)
+    counted = {
+        "Not tradable, for want of a bar or of history": untradable,
+        "Held without a price, and so valued at the last one": frozen,
+        "No on-chain activity data": no_activity,
+        "Missing signals": +no_signal,
+    }
+    notices = [f"{title}: {_by_days(counts, days)}." for title, counts in counted.items() if counts]
+    notices += [
+        f"{asset} came back on {each.date} as another coin or unit; no gain is booked across the gap."
+        for each in decisions
+        for asset in each.evidence.reused
+    ]
+    unfilled = Counter(order.asset for each in executions for order in each.orders if order.status != "filled")
+    if unfilled:
+        notices.append(f"{unfilled.total()} order(s) did not fill completely: {_some(unfilled)}.")
+    if executions and not any(each.orders or each.holdings for each in executions):
+        notices.append("No order was placed. Raise capital, or lower execution.band or execution.min_order.")
+    return notices
+
+
+def _by_days(counts: Counter[str], days: int) -> str:
+    groups: dict[int, list[str]] = {}
+    for name, count in counts.most_common():
+        groups.setdefault(count, []).append(name)
+    spans = (
+        f"{_some(names)} ({'all' if count == days else f'{count:,}'} day{'s' * (count > 1)})"
+        for count, names in groups.items()
+    )
+    return _some(spans, "; ")
+
+
+def _some(names: Iterable[str], separator: str = ", ", most: int = 12) -> str:
+    listed = list(names)
+    return separator.join(listed[:most]) + (f" and {len(listed) - most} more" if len(listed) > most else "")

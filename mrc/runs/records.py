@@ -1,0 +1,93 @@
+"""A line of decisions.jsonl: the target and its five-layer trace. Stored, so fields may be added but not changed."""
+
+import datetime
+from typing import Literal
+
+from msgspec import Struct
+
+from mrc.agents.panel import CreditReport
+from mrc.agents.view import View
+from mrc.council.regime import Label, Regime
+
+type Side = Literal["buy", "sell"]
+type Weights = dict[str, float]
+
+
+class Reading(Struct, frozen=True):
+    date: datetime.date  # what the value measures
+    value: float
+
+
+class EvidenceTrace(Struct, frozen=True):
+    """With the regime, every input of the council, so that a run can be recomputed from its folder alone."""
+
+    close: dict[str, float]  # assets with a bar today
+    returns: dict[str, float]  # since yesterday's close
+    trend: dict[str, float]  # over overlays.return_days; lists exactly the tradable assets
+    activity: dict[str, float]  # on-chain z-scores
+    signals: dict[str, Reading]  # the newest value of each current signal
+    reused: list[str]  # symbols that came back today as another coin or unit
+
+
+class BlendTrace(Struct, frozen=True):
+    consensus: Label
+    kappa: float
+    leader: str
+    multipliers: dict[str, float]
+    adjusted: dict[str, float]
+    beta_stage1: float
+    beta_grand: float
+    shares: dict[str, float]  # each coalition's part in `council`
+    council: Weights
+
+
+class StepTrace(Struct, frozen=True):
+    name: str
+    enabled: bool
+    drivers: dict[str, float]
+    effect: Weights  # the change in each weight that moved
+
+
+class RiskTrace(Struct, frozen=True):
+    drawdown: float
+    steps: list[StepTrace]
+
+
+class Fill(Struct, frozen=True):
+    quantity: float
+    price: float
+    fee: float  # in USDT
+
+
+class OrderTrace(Struct, frozen=True):
+    id: str
+    asset: str
+    side: Side
+    quantity: float
+    status: str
+    fills: list[Fill]
+    reason: str = ""
+
+
+class ExecutionTrace(Struct, frozen=True):
+    """The account at the close, before trading, and what was then done."""
+
+    equity: float
+    cash: float
+    holdings: dict[str, float]  # quantities that can be traded today
+    frozen: dict[str, float]  # value of holdings that cannot, at their last price
+    orders: list[OrderTrace]
+    skipped: dict[str, str]  # why an asset off its target got no order
+
+
+class Decision(Struct, frozen=True):
+    date: datetime.date
+    regime: Regime
+    target: Weights
+    evidence: EvidenceTrace
+    views: dict[str, View]
+    credit: CreditReport
+    blend: BlendTrace
+    risk: RiskTrace
+    notes: list[str]
+    execution: ExecutionTrace | None = None

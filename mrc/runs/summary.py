@@ -1,0 +1,94 @@
+"""summary.json."""
+
+import datetime
+import platform
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+
+import numpy as np
+from msgspec import Struct
+
+from mrc.council.regime import LABELS, Label
+from mrc.runs.metrics import Curve, Metrics, measure, return_pct_by_regime
+from mrc.runs.notices import gather_notices
+from mrc.runs.records import Decision
+from mrc.settings import Settings
+
+FORMAT_VERSION = 1
+STRATEGY_NAMES = {"mrc": "MRC", "equal_weight": "Equal weight", "btc": "BTC", "eth": "ETH"}
+
+
+class RegimeReturns(Struct, frozen=True):
+    """Cumulative return in percent, by strategy and regime."""
+
+    same_day: dict[str, dict[Label, float]]  # the paper's labelling, which has seen the return it labels
+    known_before: dict[str, dict[Label, float]]
+
+
+class Summary(Struct, frozen=True):
+    format_version: int
+    start: datetime.date
+    end: datetime.date
+    decisions: int
+    simulated: bool
+    agents: str
+    strategies: dict[str, Metrics]
+    regime_days: dict[Label, int]
+    regime_returns: RegimeReturns
+    fallbacks: dict[str, int]  # by coalition
+    notices: list[str]
+    data_digest: str
+    versions: dict[str, str]
+
+
+def summarise(
+    settings: Settings,
+    decisions: Sequence[Decision],
+    curves: Mapping[str, Curve],
+    *,
+    agents: str,
+    data_digest: str,
+    notices: Sequence[str] = (),
+) -> Summary:
+    labels = [decision.regime.label for decision in decisions]
+    return Summary(
+        format_version=FORMAT_VERSION,
+        start=decisions[0].date,
+        end=decisions[-1].date,
+        decisions=len(decisions),
+        simulated=settings.simulated,
+        agents=agents,
+        strategies={name: measure(curve, curves["equal_weight"]) for name, curve in curves.items()},
+        regime_days={label: labels.count(label) for label in LABELS},
+        regime_returns=RegimeReturns(
+            same_day={name: return_pct_by_regime(curve.returns, labels[1:]) for name, curve in curves.items()},
+            known_before={name: return_pct_by_regime(curve.returns, labels[:-1]) for name, curve in curves.items()},
+        ),
+        fallbacks=dict(Counter(name for each in decisions for name, view in each.views.items() if view.fallback)),
+        notices=[*notices, *gather_notices(decisions, settings.universe)],
+        data_digest=data_digest,
+        versions={
+            "mrc": version("market-regime-council"),
+            "nautilus_trader": version("nautilus_trader"),
+            "numpy": np.__version__,
+            "python": platform.python_version(),
+        },
+    )
+
+
+def account_curve(decisions: Sequence[Decision]) -> Curve:
+    """The account's own curve. Slippage is what fills cost beyond the close."""
+    rows = []
+    for decision in decisions:
+        if decision.execution is None:
+            raise ValueError(f"the decision of {decision.date} has no account")
+        traded = fees = slippage = 0.0
+        for order in decision.execution.orders:
+            close, sign = decision.evidence.close[order.asset], 1 if order.side == "buy" else -1
+            for fill in order.fills:
+                traded += fill.quantity * fill.price
+                fees += fill.fee
+                slippage += sign * fill.quantity * (fill.price - close)
+        rows.append((decision.execution.equity, traded, fees, slippage))
+    return Curve(*np.array(rows).T)

@@ -1,0 +1,53 @@
+"""Values an account's balances at each close."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Holdings:
+    cash: float
+    quantities: dict[str, float]  # of assets that have a price today
+    prices: Mapping[str, float]
+    frozen: dict[str, float]  # the value, at its last price, of whatever has none
+
+    @property
+    def liquid(self) -> float:
+        """What a target's weights apply to."""
+        return self.cash + sum(quantity * self.prices[asset] for asset, quantity in self.quantities.items())
+
+    @property
+    def equity(self) -> float:
+        return self.liquid + sum(self.frozen.values())
+
+
+class Valuer:
+    """Remembers last prices, and the coins left behind when their symbol passed to a dearer coin or unit.
+
+    Those keep their last price for good and are never sold, since selling them at the new price would book
+    a gain that nobody made. A symbol that comes back far cheaper may have crashed, so that loss is booked.
+    """
+
+    def __init__(self) -> None:
+        self._last_prices: dict[str, float] = {}
+        self._stranded_quantity: dict[str, float] = {}
+        self._stranded_value: dict[str, float] = {}
+
+    def value(
+        self, cash: float, balances: Mapping[str, float], prices: Mapping[str, float], reused: Collection[str] = ()
+    ) -> Holdings:
+        quantities, frozen = {}, dict(self._stranded_value)
+        for asset, balance in balances.items():
+            quantity = balance - self._stranded_quantity.get(asset, 0.0)
+            last_price = self._last_prices.get(asset, 0.0)
+            if quantity <= 0:
+                continue
+            if asset in reused and prices[asset] > last_price > 0:
+                self._stranded_quantity[asset] = balance
+                frozen[asset] = self._stranded_value[asset] = frozen.get(asset, 0.0) + quantity * last_price
+            elif asset in prices:
+                quantities[asset] = quantity
+            else:
+                frozen[asset] = frozen.get(asset, 0.0) + quantity * last_price
+        self._last_prices.update(prices)
+        return Holdings(cash, quantities, prices, frozen)
