@@ -162,8 +162,9 @@ class _World:
         return _fading_sum(shocks * (2 / memory_days) ** 0.5, memory_days)
 
     def _shocks(self, name: str) -> Floats:
-        """Student's t with 4 degrees of freedom, at unit variance. The clip rules out a move that no market survives."""
-        return np.clip(self._stream(name).standard_t(4, self._length) * 0.5**0.5, -8, 8)
+        """Student's t with 4 degrees of freedom, at unit variance. The clip keeps prices in range."""
+        shocks: Floats = self._stream(name).standard_t(4, self._length) * 0.5**0.5
+        return shocks.clip(-8, 8)
 
     def _stream(self, name: str) -> np.random.Generator:
         return np.random.default_rng(int.from_bytes(hashlib.sha256(f"{self._seed}:{name}".encode()).digest()))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrc.agents.agent import Agent
 from mrc.agents.rules import prices
-from mrc.agents.rules.readings import average, change, difference, weighted_average
+from mrc.agents.rules.readings import average, change, difference, find, weighted_average
 from mrc.agents.rules.stance import abstain, invested_at, label_of, make_view, missing_note
 from mrc.agents.view import View
 from mrc.evidence import Evidence, Series
@@ -48,13 +48,12 @@ class MacroAgent(Agent):
     """Takes risk when money is easy and the mood is good but not leveraged, and else holds cash and calm assets."""
 
     def propose(self, evidence: Evidence) -> View:
-        signals = evidence.signals
         themes, notes, missing = [], [], []
         for theme, gauges in _THEMES.items():
             scores, cited = [], []
             for gauge in gauges:
-                usable = gauge.signal in signals and len(signals[gauge.signal].values)
-                reading = gauge.measure(signals[gauge.signal], gauge.days) if usable else None
+                series = find(evidence.signals, gauge.signal)
+                reading = gauge.measure(series, gauge.days) if series else None
                 if reading is None:
                     missing.append(gauge.signal)
                 else:
@@ -79,7 +78,8 @@ class MacroAgent(Agent):
             rationale = f"No reading of risk appetite: neutral cash, and the label of the regime score. {details}"
             return make_view(evidence, preference, invested_at(0), evidence.regime.label, rationale)
         score = sum(themes) / len(themes)
-        preference *= prices.relative_risk(prices.volatility(evidence.close)) ** score
+        _, usual = prices.volatilities(evidence.close)
+        preference *= prices.relative_risk(usual) ** score
         rationale = f"Risk appetite {score:+.2f}. {details}"
         return make_view(evidence, preference, invested_at(score), label_of(score), rationale)
 
@@ -87,9 +87,7 @@ class MacroAgent(Agent):
 def _post_tones(evidence: Evidence) -> dict[str, float]:
     tones = {}
     for asset in evidence.assets:
-        name = f"posts/{asset}"
-        if name in evidence.signals and len(evidence.signals[name].values):
-            tone = weighted_average(evidence.signals[name], _POST_DAYS)
-            if tone is not None:
-                tones[asset] = max(-1.0, min(1.0, tone))
+        posts = find(evidence.signals, f"posts/{asset}")
+        if posts and (tone := weighted_average(posts, _POST_DAYS)) is not None:
+            tones[asset] = max(-1.0, min(1.0, tone))
     return tones

@@ -1,38 +1,31 @@
 """The specialist in on-chain activity."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from mrc.agents.agent import Agent
-from mrc.agents.rules.readings import growth
+from mrc.agents.rules.readings import find, growth
 from mrc.agents.rules.stance import abstain, invested_at, label_of, listing, make_view, missing_note
 from mrc.agents.view import View
 from mrc.evidence import Evidence
 
 # The growth that counts as large. Fees swing far more than counts do, and dollar values move with prices.
 _METRICS = {"AdrActCnt": 0.2, "TxCnt": 0.2, "TxTfrCnt": 0.2, "FeeTotNtv": 0.5, "ChainTVL": 0.3}
-_NETWORK = {"web3/btc_transactions": 0.2, "web3/btc_hash_rate": 0.2, "web3/defi_tvl_usd": 0.3}
+_NETWORK = {"btc_transactions": 0.2, "btc_hash_rate": 0.2, "defi_tvl_usd": 0.3}
 
 
 class OnchainAgent(Agent):
     """Holds more when networks are used more, and prefers those whose use grows fastest."""
 
     def propose(self, evidence: Evidence) -> View:
-        signals = evidence.signals
-        readings: dict[str, dict[str, float]] = {}
-        for asset in evidence.assets:
-            for metric in _METRICS:
-                name = f"onchain/{asset}/{metric}"
-                if name in signals and len(signals[name].values) and (rate := growth(signals[name])) is not None:
-                    readings.setdefault(asset, {})[metric] = rate
-        network = {
-            name: rate
-            for name in _NETWORK
-            if name in signals and len(signals[name].values) and (rate := growth(signals[name])) is not None
+        readings = {
+            asset: rates for asset in evidence.assets if (rates := _rates(evidence, f"onchain/{asset}/", _METRICS))
         }
+        network = _rates(evidence, "web3/", _NETWORK)
         uncovered = [asset for asset in evidence.assets if asset not in readings]
-        missing = [name for name in _NETWORK if name not in network]
+        missing = [f"web3/{name}" for name in _NETWORK if name not in network]
         if uncovered:
             missing.append(f"activity of {listing(uncovered)}")
         if not readings and not network:
@@ -58,9 +51,18 @@ class OnchainAgent(Agent):
         return make_view(evidence, preference, invested_at(score), label_of(score), rationale)
 
 
+def _rates(evidence: Evidence, prefix: str, names: Iterable[str]) -> dict[str, float]:
+    """The growth of each of these signals that can be measured."""
+    return {
+        name: rate
+        for name in names
+        if (series := find(evidence.signals, prefix + name)) and (rate := growth(series)) is not None
+    }
+
+
 def _score(rates: dict[str, float], scales: dict[str, float]) -> float:
     return sum(math.tanh(rate / scales[name]) for name, rate in rates.items()) / len(rates)
 
 
 def _cite(rates: dict[str, float]) -> str:
-    return ", ".join(f"{name.removeprefix('web3/')} {rate:+.0%}" for name, rate in rates.items())
+    return ", ".join(f"{name} {rate:+.0%}" for name, rate in rates.items())

@@ -4,49 +4,68 @@ import numpy as np
 
 from mrc.council.arrays import Floats
 
-VOLATILITY_DAYS = 60
-AVERAGE_DAYS = (20, 50, 100)
+RECENT_DAYS, USUAL_DAYS = 20, 60
+_AVERAGE_DAYS = (20, 50, 100)
 _MIN_RETURNS = 10
 # A flat price would otherwise make any move look infinitely large.
 _MIN_VOLATILITY = 0.001
-_LENGTHS = np.array(AVERAGE_DAYS, dtype=float)[:, None]
-_WINDOWS = (np.arange(max(AVERAGE_DAYS), 0, -1) <= _LENGTHS).astype(float)
+
+
+class _Windows:
+    """Means over several trailing windows, in one matrix product."""
+
+    def __init__(self, days: tuple[int, ...], needed: tuple[int, ...]) -> None:
+        self._needed = np.array(needed)[:, None]
+        self._inside = (np.arange(max(days), 0, -1) <= np.array(days)[:, None]).astype(float)
+        self._shares: Floats = self._inside / np.array(days)[:, None]
+
+    def means(self, values: Floats) -> Floats:
+        """A row for each window; NaN where it holds fewer values than it needs."""
+        missing = np.isnan(values)
+        if len(values) == self._shares.shape[1] and not np.count_nonzero(missing):
+            return self._shares @ values
+        inside = self._inside[:, self._inside.shape[1] - len(values) :]
+        counts = inside @ ~missing
+        means: Floats = inside @ np.where(missing, 0.0, values) / np.where(counts >= self._needed, counts, np.nan)
+        return means
+
+
+_VOLATILITY_WINDOWS = _Windows((RECENT_DAYS, USUAL_DAYS), (_MIN_RETURNS, _MIN_RETURNS))
+_AVERAGE_WINDOWS = _Windows(_AVERAGE_DAYS, tuple(days // 2 for days in _AVERAGE_DAYS))
 # A random walk lies about σ √(n/3) from its n-day average.
-_TYPICAL_DISTANCE = np.sqrt(_LENGTHS / 3)
+_TYPICAL_DISTANCE = np.sqrt(np.array(_AVERAGE_DAYS)[:, None] / 3)
 
 
-def volatility(close: Floats, days: int = VOLATILITY_DAYS) -> Floats:
-    """The root mean square of each asset's daily log returns."""
-    recent = close[-1 - days :]
-    squares = np.log(recent[1:] / recent[:-1]) ** 2
-    ones = np.ones(len(squares))
-    counts = ones @ (squares >= 0)
-    counts[counts < _MIN_RETURNS] = np.nan
-    measured: Floats = np.maximum(np.sqrt(ones @ np.fmax(squares, 0) / counts), _MIN_VOLATILITY)
-    return measured
+def volatilities(close: Floats) -> tuple[Floats, Floats]:
+    """The root mean square of each asset's daily log returns: recent, and usual."""
+    logs = np.log(close[-1 - USUAL_DAYS :])
+    returns = logs[1:] - logs[:-1]
+    measured = np.maximum(np.sqrt(_VOLATILITY_WINDOWS.means(returns * returns)), _MIN_VOLATILITY)
+    return measured[0], measured[1]
 
 
-def relative_risk(volatilities: Floats) -> Floats:
+def relative_risk(volatility: Floats) -> Floats:
     """Volatility over the median asset's, from ½ to 2 so that a pegged coin cannot take a portfolio; 1 if unknown."""
-    known = sorted(value for value in volatilities.tolist() if value > 0)
+    values = volatility.tolist()
+    known = sorted(value for value in values if value > 0)
     if not known:
-        return np.ones(len(volatilities))
+        return np.ones(len(values))
     median = (known[len(known) // 2] + known[(len(known) - 1) // 2]) / 2
-    return np.where(volatilities > 0, np.minimum(np.maximum(volatilities / median, 0.5), 2.0), 1.0)
+    risk: Floats = np.minimum(np.maximum(volatility / median, 0.5), 2.0)
+    return risk if len(known) == len(values) else np.where(np.isnan(risk), 1.0, risk)
 
 
-def trend(close: Floats, volatilities: Floats) -> Floats:
+def trend(close: Floats, volatility: Floats) -> Floats:
     """The mean tanh of the close's distance above its moving averages, in units of a random walk's typical distance.
 
     An average counts where at least half of its days have a bar.
     """
-    above = np.log(close[-1] / close[-max(AVERAGE_DAYS) :])
-    known = np.isfinite(above)
-    windows = _WINDOWS[:, -len(above) :]
-    counts = windows @ known
-    usable = counts >= _LENGTHS / 2
-    distances = windows @ np.where(known, above, 0.0) / np.maximum(counts, 1)
-    scores = np.tanh(distances / (_TYPICAL_DISTANCE * volatilities)) * usable
-    averages = usable.sum(axis=0)
-    measured: Floats = scores.sum(axis=0) / np.where(averages > 0, averages, np.nan)
+    distances = _AVERAGE_WINDOWS.means(np.log(close[-1] / close[-max(_AVERAGE_DAYS) :]))
+    scores = np.tanh(distances / (_TYPICAL_DISTANCE * volatility))
+    missing = np.isnan(scores)
+    counts: Floats | int = len(scores)
+    if np.count_nonzero(missing):
+        scores[missing] = 0
+        counts = np.where(missing.all(axis=0), np.nan, (~missing).sum(axis=0))
+    measured: Floats = scores.sum(axis=0) / counts
     return measured

@@ -1,17 +1,26 @@
 """Measurements of one signal. Windows go by date and end at its latest value; None means too little data."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mrc.days import DAY_NS
 from mrc.evidence import Series
 
-_DAY = np.timedelta64(86_400_000_000_000, "ns")
 # Whole weeks, since activity falls at weekends.
-RECENT_DAYS, BASE_DAYS = 28, 84
-# An earlier value may be this much older than asked for, as over a weekend or between months.
-_SLACK = 7 * _DAY
-_GROWTH_SPANS = np.array([BASE_DAYS, RECENT_DAYS]) * _DAY
+_RECENT_DAYS, _BEFORE_DAYS = 28, 56
+# An earlier value may be this much older than asked for, as over a weekend.
+_SLACK_NS = 7 * DAY_NS
+_NANOSECONDS, _INTEGERS = np.dtype("datetime64[ns]"), np.dtype(np.int64)
+
+
+def find(signals: Mapping[str, Series], name: str) -> Series | None:
+    """The signal, if it has a value to measure."""
+    if name in signals and len((series := signals[name]).values):
+        return series
+    return None
 
 
 def average(series: Series, days: int) -> float | None:
@@ -39,22 +48,31 @@ def change(series: Series, days: int) -> float | None:
 
 def growth(series: Series) -> float | None:
     """The last four weeks' mean over that of the eight weeks before, less 1. Each needs half of its days."""
-    start, split = series.times.searchsorted(series.times[-1] - _GROWTH_SPANS, "right").tolist()
+    times = _times(series)
+    since = times.item(-1) - _RECENT_DAYS * DAY_NS
+    start, split = times.searchsorted((since - _BEFORE_DAYS * DAY_NS, since), "right").tolist()
     before, recent = series.values[start:split].tolist(), series.values[split:].tolist()
-    if 2 * len(recent) < RECENT_DAYS or 2 * len(before) < BASE_DAYS - RECENT_DAYS:
+    if 2 * len(recent) < _RECENT_DAYS or 2 * len(before) < _BEFORE_DAYS:
         return None
     base = sum(before) / len(before)
     return _finite(sum(recent) / len(recent) / base - 1) if 0 < base < math.inf else None
 
 
+def _times(series: Series) -> NDArray[np.int64]:
+    """As integers, since arithmetic on NumPy's dates would cost more than the measurement."""
+    return series.times.astype(_NANOSECONDS, copy=False).view(_INTEGERS)
+
+
 def _start(series: Series, days: int) -> int:
-    return int(series.times.searchsorted(series.times[-1] - days * _DAY, "right"))
+    times = _times(series)
+    return int(times.searchsorted(times.item(-1) - days * DAY_NS, "right"))
 
 
 def _earlier(series: Series, days: int) -> float | None:
-    then = series.times[-1] - days * _DAY
-    row = int(series.times.searchsorted(then, "right")) - 1
-    return float(series.values[row]) if row >= 0 and then - series.times[row] <= _SLACK else None
+    times = _times(series)
+    then = times.item(-1) - days * DAY_NS
+    row = int(times.searchsorted(then, "right")) - 1
+    return series.values.item(row) if row >= 0 and then - times.item(row) <= _SLACK_NS else None
 
 
 def _finite(value: float) -> float | None:
