@@ -1,5 +1,6 @@
 """The `mrc` command. Modules here parse, call and print; they import heavy code only when it runs."""
 
+import gc
 import sys
 
 import typer
@@ -20,6 +21,8 @@ app.add_typer(data.app, name="data")
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # A run keeps many small records that form no cycles; the default threshold rescans them over and over.
+    gc.set_threshold(100_000)
     try:
         app(args=arguments, prog_name="mrc")
     except MrcError as error:

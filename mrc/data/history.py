@@ -1,7 +1,7 @@
 """The recent past, built up as data arrives. It cannot hold anything that has not been delivered."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,45 +80,47 @@ class _Column:
     """One signal. Rows are only ever appended, so a snapshot needs no more than the arrays and a length."""
 
     def __init__(self, first: Observation) -> None:
-        self.arrays: tuple[NDArray[np.generic], ...] = (
-            np.zeros(64, np.int64),
-            np.zeros(64),
-            np.zeros(64),
-            np.zeros(64, object),
-        )
+        self._hold([np.zeros(64, kind) for kind in (np.int64, float, float, object)])
         self.length = 0
         self.newest = first
         self.expires = 0
 
     def add(self, observation: Observation) -> None:
+        _, time, _, expires, value, weight, label = observation
         row = self.length
-        if row == len(self.arrays[0]):
-            self.arrays = tuple(np.concatenate([array, np.zeros_like(array)]) for array in self.arrays)
-        if observation.time >= self.newest.time:
+        if row == len(self._arrays[0]):
+            self._hold([np.concatenate([array, np.zeros_like(array)]) for array in self._arrays])
+        if time >= self.newest.time:
             self.newest = observation
         else:  # a late release: make room in a copy, since earlier snapshots share these arrays
-            row = int(np.searchsorted(self.arrays[0][:row], observation.time, side="right"))
-            self.arrays = tuple(np.insert(array[:-1], row, 0) for array in self.arrays)
-        times, values, weights, labels = self.arrays
-        times[row], values[row], weights[row], labels[row] = (observation.time, *observation[4:])
+            row = int(np.searchsorted(self._arrays[0][:row], time, side="right"))
+            self._hold([np.insert(array[:-1], row, 0) for array in self._arrays])
+        times, values, weights, labels = self._arrays
+        times[row], values[row], weights[row], labels[row] = time, value, weight, label
         self.length += 1
-        self.expires = max(self.expires, observation.expires)
+        if expires > self.expires:
+            self.expires = expires
+
+    def _hold(self, arrays: list[NDArray[Any]]) -> None:
+        self._arrays = arrays
+        self.read_only = [arrays[0].view("datetime64[ns]"), *(array.view() for array in arrays[1:])]
+        for view in self.read_only:
+            view.flags.writeable = False
 
 
 class _Signals(Mapping[str, Series]):
     """Builds a series only when it is asked for, as most agents read few."""
 
-    def __init__(self, columns: dict[str, tuple[tuple[NDArray[np.generic], ...], int]], since: int) -> None:
+    def __init__(self, columns: dict[str, tuple[list[NDArray[Any]], int]], since: int) -> None:
         self._columns = columns
-        self._since = since
+        self._since = np.datetime64(since, "ns")
         self._built: dict[str, Series] = {}
 
     def __getitem__(self, name: str) -> Series:
         if name not in self._built:
-            arrays, length = self._columns[name]
-            rows = slice(arrays[0][:length].searchsorted(self._since), length)
-            times, *rest = (frozen_copy(array[rows]) for array in arrays)
-            self._built[name] = Series(times.view("datetime64[ns]"), *rest)  # type: ignore[arg-type]
+            (times, values, weights, labels), length = self._columns[name]
+            rows = slice(int(times[:length].searchsorted(self._since)), length)
+            self._built[name] = Series(times[rows], values[rows], weights[rows], labels[rows])
         return self._built[name]
 
     def __contains__(self, name: object) -> bool:
@@ -148,7 +150,7 @@ class SignalHistory:
 
     def snapshot(self, now: int) -> Mapping[str, Series]:
         """The series that are current, cut to a fixed span so that they do not depend on when a run began."""
-        columns = {name: (column.arrays, column.length) for name, column in self._current(now).items()}
+        columns = {name: (column.read_only, column.length) for name, column in self._current(now).items()}
         return _Signals(columns, now - self._span)
 
     def _current(self, now: int) -> dict[str, _Column]:
