@@ -1,6 +1,7 @@
 """UTC days, as dates, as day numbers since 1970-01-01, and as the engine's nanoseconds."""
 
 from datetime import date
+from functools import cache
 
 HOUR_NS = 3_600_000_000_000
 DAY_NS = 24 * HOUR_NS
@@ -11,6 +12,7 @@ def day_number(day: date) -> int:
     return day.toordinal() - _EPOCH
 
 
+@cache
 def to_date(number: int) -> date:
     return date.fromordinal(int(number) + _EPOCH)
 

@@ -44,6 +44,7 @@ class RebalancingStrategy(Strategy):
         )
         self.supervisor = config.supervisor
         self._settings = config.settings
+        self._forget_orders = config.forget_orders
         self._valuer = Valuer()
         self._instruments: dict[str, Any] = {}
         self._lots: dict[str, Lot] = {}
@@ -73,6 +74,8 @@ class RebalancingStrategy(Strategy):
             raise RuntimeError("the previous day's orders have not ended")
         # Without this the account's history is copied on every fill, and a run takes quadratic time.
         self.cache.purge_account_events(self.clock.timestamp_ns(), 0)
+        if self._forget_orders:
+            self.cache.purge_closed_orders(self.clock.timestamp_ns(), 0)
         balances = self._account().balances_total()
         coins = {asset: as_float(balances.get(each.base_currency, 0)) for asset, each in self._instruments.items()}
         holdings = self._valuer.value(as_float(balances.get(QUOTE_CURRENCY, 0)), coins, market.close, market.reused)

@@ -1,6 +1,8 @@
 """The council on a NautilusTrader backtest engine: ours, or one of the user's own."""
 
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from nautilus_trader.backtest import BacktestEngine, BacktestEngineConfig
 from nautilus_trader.common import LoggerConfig, LogLevel
@@ -27,13 +29,15 @@ type Progress = Callable[[int, int], None]
 class CouncilHandle:
     """The council that `add_council` put into an engine."""
 
-    def __init__(self, engine: BacktestEngine, inputs: Inputs, progress: Progress | None = None) -> None:
+    def __init__(self, engine: BacktestEngine, inputs: Inputs, progress: Progress | None, *, ours: bool) -> None:
         self._supervisor = Supervisor()
         self._decisions: list[Decision] = []
         self._progress = progress
         self._first_day, last_day = inputs.settings.window
         self._days = last_day - self._first_day + 1
-        assemble(engine, CouncilConfig(inputs.settings, inputs.panel, self._supervisor, self._record))
+        assemble(
+            engine, CouncilConfig(inputs.settings, inputs.panel, self._supervisor, self._record, forget_orders=ours)
+        )
 
     def decisions(self) -> list[Decision]:
         """Every day's decision, after the engine has run. Raises what the engine only logged."""
@@ -53,14 +57,14 @@ def add_council(engine: BacktestEngine, settings: Settings) -> CouncilHandle:
     """Add the instruments, bars, signals, Actors and Strategy to an engine that has a BINANCE cash account."""
     inputs = load_inputs(settings)
     add_market(engine, inputs)
-    return CouncilHandle(engine, inputs)
+    return CouncilHandle(engine, inputs, None, ours=False)
 
 
 def run_engine(inputs: Inputs, progress: Progress | None = None) -> list[Decision]:
     engine = build_engine(inputs.settings)
     try:
         add_market(engine, inputs)
-        council = CouncilHandle(engine, inputs, progress)
+        council = CouncilHandle(engine, inputs, progress, ours=True)
         try:
             engine.run()
         except RuntimeError as error:
@@ -71,17 +75,17 @@ def run_engine(inputs: Inputs, progress: Progress | None = None) -> list[Decisio
 
 
 def build_engine(settings: Settings) -> BacktestEngine:
-    engine = BacktestEngine(
-        BacktestEngineConfig(
-            logging=LoggerConfig(stdout_level=LogLevel.ERROR),
-            shutdown_on_error=True,
-            # The engine's own analysis and equity curve are wrong for a multi-currency cash account.
-            run_analysis=False,
-            portfolio=PortfolioConfig(bar_updates=False, equity_curve=False),
-            # A whole day's orders go out in one instant.
-            risk_engine=RiskEngineConfig(max_order_submit_rate=f"{100 + len(settings.universe)}/00:00:01"),
-        )
+    config = BacktestEngineConfig(
+        logging=LoggerConfig(stdout_level=LogLevel.ERROR),
+        shutdown_on_error=True,
+        # The engine's own analysis and equity curve are wrong for a multi-currency cash account.
+        run_analysis=False,
+        portfolio=PortfolioConfig(bar_updates=False, equity_curve=False),
+        # A whole day's orders go out in one instant.
+        risk_engine=RiskEngineConfig(max_order_submit_rate=f"{100 + len(settings.universe)}/00:00:01"),
     )
+    with _without_pandas():
+        engine = BacktestEngine(config)
     engine.add_venue(
         VENUE,
         OmsType.NETTING,
@@ -91,6 +95,19 @@ def build_engine(settings: Settings) -> BacktestEngine:
         fill_model=BasisPointSlippage(settings.costs.slippage_bps),
     )
     return engine
+
+
+@contextmanager
+def _without_pandas() -> Iterator[None]:
+    """The engine imports pandas only to log its version, which costs a tenth of a whole backtest."""
+    if "pandas" in sys.modules:
+        yield
+        return
+    sys.modules["pandas"] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        del sys.modules["pandas"]
 
 
 def add_market(engine: BacktestEngine, inputs: Inputs) -> None:

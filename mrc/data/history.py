@@ -1,9 +1,10 @@
 """The recent past, built up as data arrives. It cannot hold anything that has not been delivered."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from mrc.data.gaps import Gap
@@ -14,7 +15,7 @@ from mrc.evidence import Series
 OPEN, HIGH, LOW, CLOSE, VOLUME = range(5)
 
 
-class Observation(NamedTuple):
+class Observation(Struct, frozen=True, gc=False):
     """One row of `Observations`, with its signal's name."""
 
     name: str
@@ -86,8 +87,7 @@ class _Column:
         self.expires = 0
 
     def add(self, observation: Observation) -> None:
-        _, time, _, expires, value, weight, label = observation
-        row = self.length
+        row, time = self.length, observation.time
         if row == len(self._arrays[0]):
             self._hold([np.concatenate([array, np.zeros_like(array)]) for array in self._arrays])
         if time >= self.newest.time:
@@ -96,10 +96,11 @@ class _Column:
             row = int(np.searchsorted(self._arrays[0][:row], time, side="right"))
             self._hold([np.insert(array[:-1], row, 0) for array in self._arrays])
         times, values, weights, labels = self._arrays
-        times[row], values[row], weights[row], labels[row] = time, value, weight, label
+        times[row], values[row] = time, observation.value
+        weights[row], labels[row] = observation.weight, observation.label
         self.length += 1
-        if expires > self.expires:
-            self.expires = expires
+        if observation.expires > self.expires:
+            self.expires = observation.expires
 
     def _hold(self, arrays: list[NDArray[Any]]) -> None:
         self._arrays = arrays

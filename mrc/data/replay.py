@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 
 from mrc.council.parameters import Parameters
 from mrc.data.history import Observation
@@ -20,8 +21,9 @@ def releases(market: MarketData) -> dict[int, list[Observation]]:
     """Signal values under the first day whose decision may see them."""
     by_day: dict[int, list[Observation]] = defaultdict(list)
     for name in sorted(market.signals):
-        for row in zip(*(column.tolist() for column in market.signals[name].columns()), strict=True):
-            observation = Observation(name, *row)
+        for observation in map(
+            Observation, repeat(name), *(column.tolist() for column in market.signals[name].columns())
+        ):
             by_day[day_closed_at(observation.published)].append(observation)
     return by_day
 

@@ -15,6 +15,7 @@ class CouncilConfig:
     panel: Panel
     supervisor: Supervisor
     record: Callable[[Decision], None]  # called once a day's orders have ended
+    forget_orders: bool = False  # saves time and memory where nobody else reads the engine's cache
 
 
 @dataclass(frozen=True, slots=True)
