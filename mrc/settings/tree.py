@@ -12,6 +12,7 @@ from mrc.council.coalitions import MAX_AGENTS, MIN_AGENTS
 from mrc.council.parameters import NonNegative, Parameters, Section
 from mrc.days import day_number
 from mrc.errors import SettingsError
+from mrc.settings.llm import LlmSettings
 
 PAPER_UNIVERSE = ("ADA", "BCH", "BNB", "BTC", "DOGE", "ETH", "LINK", "LTC", "PAXG", "TRX", "XLM", "XRP", "ZEC")
 PAPER_AGENTS = ("market", "onchain", "macro")
@@ -34,7 +35,7 @@ class Member(Section, frozen=True):
 
 
 class AgentSettings(Section, frozen=True):
-    kind: Literal["rules", "recorded"] = "rules"
+    kind: Literal["rules", "llm", "recorded"] = "rules"
     path: str | None = None
     members: tuple[str | Member, ...] | None = None
 
@@ -85,6 +86,7 @@ class Settings(Parameters, frozen=True, kw_only=True):
     catalog: str = "catalog"
     simulated: bool = False
     agents: AgentSettings = AgentSettings()
+    llm: LlmSettings = LlmSettings()
     costs: Costs = Costs()
     execution: Execution = Execution()
 

@@ -1,0 +1,1 @@
+"""The council as language models, through any server that the openai client can talk to."""
