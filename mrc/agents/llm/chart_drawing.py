@@ -23,6 +23,7 @@ _LEFT, _TOP, _WIDTH, _HEIGHT = 4, 26, DAYS * _DAY_WIDTH, 176
 _MARGIN = 7
 _MARKED_DAYS_AGO = (80, 60, 40, 20, 0)
 _LOG_ABOVE_RATIO = 5
+_LEAST_SPAN = 0.06  # of the price: a flat market looks flat, and three digits tell the axis labels apart
 _FONT_LOCK = threading.Lock()  # a FreeType face must not be used by two threads at once
 
 
@@ -54,8 +55,8 @@ def _panel(name: str, prices: Floats, date: datetime.date | None) -> Image.Image
         _write(panel, "no prices", after_name, 15)
         return panel
     low, high = float(np.nanmin(prices)), float(np.nanmax(prices))
-    if high - low < 0.002 * high:
-        low, high = low * 0.99, high * 1.01
+    padding = max(0.0, _LEAST_SPAN * high - (high - low)) / 2
+    low, high = low - padding, high + padding
     log = high > _LOG_ABOVE_RATIO * low
     _write(panel, f"last {_number(closes[-1])}" + ("   (log scale)" if log else ""), after_name, 15)
 
