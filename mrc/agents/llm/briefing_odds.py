@@ -1,0 +1,111 @@
+"""Prediction markets, read as a direction, a distance from the close and a rough deadline."""
+
+import calendar
+import datetime
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mrc.agents.llm.briefing_text import number, percent, quoted, table
+from mrc.agents.rules.readings import find
+from mrc.data.names import mentioned_assets
+from mrc.evidence import Evidence
+
+_RECENT_DAYS = 2
+_SETTLED = 0.005  # a price this near to 0 or 1 is an outcome, not a forecast
+_QUESTION_LIMIT = 160
+_STRIKE = re.compile(r"\$\s?(\d[\d,]*(?:\.\d+)?)(?:\s?(k|m|million)\b)?", re.IGNORECASE)
+_SCALES = {"": 1.0, "k": 1e3, "m": 1e6, "million": 1e6}
+_DOWN = re.compile(r"\b(?:dips?|drops?|falls?|crash(?:es)?|below|under|less than|lower than)\b", re.IGNORECASE)
+_UP = re.compile(r"\b(?:above|over|exceeds?|rises?|(?:more|greater|higher) than)\b", re.IGNORECASE)
+_TOUCH = re.compile(r"\b(?:hits?|reach(?:es)?|touch(?:es)?|(?:dip|drop|fall|rise)s? to)\b", re.IGNORECASE)
+_NOT_A_PRICE = re.compile(r"\b(?:not|etfs?|cap|fdv|tvl|volume|fees?|buys?|sells?|(?:in|out)flows?)\b", re.IGNORECASE)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH_DAY = re.compile(rf"\b({'|'.join(map(str.title, _MONTHS))})[a-z]*\b\.?(?: (?:\d\d?-)?(\d\d?)(?!\d))?")
+_YEAR = re.compile(r"(before )?(?<![$\d])(20\d\d)\b")
+
+
+class _Bet(NamedTuple):
+    distance_from_even: float
+    cells: list[str]
+
+
+def odds_table(evidence: Evidence, labels: Mapping[str, str], masked: bool, per_asset: int = 8) -> str:
+    """Each asset's open questions with odds nearest to even. Masked, only those about its price can be shown."""
+    rows = []
+    for asset, label in labels.items():
+        bets = [_bet(evidence, asset, *quote, masked) for quote in _recent_quotes(evidence, asset)]
+        rows += [[label, *bet.cells] for bet in sorted(filter(None, bets))[:per_asset]]
+    return table(["asset", "yes is", "strike", "ends in", "chance", *([] if masked else ["question"])], rows)
+
+
+def _recent_quotes(evidence: Evidence, asset: str) -> list[tuple[str, datetime.date, float]]:
+    series = find(evidence.signals, f"polymarket/{asset}")
+    if series is None:
+        return []
+    start = series.times.searchsorted(np.datetime64(evidence.date - datetime.timedelta(_RECENT_DAYS), "ns"))
+    days = series.times[start:].astype("datetime64[D]").tolist()
+    quotes = zip(series.labels[start:].tolist(), days, series.values[start:].tolist(), strict=True)
+    return list({quote[0]: quote for quote in quotes}.values())
+
+
+def _bet(evidence: Evidence, asset: str, question: str, day: datetime.date, price: float, masked: bool) -> _Bet | None:
+    deadline = _deadline(question, day)
+    if not _SETTLED < price < 1 - _SETTLED or (deadline and deadline <= evidence.date):
+        return None
+    if terms := _terms(question):
+        strike, direction, touch = terms
+        closes = evidence.close[:, evidence.assets.index(asset)]
+        # "Hit" goes either way. The close before the quote tells which, even if the price has crossed since.
+        before = closes[-2 - max(0, (evidence.date - day).days)]
+        direction = direction or (1 if strike > (closes[-1] if np.isnan(before) else before) else -1)
+        distance = float(strike / closes[-1] - 1)
+        if touch and direction * distance <= 0:
+            return None
+        side = "above" if direction > 0 else "below"
+        event = f"{'bullish' if direction > 0 else 'bearish'}: {'touches' if touch else f'is {side}'}"
+        cells = [event, percent(distance, 0)]
+    elif masked:
+        return None
+    else:
+        cells = ["see question", "none"]
+    cells += [_horizon(deadline, evidence.date), number(100 * price, ".0f", "%")]
+    return _Bet(abs(price - 0.5), cells if masked else [*cells, quoted(question, _QUESTION_LIMIT, str)])
+
+
+@lru_cache(maxsize=4096)
+def _terms(question: str) -> tuple[float, int, bool] | None:
+    """The strike, the direction (0 if unstated) and whether touching it is enough; None unless plainly on a price."""
+    strikes = _STRIKE.findall(question)
+    down, up, touch = (bool(pattern.search(question)) for pattern in (_DOWN, _UP, _TOUCH))
+    if len(strikes) != 1 or len(mentioned_assets(question)) > 1 or _NOT_A_PRICE.search(question):
+        return None
+    if (down and up) or not (down or up or touch):
+        return None
+    digits, scale = strikes[0]
+    return float(digits.replace(",", "")) * _SCALES[scale.lower()], up - down, touch
+
+
+@lru_cache(maxsize=4096)
+def _deadline(question: str, quoted_on: datetime.date) -> datetime.date | None:
+    month_day, year = _MONTH_DAY.search(question), _YEAR.search(question)
+    if not month_day:
+        return datetime.date(int(year[2]) - bool(year[1]), 12, 31) if year else None
+    month = _MONTHS.index(month_day[1].lower()) + 1
+    ends = []
+    for candidate in [int(year[2])] if year else range(quoted_on.year - 1, quoted_on.year + 2):
+        length = calendar.monthrange(candidate, month)[1]
+        ends.append(datetime.date(candidate, month, max(1, min(int(month_day[2] or length), length))))
+    # Without a year it is the next such day, but a market is still quoted for a few days after its end.
+    return next((end for end in ends if (quoted_on - end).days <= 7), ends[-1])
+
+
+def _horizon(deadline: datetime.date | None, today: datetime.date) -> str:
+    """Rough, since a count of days to the end of a year is a date."""
+    if deadline is None:
+        return "unknown"
+    days = (deadline - today).days
+    return "days" if days <= 7 else "weeks" if days <= 60 else "months"
