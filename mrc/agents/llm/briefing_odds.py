@@ -3,6 +3,7 @@
 import calendar
 import datetime
 import re
+from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,7 +12,6 @@ import numpy as np
 
 from mrc.agents.llm.briefing_text import number, percent, quoted, table
 from mrc.agents.rules.readings import find
-from mrc.data.names import mentioned_assets
 from mrc.evidence import Evidence
 
 _RECENT_DAYS = 2
@@ -28,6 +28,12 @@ _MONTH_DAY = re.compile(rf"\b({'|'.join(map(str.title, _MONTHS))})[a-z]*\b\.?(?:
 _YEAR = re.compile(r"(before )?(?<![$\d])(20\d\d)\b")
 
 
+class _Quote(NamedTuple):
+    question: str
+    day: datetime.date
+    price: float
+
+
 class _Bet(NamedTuple):
     distance_from_even: float
     cells: list[str]
@@ -35,28 +41,32 @@ class _Bet(NamedTuple):
 
 def odds_table(evidence: Evidence, labels: Mapping[str, str], masked: bool, per_asset: int = 8) -> str:
     """Each asset's open questions with odds nearest to even. Masked, only those about its price can be shown."""
+    quotes = {name: _recent_quotes(evidence, name) for name in evidence.signals if name.startswith("polymarket/")}
+    coins_named = Counter(quote.question for recent in quotes.values() for quote in recent)
     rows = []
     for asset, label in labels.items():
-        bets = [_bet(evidence, asset, *quote, masked) for quote in _recent_quotes(evidence, asset)]
+        recent = quotes.get(f"polymarket/{asset}", ())
+        bets = [_bet(evidence, asset, quote, coins_named[quote.question] == 1, masked) for quote in recent]
         rows += [[label, *bet.cells] for bet in sorted(filter(None, bets))[:per_asset]]
     return table(["asset", "yes is", "strike", "ends in", "chance", *([] if masked else ["question"])], rows)
 
 
-def _recent_quotes(evidence: Evidence, asset: str) -> list[tuple[str, datetime.date, float]]:
-    series = find(evidence.signals, f"polymarket/{asset}")
+def _recent_quotes(evidence: Evidence, name: str) -> list[_Quote]:
+    series = find(evidence.signals, name)
     if series is None:
         return []
     start = series.times.searchsorted(np.datetime64(evidence.date - datetime.timedelta(_RECENT_DAYS), "ns"))
     days = series.times[start:].astype("datetime64[D]").tolist()
     quotes = zip(series.labels[start:].tolist(), days, series.values[start:].tolist(), strict=True)
-    return list({quote[0]: quote for quote in quotes}.values())
+    return [_Quote(*quote) for quote in {quote[0]: quote for quote in quotes}.values()]
 
 
-def _bet(evidence: Evidence, asset: str, question: str, day: datetime.date, price: float, masked: bool) -> _Bet | None:
+def _bet(evidence: Evidence, asset: str, quote: _Quote, one_coin: bool, masked: bool) -> _Bet | None:
+    question, day, price = quote
     deadline = _deadline(question, day)
     if not _SETTLED < price < 1 - _SETTLED or (deadline and deadline <= evidence.date):
         return None
-    if terms := _terms(question):
+    if one_coin and (terms := _terms(question)):
         strike, direction, touch = terms
         closes = evidence.close[:, evidence.assets.index(asset)]
         # "Hit" goes either way. The close before the quote tells which, even if the price has crossed since.
@@ -81,7 +91,7 @@ def _terms(question: str) -> tuple[float, int, bool] | None:
     """The strike, the direction (0 if unstated) and whether touching it is enough; None unless plainly on a price."""
     strikes = _STRIKE.findall(question)
     down, up, touch = (bool(pattern.search(question)) for pattern in (_DOWN, _UP, _TOUCH))
-    if len(strikes) != 1 or len(mentioned_assets(question)) > 1 or _NOT_A_PRICE.search(question):
+    if len(strikes) != 1 or _NOT_A_PRICE.search(question):
         return None
     if (down and up) or not (down or up or touch):
         return None

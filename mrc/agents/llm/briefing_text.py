@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 
 from mrc.text import printable
@@ -32,8 +33,7 @@ def shortened(text: str, limit: int, hide: Callable[[str], str]) -> str:
     # The first cut bounds the work of hiding, and the word that it splits is dropped, as it could escape the mask.
     cut = len(text) > 2 * limit
     if cut:
-        text = text[: 2 * limit]
-        text = text.rpartition(" ")[0] or text
+        text = re.sub(r"\s\S{0,30}\Z", "", text[: 2 * limit])
     text = printable(hide(text))
     return text[:limit] + "…" if cut or len(text) > limit else text
 

@@ -4,20 +4,34 @@ import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from mrc.data.names import COINS
-
 _COIN, _DATE, _LEVEL = "[coin]", "[date]", "[level]"
 
 _NAMES = {
-    **COINS,
+    "ADA": "cardano",
+    "AVAX": "avalanche",
+    "BCH": "bitcoin cash",
+    "BNB": "binance coin",
+    "BTC": "bitcoin",
+    "DOGE": "dogecoin",
+    "DOT": "polkadot",
+    "ETC": "ethereum classic",
+    "ETH": "ethereum|ether",
     "FTT": "ftx token|ftx",
+    "LINK": "chainlink",
+    "LTC": "litecoin",
     "LUNA": "terra",
     "MATIC": "polygon",
     "PAXG": "pax gold|paxos gold",
     "SHIB": "shiba inu|shiba",
+    "SOL": "solana",
+    "TRX": "tron",
     "UNI": "uniswap",
     "USDC": "usd coin",
     "USDT": "tether",
+    "XLM": "stellar",
+    "XMR": "monero",
+    "XRP": "ripple",
+    "ZEC": "zcash",
 }
 # These tickers, and those of one or two letters, count only in capitals.
 _WORDS = re.compile(r"LINK|DOT|ETC|NEAR|ONE|SAND|FLOW|GAS|HIGH|HOT|KEY|MOVE|BAND|ALPHA|FOR|NOT|THE|WIN|.{1,2}|\d+")
@@ -27,30 +41,32 @@ _LONG_MONTH = r"(?:january|february|march|april|june|july|august|september|octob
 _MONTH, _DAY = rf"(?:{_LONG_MONTH}|{_SHORT_MONTH}\.?)", r"\d{1,2}(?:st|nd|rd|th)?"
 _NO_UNIT = r"(?!\d|[.,]\d|\s?%)"
 _DATES = re.compile(
-    rf"""(?<![A-Za-z0-9])(?:
-        \d{{4}}[-/.]\d{{1,2}}(?:[-/.]\d{{1,2}})?(?:T[\d:]+Z?)?{_NO_UNIT}
-      | \d{{1,2}}[-/.]\d{{1,2}}[-/.]\d{{4}} | \d\d/\d\d/2\d{_NO_UNIT}
+    rf"""(?=\d)(?<!\d)(?:19|20)\d\d(?:[-/]\d\d?(?:[-/]\d\d?)?|\.\d\d\.\d\d)(?:T[\d:]+Z?)?
+    | (?<![A-Za-z0-9])(?=[\djfmasondtwq])(?:
+        \d{{1,2}}[-/.]\d{{1,2}}[-/.]\d{{4}} | \d\d/\d\d/2\d{_NO_UNIT}
       | (?:{_DAY}[\s-](?:of\s)?{_MONTH} | {_MONTH}[\s-]?{_DAY}{_NO_UNIT})(?:,?[\s-]\d{{4}})?
       | (?!may(?![A-Za-z]))(?:{_LONG_MONTH}|{_SHORT_MONTH}) | (?-i:May)
       | (?:mon|tues|wednes|thurs|fri|satur|sun)days? | (?-i:Mon|Tue|Wed|Thu|Fri|Sat|Sun|Q[1-4])
     )(?![A-Za-z])
-    | (?<![\d$])(?<!\d[.,])(?:19|20)\d\d{_NO_UNIT}""",
+    | (?=\d)(?<![\d$])(?<!\d[.,])(?:19|20)\d\d{_NO_UNIT}""",
     re.VERBOSE | re.IGNORECASE,
 )
 _NUMBER = r"\d+(?:[.,]\d+)*"
 _SCALE = r"(?:[kmb]|bn|\s?(?:thousand|million|billion|trillion))(?![A-Za-z])"
+# Three digits after these are an alias, a return or a volatility, as members cite them from the tables.
+_NO_MEASURE = r"(?<![A-Za-z+])(?<!vol\d\s)(?<!vol30\s)(?<!volatility\s)"
 _LEVELS = re.compile(
     rf"""[$€£]\s?{_NUMBER}(?:{_SCALE})?
-    | (?<!\d)(?<!\d[.,])(?:
-        {_NUMBER}(?:{_SCALE}|\s?(?:usd[tc]?|dollars?)(?![A-Za-z]))
-      | (?!100{_NO_UNIT})(?:\d{{1,3}}(?:,\d{{3}})+|\d{{3,}})(?:\.\d+)?{_NO_UNIT}(?![\s-]?d(?:ays?)?\b)
+    | (?=\d)(?<!\d)(?<!\d[.,])(?:
+        {_NUMBER}(?:{_SCALE}|\s?(?:usd|dollars?)(?![A-Za-z]))
+      | (?:\d{{1,3}}(?:,\d{{3}})+|\d{{4,}}|{_NO_MEASURE}(?!100)\d{{3}})(?:\.\d+)?{_NO_UNIT}(?![\s-]?d(?:ays?)?\b)
     )""",
     re.VERBOSE | re.IGNORECASE,
 )
-# A small number is a price only if the words before it say so.
+# A small number is a price only if the words around it say so.
 _PRICED = re.compile(
     rf"\b((?:price[ds]?|close[ds]?|trad(?:es|ed|ing)|support|resistance)(?: (?:is|of|at|near|above|below))?:? )"
-    rf"{_NUMBER}{_NO_UNIT}(?![\s-]?d(?:ays?)?\b)",
+    rf"{_NUMBER}{_NO_UNIT}(?![\s-]?d(?:ays?)?\b)|{_START}{_NUMBER}\s?USD[TC]{_END}",
     re.IGNORECASE,
 )
 
@@ -70,7 +86,7 @@ class Mask:
         # Longest first, so that Bitcoin Cash is not Bitcoin.
         spellings = "|".join(sorted([*names, *tickers.values()], key=len, reverse=True))
         self._coin_pattern = re.compile(
-            rf"{_START}({spellings})(?:[-_/]?USD[TC]?|(?-i:s))?(?:(?![A-Za-z])|(?-i:(?=[A-Z][a-z])))",
+            rf"{_START}(?=[A-Z0-9])({spellings})(?:[-_/]?USD[TC]?|(?-i:s))?(?:(?![A-Za-z])|(?-i:(?=[A-Z][a-z])))",
             re.IGNORECASE | re.ASCII,
         )
 
