@@ -1,0 +1,110 @@
+"""Keeps a run's new spending within `llm.max_calls` and `llm.max_cost_usd`."""
+
+import asyncio
+import math
+from collections import defaultdict
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+
+from mrc.errors import RunError
+from mrc.settings.llm import LlmSettings
+
+RESUMES = "Replies so far are cached, so running again resumes where this run stopped."
+_ROUNDING_USD = 1e-12
+
+
+class BudgetSpent(RunError):
+    """A cap allows no further call."""
+
+
+@dataclass(slots=True)
+class _Charges:
+    """The highest seen for a model. Each rate takes the whole of a charge, so neither is too low."""
+
+    per_call: float = 0.0
+    per_prompt_token: float = 0.0
+    per_completion_token: float = 0.0
+
+
+class Budget:
+    def __init__(self, settings: LlmSettings) -> None:
+        self.calls = 0
+        self.cost_usd = 0.0
+        self._settings = settings
+        self._unconfirmed_usd = 0.0
+        self._reserved: list[float] = []
+        self._seen: defaultdict[str, _Charges] = defaultdict(_Charges)
+        self._call_ended = asyncio.Event()
+
+    @asynccontextmanager
+    async def call(
+        self, model: str, prompt_tokens: int, completion_tokens: int | None, check_running: Callable[[], None]
+    ) -> AsyncIterator[float]:
+        """Admit one HTTP request of at most that many tokens, once it fits. Yields the USD reserved for it."""
+        while True:
+            check_running()
+            self.check_calls()
+            worst, needed = self._foresee(model, prompt_tokens, completion_tokens)
+            if self._fits(worst, needed):
+                break
+            await self._call_ended.wait()
+        self.calls += 1
+        self._reserved.append(worst)
+        try:
+            yield needed
+        finally:
+            self._reserved.remove(worst)
+            self._call_ended.set()
+            self._call_ended.clear()
+
+    def check_calls(self) -> None:
+        cap = self._settings.max_calls
+        if cap is not None and self.calls >= cap:
+            raise BudgetSpent(f"Stopped at llm.max_calls ({cap} calls). {RESUMES} Raise the cap to go further at once.")
+
+    def charge(self, model: str, prompt_tokens: int, completion_tokens: int, reported: float | None) -> float | None:
+        """Record a call's cost, and return it if it is known."""
+        price = self._settings.prices.get(model)
+        cost = price.charge(prompt_tokens, completion_tokens) if reported is None and price else reported
+        if cost is not None:
+            self.cost_usd += cost
+            seen = self._seen[model]
+            seen.per_call = max(seen.per_call, cost)
+            seen.per_prompt_token = max(seen.per_prompt_token, cost / max(1, prompt_tokens))
+            seen.per_completion_token = max(seen.per_completion_token, cost / max(1, completion_tokens))
+        return cost
+
+    def write_off(self, reserved_usd: float) -> None:
+        """A call that timed out may have been billed all the same, so it counts against the cap."""
+        self._unconfirmed_usd += reserved_usd
+
+    def _foresee(self, model: str, prompt_tokens: int, completion_tokens: int | None) -> tuple[float, float]:
+        """What to reserve beside other calls, and what must be left for this call to go alone."""
+        price, seen = self._settings.prices.get(model), self._seen.get(model)
+        dearest = seen.per_call if seen else 0.0
+        if completion_tokens is None:  # nothing bounds the answer
+            needed = max(dearest, price.charge(prompt_tokens, 0) if price else 0.0)
+            return 4 * needed if seen else math.inf, needed
+        if price:
+            worst = max(dearest, price.charge(prompt_tokens, completion_tokens))
+            return worst, worst
+        if seen:
+            worst = max(seen.per_prompt_token * prompt_tokens, seen.per_completion_token * completion_tokens)
+            return max(worst, dearest), dearest
+        return math.inf, 2 * _ROUNDING_USD
+
+    def _fits(self, worst: float, needed: float) -> bool:
+        cap = self._settings.max_cost_usd
+        if cap is None:
+            return True
+        left = cap - self.cost_usd - self._unconfirmed_usd + _ROUNDING_USD
+        if self._reserved:
+            return sum(self._reserved) + worst <= left
+        if needed <= left:
+            return True
+        unconfirmed = f", timed-out calls may have cost ${self._unconfirmed_usd:.4f}" if self._unconfirmed_usd else ""
+        raise BudgetSpent(
+            f"Stopped at llm.max_cost_usd (${cap:g}): ${self.cost_usd:.4f} is spent{unconfirmed}, and the next call "
+            f"could exceed the cap. {RESUMES} Raise the cap to go further at once."
+        )
