@@ -1,12 +1,13 @@
 # Each target builds .venv first if it has to. To choose the interpreter: make PYTHON=/path/to/python3.12 demo
 BIN := .venv/bin
 
-.PHONY: help demo test lint bench constraints venv venv-dev
+.PHONY: help demo test test-model lint bench constraints venv venv-dev venv-model-test
 .NOTPARALLEL:
 
 help:
 	@echo "make demo         a backtest on a simulated market"
-	@echo "make test         lint, then every test (set MRC_DATA_DIR to include those on real data)"
+	@echo "make test         lint, then the tests (set MRC_DATA_DIR to include those on real data)"
+	@echo "make test-model   the LLM council on a real model server (installs llama.cpp and a 250 MB model)"
 	@echo "make lint         ruff, mypy and the import rules"
 	@echo "make bench        speed and memory, beside a bare strategy"
 	@echo "make constraints  pin the versions now in .venv"
@@ -16,6 +17,9 @@ demo: venv
 
 test: lint
 	$(BIN)/python -m pytest -n 2
+
+test-model: venv-model-test
+	$(BIN)/python -m pytest tests/real_model/check_council.py
 
 # The two grep lines cover what import-linter cannot see: these packages under their installed names.
 lint: venv-dev
@@ -31,7 +35,7 @@ bench: venv
 
 # To upgrade a package: .venv/bin/pip install --upgrade NAME && make constraints test
 # `pip list` prints versions only, where `pip freeze` may print download addresses.
-constraints: venv-dev
+constraints: venv-model-test
 	echo '# Exact versions for .venv, written by `make constraints`.' >.venv/constraints.new
 	$(BIN)/python -m pip list --format=freeze --exclude pip --exclude market-regime-council >>.venv/constraints.new
 	mv .venv/constraints.new constraints.txt
@@ -41,3 +45,6 @@ venv:
 
 venv-dev:
 	@sh scripts/build-venv.sh dev
+
+venv-model-test:
+	@sh scripts/build-venv.sh model-test

@@ -1,12 +1,13 @@
 #!/bin/sh
-# Brings .venv up to date with pyproject.toml and constraints.txt. Usage: build-venv.sh runtime|dev
+# Brings .venv up to date with pyproject.toml and constraints.txt. Usage: build-venv.sh runtime|dev|model-test
 set -eu
 cd "$(dirname "$0")/.."
 
 case "${1:-}" in
-    runtime) project="." ;;
-    dev) project=".[dev]" ;;
-    *) echo "Usage: $0 runtime|dev" >&2; exit 2 ;;
+    runtime) project="." covered=".venv/.runtime" ;;
+    dev) project=".[dev]" covered=".venv/.runtime .venv/.dev" ;;
+    model-test) project=".[dev,model-test]" covered=".venv/.runtime .venv/.dev .venv/.model-test" ;;
+    *) echo "Usage: $0 runtime|dev|model-test" >&2; exit 2 ;;
 esac
 
 # Content, not modification time, so that switching branches does not reinstall for nothing.
@@ -33,11 +34,11 @@ fi
 
 echo "Installing the pinned $1 dependencies into .venv"
 touch .venv/.installing
-rm -f .venv/.runtime .venv/.dev
+rm -f .venv/.runtime .venv/.dev .venv/.model-test
 install() { .venv/bin/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt "$@"; }
 # An isolated build would ignore the constraints and take the newest setuptools.
 install setuptools
 install --no-build-isolation --editable "$project"
 echo "$here" >.venv/.checkout
-echo "$wanted" | tee .venv/.runtime >".venv/.$1"
+for stamp in $covered; do echo "$wanted" >"$stamp"; done
 rm .venv/.installing

@@ -1,0 +1,84 @@
+"""Two days of the LLM council on llama.cpp's server. `make test-model` runs it; its name keeps it out of `make test`.
+
+The model has no skill: this shows that a real server takes the requests, and that its answers are read.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+from tests.support import read_lines, read_run
+
+DAYS = 2
+CALLS_A_DAY = {"market": 1, "onchain": 1, "macro": 1, "debate": 3, "readout": 1}
+SETTINGS = {
+    "start": "2022-11-01",
+    "end": f"2022-11-{DAYS:02}",
+    "universe": ["BTC", "ETH"],
+    "limits.max_weight": 0.5,
+    "agents.kind": "llm",
+    "llm.model": "gemma-3-270m",
+    "llm.charts": False,
+    "llm.concurrency": 1,
+    "llm.max_tokens": 160,
+    "llm.max_fallback_rate": 1,
+}
+
+
+@contextmanager
+def llama_server(folder):
+    address, log = folder / "address", folder / "server.log"
+    command = [sys.executable, Path(__file__).with_name("server.py"), folder]
+    env = os.environ | {"OMP_WAIT_POLICY": "passive"}  # spinning threads crawl on a busy machine
+    with (
+        log.open("w") as out,
+        subprocess.Popen(command, env=env, stdin=subprocess.PIPE, stdout=out, stderr=out) as server,
+    ):
+        try:
+            deadline = time.monotonic() + 120
+            while not address.exists():
+                assert server.poll() is None and time.monotonic() < deadline, f"No server:\n{log.read_text()}"
+                time.sleep(0.1)
+            assert address.read_text().startswith("http://127.0.0.1:")
+            yield f"{address.read_text()}/v1"
+        finally:
+            server.kill()
+            for model in folder.glob("*.gguf"):
+                model.unlink()
+
+
+def test_real_answers_are_accepted_counted_and_replayed(cli, tmp_path):
+    def demo(name, more):
+        settings = SETTINGS | {"llm.cache_dir": str(tmp_path / "cache")} | more
+        assignments = (f"--set={key}={json.dumps(value)}" for key, value in settings.items())
+        done = cli("demo", *assignments, "--out", tmp_path / name)
+        assert done.status == 0, done.err
+        return read_run(tmp_path / name)
+
+    with llama_server(tmp_path) as url:
+        live = demo("live", {"llm.base_url": url})
+
+    views = [view for day in live.decisions for view in day["views"].values()]
+    accepted = [view for view in views if not view.get("fallback")]
+    assert len(views) == DAYS * sum(CALLS_A_DAY.values())
+    assert len(accepted) >= len(views) / 2, [view.get("fallback") for view in views]
+    assert len({json.dumps(view["weights"]) for view in accepted}) > 1
+    calls = read_lines(tmp_path / "live" / "calls.jsonl")
+    assert sum(not call["fault"] for call in calls) == len(accepted)
+    assert not any(call["prompt_cut"] for call in calls)
+
+    usage = live.summary["llm"]
+    assert usage["requests_sent"] > 0
+    for role, count in CALLS_A_DAY.items():
+        used = usage["roles"][role]
+        assert DAYS * count <= used["calls"] <= 2 * DAYS * count
+        assert used["prompt_tokens"] > 100 * used["calls"]
+        assert 10 * used["calls"] < used["completion_tokens"] <= SETTINGS["llm.max_tokens"] * used["calls"]
+
+    replay = demo("replay", {"llm.offline": True})
+    assert replay.decisions == live.decisions
+    assert replay.summary["llm"]["requests_sent"] == 0
