@@ -6,9 +6,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import backtest
+from benchmarks import backtest, llm
 
-BENCHMARKS = {"overhead": backtest.overhead, "scaling": backtest.scaling}
+BENCHMARKS = {"overhead": backtest.overhead, "scaling": backtest.scaling, "llm": llm.waiting}
 
 
 def main(names: list[str]) -> int:

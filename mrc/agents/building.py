@@ -1,7 +1,9 @@
 """The panel that the settings ask for."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mrc.agents import rules
 from mrc.agents.agent import Agent
@@ -13,6 +15,10 @@ from mrc.errors import SettingsError
 from mrc.evidence import Evidence
 from mrc.settings import Settings
 from mrc.settings.tree import PAPER_AGENTS, Member
+from mrc.text import printable
+
+if TYPE_CHECKING:
+    from mrc.agents.llm.conversation import Asker
 
 
 class RulePanel(Panel):
@@ -31,12 +37,21 @@ class RulePanel(Panel):
         return rules.read_out(evidence, views, report)
 
 
-def build_panel(settings: Settings) -> Panel:
+def build_panel(settings: Settings, asker: "Asker | None" = None) -> Panel:
+    """`asker` takes the place of the model client."""
     agents = settings.agents
     if agents.kind == "recorded":
         return RecordedPanel(Path(str(agents.path)).expanduser())
     members = agents.members or PAPER_AGENTS
-    return RulePanel({name: _specialist(member) for name, member in zip(agents.names, members, strict=True)})
+    specialists = {name: _specialist(member) for name, member in zip(agents.names, members, strict=True)}
+    if agents.kind == "rules":
+        return RulePanel(specialists)
+
+    from mrc.agents.llm.client import ModelClient
+    from mrc.agents.llm.panel import LlmPanel
+
+    own = {member.name: specialists[member.name] for member in members if isinstance(member, Member)}
+    return LlmPanel(settings, own, asker or ModelClient(settings.llm, settings.seed, _warn))
 
 
 def describe_agents(settings: Settings) -> str:
@@ -45,7 +60,17 @@ def describe_agents(settings: Settings) -> str:
     if agents.kind == "recorded":
         return f"recorded views, replayed from {agents.path}"
     own = [member.name for member in agents.members or () if isinstance(member, Member)]
-    return "rule-based agents, not the paper's LLM agents" + (f"; your own: {', '.join(own)}" if own else "")
+    kind = "rule-based agents, not the paper's LLM agents"
+    if agents.kind == "llm":
+        models = ", ".join(dict.fromkeys(map(settings.llm.model_for, agents.roles)))
+        kind = f"LLM agents ({models}), " + (
+            "masked" if settings.llm.mask else "NOT masked: the model may remember these dates"
+        )
+    return kind + (f"; your own: {', '.join(own)}" if own else "")
+
+
+def _warn(text: str) -> None:
+    logging.getLogger("mrc").warning("Warning: %s", printable(text))
 
 
 def _specialist(member: str | Member) -> Agent:

@@ -1,10 +1,11 @@
 """Whoever gives the views of all three stages."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from msgspec import Struct
 
+from mrc.agents.llm.usage import Call, ModelUsage
 from mrc.agents.view import View
 from mrc.evidence import Evidence
 
@@ -38,3 +39,15 @@ class Panel(ABC):
     @abstractmethod
     def read_out(self, evidence: Evidence, views: Mapping[str, View], report: CreditReport) -> View:
         """Stage 3: the whole council's view, given those of every smaller coalition."""
+
+    def look_ahead(self, days: Iterator[Evidence]) -> None:  # noqa: B027 (optional)
+        """Offers the evidence of every coming day, in order, to a panel that gains by starting early."""
+
+    def close(self) -> None:  # noqa: B027 (optional)
+        """Finish what is under way, and start nothing more."""
+
+    def calls(self) -> list[Call]:
+        return []
+
+    def usage(self) -> ModelUsage | None:
+        return None

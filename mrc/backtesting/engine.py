@@ -1,7 +1,7 @@
 """The council on a NautilusTrader backtest engine: ours, or one of the user's own."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from nautilus_trader.backtest import BacktestEngine, BacktestEngineConfig
@@ -10,7 +10,7 @@ from nautilus_trader.model import AccountType, ClientId, Money, OmsType
 from nautilus_trader.portfolio import PortfolioConfig
 from nautilus_trader.risk import RiskEngineConfig
 
-from mrc.backtesting.inputs import Inputs, load_inputs
+from mrc.backtesting.inputs import Inputs, Progress, load_inputs
 from mrc.days import to_date
 from mrc.errors import RunError
 from mrc.runs.records import Decision
@@ -22,9 +22,6 @@ from mrc.trading.feed import build_feed, build_instrument
 from mrc.trading.instruments import QUOTE_CURRENCY, VENUE
 from mrc.trading.supervision import Supervisor
 
-# Called with the days done and the days in all.
-type Progress = Callable[[int, int], None]
-
 
 class CouncilHandle:
     """The council that `add_council` put into an engine."""
@@ -33,14 +30,15 @@ class CouncilHandle:
         self._supervisor = Supervisor()
         self._decisions: list[Decision] = []
         self._progress = progress
-        self._first_day, last_day = inputs.settings.window
-        self._days = last_day - self._first_day + 1
+        self._panel = inputs.panel
+        self._first_day, self._days = inputs.settings.window[0], inputs.days
         assemble(
             engine, CouncilConfig(inputs.settings, inputs.panel, self._supervisor, self._record, forget_orders=ours)
         )
 
     def decisions(self) -> list[Decision]:
         """Every day's decision, after the engine has run. Raises what the engine only logged."""
+        self._panel.close()
         self._supervisor.raise_failure()
         if len(self._decisions) < self._days:
             undecided = to_date(self._first_day + len(self._decisions))
@@ -68,6 +66,7 @@ def run_engine(inputs: Inputs, progress: Progress | None = None) -> list[Decisio
         try:
             engine.run()
         except RuntimeError as error:
+            inputs.panel.close()
             raise RunError(f"The engine failed: {error}") from error
         return council.decisions()
     finally:

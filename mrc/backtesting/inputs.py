@@ -1,9 +1,10 @@
 """Settles what the settings leave open, and loads the data and agents for it."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
@@ -13,11 +14,18 @@ from mrc.agents.recorded import RecordedPanel
 from mrc.council.parameters import PAPER_ANCHORS, PAPER_BASKET
 from mrc.data.catalog import Catalog
 from mrc.data.market import MarketData
-from mrc.data.perception import SIGNAL_DAYS, bar_days, watched_assets
+from mrc.data.perception import SIGNAL_DAYS, MarketDay, bar_days, watched_assets
+from mrc.data.replay import market_days
 from mrc.data.simulated import simulate_market
 from mrc.days import day_number, to_date
 from mrc.errors import DataError, SettingsError
 from mrc.settings import Settings, load_settings
+
+if TYPE_CHECKING:
+    from mrc.agents.llm.conversation import Asker
+
+# Called with the days done and the days in all.
+type Progress = Callable[[int, int], None]
 
 HELD_BENCHMARKS = ("BTC", "ETH")
 _SIMULATED_START = datetime.date(2021, 1, 1)
@@ -33,10 +41,18 @@ class Inputs:
     panel: Panel
     notices: list[str]
 
+    @property
+    def days(self) -> int:
+        first_day, last_day = self.settings.window
+        return last_day - first_day + 1
 
-def load_inputs(settings: Settings) -> Inputs:
-    settings = load_settings(settings)  # settings built by hand have not been checked
-    panel = build_panel(settings)
+    def market_days(self) -> Iterator[MarketDay]:
+        return market_days(self.market, self.settings.universe, self.settings, *self.settings.window)
+
+
+def load_inputs(settings: Settings, asker: "Asker | None" = None) -> Inputs:
+    settings = load_settings(settings, _absolute_paths(settings))  # also checks settings that were built by hand
+    panel = build_panel(settings, asker)
     if isinstance(panel, RecordedPanel):
         settings = _follow_recording(settings, panel)
     if strangers := sorted(set(settings.multipliers.anchors) - {*settings.agents.names, *PAPER_ANCHORS}):
@@ -46,7 +62,16 @@ def load_inputs(settings: Settings) -> Inputs:
     settings, market, notices = _simulate(settings) if settings.simulated else _read_catalog(settings)
     if isinstance(panel, RecordedPanel):
         panel.check(settings.agents.names, settings.universe, *map(to_date, settings.window))
-    return Inputs(settings, market, panel, notices)
+    inputs = Inputs(settings, market, panel, notices)
+    panel.look_ahead(day.evidence for day in inputs.market_days())
+    return inputs
+
+
+def _absolute_paths(settings: Settings) -> dict[str, object]:
+    paths = {"agents.path": settings.agents.path}
+    if settings.agents.kind == "llm":
+        paths |= {"llm.cache_dir": settings.llm.cache_dir, "llm.prompts_dir": settings.llm.prompts_dir}
+    return {key: Path(path).expanduser().resolve() for key, path in paths.items() if path is not None}
 
 
 def _follow_recording(settings: Settings, panel: RecordedPanel) -> Settings:
@@ -56,7 +81,6 @@ def _follow_recording(settings: Settings, panel: RecordedPanel) -> Settings:
             "start": settings.start or panel.first,
             "end": settings.end or panel.last,
             "agents.members": settings.agents.members or panel.agents,
-            "agents.path": Path(str(settings.agents.path)).expanduser().resolve(),
         },
     )
 

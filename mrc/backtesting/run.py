@@ -4,9 +4,10 @@ from pathlib import Path
 
 from mrc.agents.building import describe_agents
 from mrc.backtesting.benchmarks import benchmark_curves
-from mrc.backtesting.engine import Progress, run_engine
-from mrc.backtesting.inputs import HELD_BENCHMARKS, load_inputs
+from mrc.backtesting.engine import run_engine
+from mrc.backtesting.inputs import HELD_BENCHMARKS, Progress, load_inputs
 from mrc.runs.folder import check_destination, new_folder, staged, write_run
+from mrc.runs.notices import model_notices
 from mrc.runs.summary import Summary, account_curve, summarise
 from mrc.settings import Settings
 
@@ -16,6 +17,7 @@ def write_backtest(settings: Settings, out: Path | None, progress: Progress | No
     inputs = load_inputs(settings)
     settings = inputs.settings
     decisions = run_engine(inputs, progress)
+    calls = inputs.panel.calls()
     curves = {"mrc": account_curve(decisions), **benchmark_curves(settings, decisions, inputs.market)}
     unpriced = [
         f"No {asset} benchmark: it has no prices here." for asset in HELD_BENCHMARKS if asset.lower() not in curves
@@ -26,9 +28,10 @@ def write_backtest(settings: Settings, out: Path | None, progress: Progress | No
         curves,
         agents=describe_agents(settings),
         data_digest=inputs.market.digest(),
-        notices=inputs.notices + unpriced,
+        notices=inputs.notices + unpriced + model_notices(calls),
+        llm=inputs.panel.usage(),
     )
     out = out or new_folder("demo" if settings.simulated else settings.agents.kind)
     with staged(out) as folder:
-        write_run(folder, settings, decisions, curves, summary)
+        write_run(folder, settings, decisions, curves, summary, calls)
     return out, summary

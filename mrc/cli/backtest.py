@@ -1,22 +1,47 @@
 """`mrc backtest` and `mrc demo`."""
 
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from mrc.cli.common import CatalogOption, ConfigOption, OutOption, SetOption, progress_bar, read_settings, say
 from mrc.settings import Settings, load_settings
 
 
 def backtest(
-    config: ConfigOption = None, assignments: SetOption = None, catalog: CatalogOption = None, out: OutOption = None
+    config: ConfigOption = None,
+    assignments: SetOption = None,
+    catalog: CatalogOption = None,
+    out: OutOption = None,
+    estimate: Annotated[
+        bool, typer.Option("--estimate", help="Print the model calls, tokens and cost, and spend nothing.")
+    ] = False,
 ) -> None:
     """Backtest the council on the catalog's data, beside equal weight, BTC and ETH."""
-    _run(read_settings(config, assignments, catalog), out)
+    settings = read_settings(config, assignments, catalog)
+    if estimate:
+        _estimate(settings)
+    else:
+        _run(settings, out)
 
 
 def demo(config: ConfigOption = None, assignments: SetOption = None, out: OutOption = None) -> None:
     """Backtest on a seeded, simulated market. Needs no data, network or key."""
     _run(load_settings(read_settings(config, assignments), {"simulated": True}), out)
     say("\nFor real data: mrc data import PATH && mrc backtest")
+
+
+def _estimate(settings: Settings) -> None:
+    from mrc.backtesting.estimate import estimate_backtest
+    from mrc.cli.results import print_estimate
+
+    if settings.agents.kind != "llm":
+        say(f"With agents.kind={settings.agents.kind} a backtest makes 0 model calls, and costs nothing.")
+        return
+    with progress_bar("Estimating") as progress:
+        estimate = estimate_backtest(settings, progress)
+    print_estimate(estimate, settings)
 
 
 def _run(settings: Settings, out: Path | None) -> None:

@@ -29,6 +29,9 @@ OutOption = Annotated[
     typer.Option("--out", metavar="DIR", help="Where to write.", show_default="a new folder under runs/"),
 ]
 
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.", show_default=False)]
+DateArgument = Annotated[str, typer.Argument(metavar="DATE", help="A day of the run, as 2023-03-01.")]
+
 # Markup is off, so that text from files, providers and models stays text.
 console = Console(markup=False, highlight=False, emoji=False)
 error_console = Console(markup=False, highlight=False, emoji=False, stderr=True)

@@ -1,11 +1,17 @@
 """A run's summary in the terminal."""
 
+from typing import TYPE_CHECKING
+
 from rich import box
 from rich.table import Table
 
+from mrc.agents.llm.usage import Usage
 from mrc.cli.common import console, say
 from mrc.runs.summary import STRATEGY_NAMES, Summary
 from mrc.settings import Settings
+
+if TYPE_CHECKING:
+    from mrc.backtesting.estimate import Estimate
 
 
 def print_summary(summary: Summary, settings: Settings) -> None:
@@ -19,10 +25,7 @@ def print_summary(summary: Summary, settings: Settings) -> None:
         f"Net of a {costs.fee_bps:g} bps fee and {costs.slippage_bps:g} bps slippage, from {settings.capital:,.0f} USDT"
     )
 
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    table.add_column("", no_wrap=True)
-    for title in ("Return", "Sharpe", "Max drawdown", "IR", "Turnover/day", "Costs USDT"):
-        table.add_column(title, justify="right", overflow="fold")
+    table = figures_table("Return", "Sharpe", "Max drawdown", "IR", "Turnover/day", "Costs USDT")
     for name, metrics in summary.strategies.items():
         table.add_row(
             STRATEGY_NAMES[name],
@@ -35,6 +38,50 @@ def print_summary(summary: Summary, settings: Settings) -> None:
             style="bold" if name == "mrc" else None,
         )
     console.print(table)
+    if summary.llm is not None:
+        _print_usage(summary.llm.roles, summary.llm.total, measured=True)
+        spent = f" and spent ${summary.llm.spent_usd:,.4f}" if summary.llm.total.cost_usd is not None else ""
+        say(
+            f"This run sent {summary.llm.requests_sent:,} requests{spent}. "
+            f"Fallbacks: {sum(summary.fallbacks.values()):,}."
+        )
     say("Regime days: " + " / ".join(f"{days:,} {label}" for label, days in summary.regime_days.items()))
     for notice in summary.notices:
         say(f"Note: {notice}", "yellow")
+
+
+def print_estimate(estimate: "Estimate", settings: Settings) -> None:
+    total, llm = estimate.total, settings.llm
+    say(
+        f"\nEstimate for {estimate.days:,} days: {total.calls:,} calls to make, {estimate.cached:,} in the cache.",
+        "bold",
+    )
+    _print_usage(estimate.roles, total, measured=False)
+    if total.cost_usd is None:
+        say("For a cost, set llm.prices: {MODEL: {input: USD, output: USD}}, per million tokens.", "yellow")
+    for key, cap, needed in (
+        ("max_calls", llm.max_calls, total.calls),
+        ("max_cost_usd", llm.max_cost_usd, total.cost_usd),
+    ):
+        if cap is not None and needed is not None and needed > cap:
+            say(f"llm.{key}={cap:g} would stop the run before its end; running it again resumes.", "yellow")
+    say("Tokens are approximate. Repairs, retries and a model's thinking come on top. Nothing was sent.")
+
+
+def figures_table(*titles: str) -> Table:
+    """A name, then a right-aligned column for each title."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table.add_column("", no_wrap=True)
+    for title in titles:
+        table.add_column(title, justify="right", overflow="fold")
+    return table
+
+
+def _print_usage(roles: dict[str, Usage], total: Usage, *, measured: bool) -> None:
+    table = figures_table("Calls", "Tokens in", "Tokens out", "Cost USD", *(["Cached", "Latency"] if measured else []))
+    for role, usage in {**roles, "total": total}.items():
+        counts = (f"{count:,}" for count in (usage.calls, usage.prompt_tokens, usage.completion_tokens))
+        cost = "unknown" if usage.cost_usd is None else f"{usage.cost_usd:,.4f}"
+        more = [f"{usage.cached:,}", f"{usage.mean_latency_seconds:.2f} s"] if measured else []
+        table.add_row(role, *counts, cost, *more)
+    console.print(table)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import msgspec
 
+from mrc.agents.llm.usage import Call
 from mrc.agents.recorded import DayViews
 from mrc.errors import RunError, SettingsError
 from mrc.runs.metrics import Curve
@@ -19,6 +20,7 @@ from mrc.settings import Settings
 from mrc.settings.loading import dump_settings
 
 SUMMARY = "summary.json"
+CALLS = "calls.jsonl"
 FILL_COLUMNS = ("date", "order_id", "asset", "side", "quantity", "price", "value", "fee")
 
 
@@ -66,8 +68,15 @@ def staged(out: Path, last: str = SUMMARY) -> Iterator[Path]:
 
 
 def write_run(
-    folder: Path, settings: Settings, decisions: Sequence[Decision], curves: Mapping[str, Curve], summary: Summary
+    folder: Path,
+    settings: Settings,
+    decisions: Sequence[Decision],
+    curves: Mapping[str, Curve],
+    summary: Summary,
+    calls: Sequence[Call],
 ) -> None:
+    if summary.llm is not None:
+        _write_lines(folder / CALLS, calls)
     (folder / "config.yaml").write_text(dump_settings(settings), "utf-8")
     _write_lines(folder / "decisions.jsonl", decisions)
     _write_lines(folder / "views.jsonl", (DayViews(decision.date, decision.views) for decision in decisions))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from mrc.agents.llm.usage import Call
 from mrc.runs.records import Decision
 
 _SIGNAL_FAMILIES = {
@@ -28,6 +29,9 @@ def gather_notices(decisions: Sequence[Decision], universe: Sequence[str]) -> li
     no_signal = Counter({words: days - present[family] for family, words in _SIGNAL_FAMILIES.items()})
     frozen = Counter(asset for execution in executions for asset in execution.frozen)
     counted = {
+        "Fallbacks, where an earlier view stood in for an unusable answer": Counter(
+            name for each in decisions for name, view in each.views.items() if view.fallback
+        ),
         "Not tradable, for want of a bar or of history": untradable,
         "Held without a price, and so valued at the last one": frozen,
         "No on-chain activity data": no_activity,
@@ -45,6 +49,12 @@ def gather_notices(decisions: Sequence[Decision], universe: Sequence[str]) -> li
     if executions and not any(each.orders or each.holdings for each in executions):
         notices.append("No order was placed. Raise capital, or lower execution.band or execution.min_order.")
     return notices
+
+
+def model_notices(calls: Sequence[Call]) -> list[str]:
+    cut = sum(call.prompt_cut for call in calls)
+    advice = "Raise the server's context length, then change seed or llm.cache_dir to ask again."
+    return [f"The server seems to have cut {cut:,} of {len(calls):,} prompts short. {advice}"] if cut else []
 
 
 def _by_days(counts: Counter[str], days: int) -> str:

@@ -9,6 +9,7 @@ from importlib.metadata import version
 import numpy as np
 from msgspec import Struct
 
+from mrc.agents.llm.usage import ModelUsage
 from mrc.council.regime import LABELS, Label
 from mrc.runs.metrics import Curve, Metrics, measure, return_pct_by_regime
 from mrc.runs.notices import gather_notices
@@ -40,6 +41,7 @@ class Summary(Struct, frozen=True):
     notices: list[str]
     data_digest: str
     versions: dict[str, str]
+    llm: ModelUsage | None = None
 
 
 def summarise(
@@ -50,6 +52,7 @@ def summarise(
     agents: str,
     data_digest: str,
     notices: Sequence[str] = (),
+    llm: ModelUsage | None = None,
 ) -> Summary:
     labels = [decision.regime.label for decision in decisions]
     return Summary(
@@ -74,6 +77,7 @@ def summarise(
             "numpy": np.__version__,
             "python": platform.python_version(),
         },
+        llm=llm,
     )
 
 

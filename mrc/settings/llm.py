@@ -65,3 +65,9 @@ class LlmSettings(Section, frozen=True):
     def model_for(self, role: str) -> str:
         """A role is a specialist's name, `debate` or `readout`."""
         return self.models.get(role) or self.model or ""
+
+    def check_ready(self, roles: tuple[str, ...]) -> None:
+        if unknown := sorted(self.models.keys() - {*roles, DEBATE}):
+            raise ValueError(f"llm.models names {unknown[0]}, which is not a role; choose from {', '.join(roles)}")
+        if not all(map(self.model_for, roles)):
+            raise ValueError("agents.kind is llm, so set llm.model, or start from a shipped config such as -c ollama")

@@ -12,7 +12,7 @@ from mrc.council.coalitions import MAX_AGENTS, MIN_AGENTS
 from mrc.council.parameters import NonNegative, Parameters, Section
 from mrc.days import day_number
 from mrc.errors import SettingsError
-from mrc.settings.llm import LlmSettings
+from mrc.settings.llm import DEBATE, READOUT, LlmSettings
 
 PAPER_UNIVERSE = ("ADA", "BCH", "BNB", "BTC", "DOGE", "ETH", "LINK", "LTC", "PAXG", "TRX", "XLM", "XRP", "ZEC")
 PAPER_AGENTS = ("market", "onchain", "macro")
@@ -55,6 +55,12 @@ class AgentSettings(Section, frozen=True):
     def names(self) -> tuple[str, ...]:
         members = PAPER_AGENTS if self.members is None else self.members
         return tuple(member if isinstance(member, str) else member.name for member in members)
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        """The parts that a model plays."""
+        built_in = (member for member in self.members or PAPER_AGENTS if isinstance(member, str))
+        return (*built_in, *([DEBATE] if len(self.names) > 2 else []), READOUT)
 
 
 class Costs(Section, frozen=True):
@@ -105,6 +111,8 @@ class Settings(Parameters, frozen=True, kw_only=True):
             )
         if self.capital < self.execution.min_order:
             raise ValueError("capital is below execution.min_order, so nothing could be bought; raise capital")
+        if self.agents.kind == "llm":
+            self.llm.check_ready(self.agents.roles)
 
     @property
     def window(self) -> tuple[int, int]:

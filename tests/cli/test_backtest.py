@@ -63,7 +63,7 @@ def test_dates_default_to_all_that_the_catalog_allows(backtest):
         ("agents.members=[market,{name: x, class: 'absent:X'}]", "cannot be loaded"),
         ("agents.members=[market,{name: x, class: 'json:JSONDecoder'}]", "mrc.agents.Agent"),
         ("multipliers.anchors.markt=[1,1,1]", "not in agents.members"),
-        ("agents={kind: recorded, path: absent.jsonl}", "Cannot read absent.jsonl"),
+        ("agents={kind: recorded, path: absent.jsonl}", "Set agents.path to"),
     ],
 )
 def test_bad_input_gets_a_remedy_and_status_2(backtest, tmp_path, assignment, words):

@@ -1,0 +1,142 @@
+"""The LLM council. Stages 1 and 2 depend on a day's evidence alone, so they are asked days ahead."""
+
+import asyncio
+import datetime
+from collections import deque
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from concurrent.futures import Future
+from functools import partial
+from itertools import islice
+
+from msgspec.structs import replace
+
+from mrc.agents.agent import Agent
+from mrc.agents.asking import ask_for_view
+from mrc.agents.llm.answers import BadAnswer
+from mrc.agents.llm.background import BackgroundLoop
+from mrc.agents.llm.conversation import Asker, Conversations
+from mrc.agents.llm.prompts import Prompts
+from mrc.agents.llm.usage import Call, ModelUsage, tally, tally_by_role
+from mrc.agents.panel import CreditReport, Panel
+from mrc.agents.view import View
+from mrc.council.coalitions import JOINER, Coalitions
+from mrc.errors import RunError
+from mrc.evidence import Evidence
+from mrc.settings import Settings
+
+# The fallback rate is judged over at least this many days, so that one bad morning does not end a run.
+_GRACE_DAYS = 4
+
+
+class LlmPanel(Panel):
+    """Call it from one thread. `own_agents` are the user's classes, which give their Stage 1 views themselves."""
+
+    def __init__(self, settings: Settings, own_agents: Mapping[str, Agent], asker: Asker) -> None:
+        self._settings = settings
+        self._own_agents = own_agents
+        self._asker = asker
+        self._coalitions = Coalitions(settings.agents.names)
+        self._conversations = Conversations(settings.llm, Prompts(settings), asker)
+        self._loop = BackgroundLoop()
+        self._upcoming: Iterator[Evidence] = iter(())
+        self._days: deque[tuple[datetime.date, dict[str, Future[View]]]] = deque()
+        self._latest: dict[str, Future[View]] = {}
+        self._days_read_out = self._fallbacks = 0
+
+    def look_ahead(self, days: Iterator[Evidence]) -> None:
+        self._upcoming = days
+
+    def propose(self, agent: str, evidence: Evidence) -> View:
+        return self._views_of(evidence)[agent].result()
+
+    def debate(self, evidence: Evidence, views: Mapping[str, View]) -> View:
+        return self._views_of(evidence)[JOINER.join(views)].result()
+
+    def read_out(self, evidence: Evidence, views: Mapping[str, View], report: CreditReport) -> View:
+        question = partial(self._conversations.read_out, evidence, views, report)
+        answer = self._start(self._coalitions.names[-1], evidence, question)
+        self._ask_ahead()  # while the model works
+        view = answer.result()
+        self._count_fallbacks(evidence.date, [*views.values(), view])
+        return view
+
+    def close(self) -> None:
+        self._loop.stop(self._asker.aclose())
+
+    def calls(self) -> list[Call]:
+        """In the council's order, whatever order the answers came in."""
+        order = {name: place for place, name in enumerate(self._coalitions.names)}
+        return sorted(self._conversations.calls, key=lambda call: (call.date, order[call.coalition]))
+
+    def usage(self) -> ModelUsage:
+        calls = self.calls()
+        return ModelUsage(tally_by_role(calls), tally(calls), self._asker.calls, self._asker.cost_usd)
+
+    def _views_of(self, evidence: Evidence) -> dict[str, Future[View]]:
+        while self._days and self._days[0][0] < evidence.date:
+            self._days.popleft()
+        if not self._days:
+            self._ask_day(next(self._upcoming, evidence))
+            self._ask_ahead()
+        date, views = self._days[0]
+        if date != evidence.date:
+            raise RuntimeError(f"views were asked ahead for {date}, but the engine is at {evidence.date}")
+        return views
+
+    def _ask_ahead(self) -> None:
+        """Far enough to fill every slot, and no further: a run that stops early has paid for little it did not use."""
+        wanted = 3 + self._settings.llm.concurrency // 2
+        for evidence in islice(self._upcoming, max(0, wanted - len(self._days))):
+            self._ask_day(evidence)
+
+    def _ask_day(self, evidence: Evidence) -> None:
+        views: dict[str, Future[View]] = {}
+        for name, members in zip(self._coalitions.names[:-1], self._coalitions.members, strict=False):
+            if name in self._own_agents:
+                proposal = partial(self._own_agents[name].propose, evidence)
+                views[name] = _known(ask_for_view(proposal, name, evidence.date, self._settings.universe))
+            elif len(members) == 1:
+                views[name] = self._start(name, evidence, partial(self._conversations.propose, name, evidence))
+            else:
+                heard = {member: views[member] for member in members}
+                views[name] = self._start(name, evidence, partial(self._debate, evidence, heard))
+        self._days.append((evidence.date, views))
+
+    async def _debate(self, evidence: Evidence, heard: Mapping[str, Future[View]]) -> View:
+        views = {member: await asyncio.wrap_future(view) for member, view in heard.items()}
+        return await self._conversations.debate(evidence, views)
+
+    def _start(self, coalition: str, evidence: Evidence, question: Callable[[], Awaitable[View]]) -> Future[View]:
+        view = self._loop.start(_answer_or_keep(question, evidence, self._latest.get(coalition)))
+        self._latest[coalition] = view
+        return view
+
+    def _count_fallbacks(self, date: datetime.date, views: list[View]) -> None:
+        self._days_read_out += 1
+        faults = [view.fallback for view in views if view.fallback]
+        self._fallbacks += len(faults)
+        rate = self._settings.llm.max_fallback_rate
+        if faults and self._fallbacks > rate * len(views) * max(self._days_read_out, _GRACE_DAYS):
+            raise RunError(
+                f"Too many fallbacks: by {date}, {self._fallbacks} of {len(views) * self._days_read_out} answers were "
+                f"unusable, the latest because {faults[-1]}. Use a more capable llm.model, raise llm.max_tokens if "
+                f"answers are cut off, or raise llm.max_fallback_rate (now {rate:g})."
+            )
+
+
+async def _answer_or_keep(
+    question: Callable[[], Awaitable[View]], evidence: Evidence, previous: Future[View] | None
+) -> View:
+    try:
+        return await question()
+    except BadAnswer as fault:
+        if previous is not None:
+            return replace(await asyncio.wrap_future(previous), fallback=str(fault))
+        weights = dict.fromkeys(evidence.assets, 1 / len(evidence.assets))
+        return View(weights, evidence.regime.label, "Equal weight, for want of an earlier view.", str(fault))
+
+
+def _known(view: View) -> Future[View]:
+    future: Future[View] = Future()
+    future.set_result(view)
+    return future

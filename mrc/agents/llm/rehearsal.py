@@ -1,0 +1,43 @@
+"""Stands in for the model client where no call may be made."""
+
+import json
+from pathlib import Path
+
+from mrc.agents.llm.answers import ASKED_TEXT_LENGTH
+from mrc.agents.llm.cache import ReplyCache, request_key
+from mrc.agents.llm.exchange import Message, Reply, Request
+from mrc.agents.llm.tokens import estimate_prompt_tokens
+from mrc.settings import Settings
+
+_FILLER = ("a placeholder of the length of an answer, " * 20)[: ASKED_TEXT_LENGTH * 5 // 6]
+
+
+class Rehearsal:
+    """Answers from the cache where it can, and else with a placeholder of a typical size and price."""
+
+    calls = 0
+    cost_usd = 0.0
+
+    def __init__(self, settings: Settings) -> None:
+        self._llm, self._seed = settings.llm, settings.seed
+        self._cache = ReplyCache(Path(settings.llm.cache_dir).expanduser())
+
+    async def ask(self, request: Request, priority: int, urgent: bool = False) -> tuple[Reply, bool]:
+        key = request_key(request, self._llm, self._seed)
+        if (reply := self._cache.get(key)) is not None:
+            return reply, True
+        names = request.schema["properties"].get("weights", {}).get("properties")
+        answer = (
+            {"rationale": _FILLER, "regime": "volatile", "weights": dict.fromkeys(names, 0.07)}
+            if names
+            else {"argument": _FILLER}
+        )
+        text = json.dumps(answer)
+        prompt_tokens = estimate_prompt_tokens(request)
+        completion_tokens = estimate_prompt_tokens(Request(request.model, (Message("assistant", text),), {}))
+        price = self._llm.prices.get(request.model)
+        cost = price.charge(prompt_tokens, completion_tokens) if price else None
+        return Reply(key, text, "", "stop", prompt_tokens, completion_tokens, cost, 0.0), False
+
+    async def aclose(self) -> None:
+        self._cache.close()

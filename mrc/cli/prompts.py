@@ -1,0 +1,63 @@
+"""`mrc prompts`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mrc.cli.common import DateArgument, RunArgument, say
+from mrc.errors import DataError, SettingsError
+from mrc.settings import load_settings
+
+
+def prompts(
+    run: RunArgument,
+    date: DateArgument,
+    coalition: Annotated[str | None, typer.Option(help="Only this one, such as market or market+macro.")] = None,
+    images: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the charts there.")] = None,
+    cache: Annotated[Path | None, typer.Option(metavar="DIR", help="The reply cache, if it has moved.")] = None,
+) -> None:
+    """Print what the models were asked on one day of a run, and what they answered."""
+    from mrc.agents.llm.cache import ReplyCache
+    from mrc.agents.llm.usage import Call
+    from mrc.runs.folder import CALLS
+    from mrc.runs.reading import date_within, read_lines, read_summary
+
+    summary = read_summary(run)
+    if summary.llm is None:
+        raise SettingsError(f"{run} asked no model: its views are {summary.agents}. Name a run with agents.kind=llm.")
+    day = date_within(date, summary.start, summary.end)
+    calls = [call for call in read_lines(run / CALLS, Call) if call.date == day]
+    names = dict.fromkeys(call.coalition for call in calls)
+    if coalition is not None and coalition not in names:
+        raise SettingsError(f"No model spoke for {coalition} on {day}. Choose from: {', '.join(names)}.")
+    folder = cache or Path(load_settings(run / "config.yaml").llm.cache_dir)
+    replies = ReplyCache(folder)
+    for call in calls:
+        if coalition not in (None, call.coalition):
+            continue
+        stored = replies.read(call.key)
+        if stored is None:
+            raise DataError(f"The cache {folder} lacks this run's replies. Name the one that it used with --cache.")
+        say(f"=== {call.coalition}: {call.step} ({call.model}) ===", "bold")
+        for message in stored.messages:
+            say(f"--- {message.role} ---", "cyan")
+            say(message.text)
+            for number, png in enumerate(message.images, 1):
+                say(f"[chart: {_save(images, f'{day}-{call.key[:8]}-{number}.png', png)}]")
+        for title, text in (("reasoning", stored.reply.reasoning), ("reply", stored.reply.text)):
+            if text:
+                say(f"--- {title} ---", "cyan")
+                say(text)
+        say(f"Not accepted: {call.fault}.\n" if call.fault else "", "yellow")
+
+
+def _save(folder: Path | None, name: str, png: bytes) -> str:
+    if folder is None:
+        return "save it with --images DIR"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(png)
+    except OSError as error:
+        raise SettingsError(f"Cannot write to {folder}: {error.strerror}. Choose another --images.") from None
+    return str(folder / name)
