@@ -3,19 +3,21 @@
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from mrc.data.catalog import Catalog, UpdateReport
 from mrc.data.market import Bars, MarketData, Observations
 from mrc.data.merging import Row, from_rows, latest_bars, row_key, signal_rows
-from mrc.data.names import asset_of_symbol
-from mrc.data.readers.decoding import decode
+from mrc.data.readers.formats import read_grids
 from mrc.data.readers.kinds import recognise
+from mrc.data.readers.layout import find_table, has_data
+from mrc.data.readers.own_series import read_own_series
 from mrc.data.readers.reading import Hints, Reading
+from mrc.data.readers.unpacking import is_passed_over, unpack
 from mrc.days import day_number
-from mrc.errors import DataError, SettingsError
+from mrc.errors import DataError
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,13 +31,11 @@ def current_day() -> int:
     return day_number(datetime.now(UTC).date())
 
 
-def import_paths(catalog: Catalog, paths: Sequence[Path], asset: str | None = None) -> ImportReport:
-    if asset is not None and asset_of_symbol(asset) is None:
-        raise SettingsError(f"--asset {asset!r} is not an asset or a USDT pair. Write it as in BTCUSDT.")
+def import_paths(catalog: Catalog, paths: Sequence[Path], hints: Hints | None = None) -> ImportReport:
     try:
         files = find_files(paths)
-        hints = Hints(current_day(), asset and asset_of_symbol(asset), alone=len(files) == 1)
-        readings = [read_file(file, hints) for file in files]
+        hints = replace(hints or Hints(current_day()), alone=len(files) == 1)
+        readings = [reading for file in files for reading in read_file(file, hints)]
     except DataError as error:
         raise DataError(f"{error} Nothing was imported.") from error
     notes = list(dict.fromkeys(note for reading in readings for note in reading.notes))
@@ -47,9 +47,19 @@ def import_paths(catalog: Catalog, paths: Sequence[Path], asset: str | None = No
     return ImportReport(len(files), catalog.update(data), notes)
 
 
-def read_file(path: Path, hints: Hints) -> Reading:
-    table = decode(path)
-    return recognise(table).read(table, hints)
+def read_file(path: Path, hints: Hints) -> list[Reading]:
+    """A reading for each table in the file: an archive or a workbook may hold several."""
+    grids = [grid for name, content in unpack(path) for grid in read_grids(name, content, hints.spelling.encoding)]
+    hints = replace(hints, alone=hints.alone and len(grids) == 1)
+    # A workbook's sheet of remarks has no dates in it.
+    tables = [grid for grid in grids if grid.delimiter or has_data(grid)] or grids
+    readings = [Reading(notes=[f"{grid.path}: no table here; left out."]) for grid in grids if grid not in tables]
+    for grid in tables:
+        table = find_table(grid, hints.spelling)
+        reading = read_own_series(table, hints) if hints.agent else recognise(table).read(table, hints)
+        reading.notes[:0] = grid.notes
+        readings.append(reading)
+    return readings
 
 
 def find_files(paths: Sequence[Path]) -> list[Path]:
@@ -59,7 +69,7 @@ def find_files(paths: Sequence[Path]) -> list[Path]:
         # Unlike Path.is_dir, this does not raise; reading the path then names what is wrong with it.
         found = list(_walk(path)) if os.path.isdir(path) else [path]  # noqa: PTH112
         if not found:
-            raise DataError(f"{path}: the folder has no data files. Name a CSV file, or a folder of them.")
+            raise DataError(f"{path}: the folder has no data files. Name a file, or a folder of them.")
         files += found
     return files
 
@@ -69,8 +79,7 @@ def _walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
         real = folder.resolve()
         # A link back to a folder above would never end.
         for path in sorted(folder.iterdir()) if real not in above else ():
-            name = path.name.lower()
-            if name.startswith((".", "__macosx", "readme", "license", "licence")) or name.endswith(".md"):
+            if is_passed_over(path.name):
                 continue
             yield from _walk(path, above | {real}) if path.is_dir() else [path]
     except OSError as error:

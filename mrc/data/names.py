@@ -36,6 +36,13 @@ _BY_NAME = {name: asset for asset, names in COINS.items() for name in names.spli
 _MENTION = re.compile(rf"\b(?:(?i:{'|'.join(sorted(_BY_NAME, key=len, reverse=True))})|{'|'.join(COINS)})\b", re.ASCII)
 
 
+_NO_COINS = {"PRICE", "PRICES", "CLOSE", "DATA", "DAILY", "IN", "VOLUME"}
+_FILLER = re.compile(
+    rf"{'|'.join(_NO_COINS)}|HISTORICAL|HISTORY|HOURLY|OHLCV?|KLINES|CANDLES|SPOT|MAX|EXPORT|COPY|USDT?"
+    r"|COINMARKETCAP|COINGECKO|YAHOO|INVESTING|\d+[DHM]?|[DH]"
+)
+
+
 def signal_asset(name: str) -> str | None:
     """The asset that a signal is about, or None for one about the whole market."""
     family, _, rest = name.partition("/")
@@ -44,7 +51,7 @@ def signal_asset(name: str) -> str | None:
 
 def asset_of_symbol(symbol: str) -> str | None:
     """`BTC` for `btc`, `BTCUSDT` or `BTC/USDT`. None for no symbol, or for a pair with another quote."""
-    symbol = symbol.strip().upper()
+    symbol = _BY_NAME.get(symbol.strip().lower(), symbol.strip().upper())
     if pair := _PAIR.fullmatch(symbol):
         symbol = pair[1]
     elif _OTHER_PAIR.fullmatch(symbol):
@@ -55,10 +62,11 @@ def asset_of_symbol(symbol: str) -> str | None:
 def asset_of_file_name(name: str) -> str | None:
     """The asset in `funding_BTCUSDT.csv` or `btc.csv`; None unless the name leaves no doubt."""
     stem = name.partition(".")[0].upper()
-    pairs = set(re.findall(rf"(?<![A-Z0-9])([A-Z0-9]{{1,20}}?)[-_]?{QUOTE}(?![A-Z0-9])", stem))
-    if len(pairs) == 1:
-        return str(pairs.pop())
-    return stem if stem in COINS else None
+    pairs = set(re.findall(rf"(?<![A-Z0-9])([A-Z0-9]{{1,20}}?)(?:[-_ ]?{QUOTE}|[-_]USD)(?![A-Z0-9])", stem))
+    words = " ".join(word for word in re.findall(r"[A-Z0-9]+", stem) if not _FILLER.fullmatch(word))
+    coin = _BY_NAME.get(words.lower(), words.removesuffix("USD"))
+    # What remains must be the whole name: Wrapped Bitcoin, Bitcoin SV and BTC-EUR are something else.
+    return coin if coin in COINS else str(pairs.pop()) if len(pairs) == 1 and not pairs & _NO_COINS else None
 
 
 def mentioned_assets(text: str) -> list[str]:

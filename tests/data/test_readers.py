@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from mrc.data.importing import read_file
 from mrc.data.merging import signal_rows
 from mrc.data.names import asset_of_file_name, asset_of_symbol, mentioned_assets
-from mrc.data.readers import decoding
+from mrc.data.readers import unpacking
 from mrc.data.readers.reading import Hints
-from mrc.data.readers.values import parse_time
 from mrc.errors import DataError
+from mrc.spelling import readings
 from tests.data.samples import PRICE_HEADER, day, ns, write
 
 TODAY = day("2025-06-01")
@@ -22,7 +22,7 @@ WIDE = "date,symbol,open,high,low,close,volume,hours\n"
 
 @pytest.fixture
 def read(tmp_path):
-    return lambda text, name="BTCUSDT.csv", **hints: read_file(write(tmp_path / name, text), Hints(TODAY, **hints))
+    return lambda text, name="BTCUSDT.csv", **hints: read_file(write(tmp_path / name, text), Hints(TODAY, **hints))[0]
 
 
 def days_of(reading):
@@ -49,7 +49,7 @@ def test_forms_of_one_price_file(read, text):
     ("text", "message"),
     [
         (GOOD + "\n,2,4,1,3,10\n", "line 4: the row has no date"),
-        (GOOD + "03/04/2024,2,4,1,3,10\n", "line 3: '03/04/2024' is not a date"),
+        (GOOD + "03/04/2024,2,4,1,3,10\n", "line 3: '03/04/2024' is ambiguous.*--date-order"),
         (GOOD + "2024-02-30,2,4,1,3,10\n", "line 3: '2024-02-30' is not a date"),
         (GOOD + "2024-01-02 01:00,2,4,1,3,10\n", "line 3: .* not the start of a UTC day"),
         (GOOD + "2024-01-02T00:00+09:00,2,4,1,3,10\n", "line 3: .* not the start of a UTC day"),
@@ -58,7 +58,6 @@ def test_forms_of_one_price_file(read, text):
         (GOOD + "2024-01-02,2,4,1,nan,10\n", "line 3: close has no value"),
         (GOOD + "2024-01-02,2,inf,1,3,10\n", "line 3: high is 'inf', not a number"),
         (GOOD + "2024-01-02,2,4,1,3,1_0\n", "line 3: volume is '1_0', not a number"),
-        (GOOD + '2024-01-02,2,4,1,"3,5",10\n', "line 3: close is '3,5', not a number"),
         (GOOD + "2024-01-02,2,1,4,3,10\n", "line 3: the high is below the low"),
         (GOOD + "2024-01-02,2,4,1,5,10\n", "line 3: the open or close lies outside"),
         (GOOD + "2024-01-02,2,4,0,3,10\n", "line 3: a price is not positive"),
@@ -66,8 +65,6 @@ def test_forms_of_one_price_file(read, text):
         (GOOD + "2024-01-01,2,4,1,2,10\n", "line 3: the row repeats the date of line 2"),
         (GOOD + "2024-01-02,2,4\n", "line 3: the row has 3 cells"),
         (GOOD + '2024-01-02,"2,4\n', "line 3: this is not valid CSV"),
-        (GOOD.encode() + b"\xff", "line 3: this is not UTF-8"),
-        ("date,open,high,low,close\n2024-01-01,2,4,1,3\n", "line 1: there is no volume column"),
         ("date,close,Close\n2024-01-01,1,2\n", "line 1: two columns are named"),
         (WIDE + "2024-01-01,ETHBTC,2,4,1,3,10,24\n", "line 2: 'ETHBTC' is not an asset or a USDT pair"),
         (PRICE_HEADER, "no rows"),
@@ -79,7 +76,6 @@ def test_forms_of_one_price_file(read, text):
         ("DATE,UNRATE\n2024-01-31,4\n", "line 2: UNRATE is monthly"),
         ("DATE,VIXCLS\n2024-01-02,4\n2024-01-02,5\n", "line 3: the row repeats"),
         ("date,sentiment\n2024-01-01,75\n", "line 2: sentiment is 75, outside -1 to 1"),
-        ("date,affected_cryptos,sentiment\n2024-01-01,BTC|ETH,1\n", "one coin each"),
         ('date,question,price\n2024-01-01,"BTC\nup?",0.5\n2024-01-02,BTC,55\n', "line 4: price is 55"),
         pytest.param(gzip.compress(GOOD.encode(), mtime=0)[:-12], "cut short", id="half a gzip"),
     ],
@@ -90,7 +86,7 @@ def test_a_bad_file_is_refused_with_its_name_and_line(read, text, message):
 
 
 def test_an_archive_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(decoding, "MAX_BYTES", 2**20)
+    monkeypatch.setattr(unpacking, "MAX_BYTES", 2**20)
     with pytest.raises(DataError, match="more than 1 MiB"):
         read(gzip.compress(b"0" * 2**21))
 
@@ -124,7 +120,7 @@ def test_short_days_are_kept_unless_the_day_was_still_running(read):
     assert days_of(read(collapse + "2022-05-13,BTCUSDT,2,4,1,3,10,24\n"))["LUNA"] == both
     cut = read(collapse + "2022-05-13,BTCUSDT,2,4,1,3,10,1\n")
     assert days_of(cut) == {"LUNA": both[:1]}
-    assert cut.notes == ["BTCUSDT.csv: unfinished bars of 2022-05-13 left out: 2."]
+    assert cut.notes == ["BTCUSDT.csv: unfinished last bars left out: 2."]
     assert days_of(read(GOOD + "2025-06-01,2,4,1,3,10\n")) == {"BTC": [day("2024-01-01")]}
 
 
@@ -185,7 +181,7 @@ def test_what_is_left_out_is_named(read):
 def test_every_spelling_of_a_moment_is_that_moment(seconds):
     moment = datetime.fromtimestamp(seconds, UTC)
     spellings = [*(f"{seconds}{'000' * unit}" for unit in range(4)), moment.isoformat(), f"{moment:%F %T} UTC"]
-    assert {parse_time(spelling) for spelling in spellings} == {(seconds * 10**9, False)}
+    assert {readings(spelling)[None] for spelling in spellings} == {(moment, False)}
 
 
 CELLS = st.sampled_from(["", "1", "0.5", "-3", "1e999", "2024-01-01", "1969-01-01", "9999-01-01", "BTC", '"', "9" * 19])
@@ -207,7 +203,7 @@ def test_any_cells_are_read_or_refused_by_name(tmp_path_factory, header, data):
     rows = data.draw(st.lists(st.lists(CELLS, min_size=width, max_size=width), max_size=2))
     path = write(tmp_path_factory.getbasetemp() / "ETHUSDT.csv", header + "\n".join(map(",".join, rows)))
     try:
-        reading = read_file(path, Hints(TODAY))
+        (reading,) = read_file(path, Hints(TODAY))
     except DataError as error:
         assert str(error).startswith(f"{path}, line ")
     else:

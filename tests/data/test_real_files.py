@@ -40,10 +40,35 @@ def test_signals_are_complete_and_never_early(market):
 
 def test_the_wide_table_keeps_every_bar_and_shows_lunas_reuse(real_data):
     (path,) = (real_data / "wide").glob("*.csv.gz")
-    bars = read_file(path, Hints(day("2026-01-01"))).bars
+    bars = read_file(path, Hints(day("2026-01-01")))[0].bars
     with gzip.open(path, "rt") as stream:
         volumes = [float(row[6]) for row in csv.reader(stream) if row[0] != "date"]
     assert len(bars) == 410
     assert np.array_equal(np.sort(np.concatenate([days.volume for days in bars.values()])), np.sort(volumes))
     (gap,) = find_gaps(bars["LUNA"])
     assert (gap.first, gap.symbol_reused) == (day("2022-05-14"), True)
+
+
+@pytest.mark.parametrize(
+    ("name", "asset", "rows", "first", "close"),
+    [
+        ("BTC-USD.csv", "BTC", 119, "2019-01-01", 3843.52001953125),
+        ("Binance_BCHUSDT_d.csv", "BCH", 120, "2025-09-03", 603.7),
+        ("Bitcoin Historical Data.csv", "BTC", 121, "2021-02-19", 55906.6),
+        ("Bitcoin_historical_data_coinmarketcap.csv", "BTC", 121, "2025-05-01", 96492.3390492363),
+        ("FTT_USDT-1d.json", "FTT", 1026, "2019-12-20", 2.155),
+        ("LUNAUSDT_1d.csv", "LUNA", 637, "2020-08-21", 0.4314),
+        ("ZEC_USDT-1d.feather", "ZEC", 457, "2024-10-01", 26.64),
+        ("btc-usd-max.csv", "BTC", 121, "2013-04-27", 135.3),
+    ],
+)
+def test_files_as_people_download_them(real_data, name, asset, rows, first, close):
+    (reading,) = read_file(real_data / "user-files" / name, Hints(day("2026-01-01")))
+    bars = reading.bars[asset]
+    assert (len(bars), bars.day[0], bars.close[0]) == (rows, day(first), close)
+
+
+def test_hourly_klines_give_binances_own_daily_bars(real_data, market):
+    (reading,) = read_file(real_data / "user-files/BTCUSDT-1h-2023-03.csv", Hints(day("2026-01-01")))
+    daily = market.load(["BTC"], day("2023-03-01"), day("2023-03-31")).bars["BTC"]
+    np.testing.assert_array_equal(reading.bars["BTC"].columns(), daily.columns())

@@ -11,27 +11,30 @@ from mrc.data.readers.table import Table, quoted
 
 @dataclass(frozen=True, slots=True)
 class Kind:
-    """A table is of this kind if it has a column from each group of `marks`."""
-
     name: str
-    marks: tuple[tuple[str, ...], ...]
+    fits: Callable[[Table], bool]
     read: Callable[[Table, Hints], Reading]
 
 
+def _having(*groups: tuple[str, ...]) -> Callable[[Table], bool]:
+    """A column from each group."""
+    return lambda table: all(table.find(*names) for names in groups)
+
+
 KINDS = (
-    Kind("daily prices", (("open",), ("high",), ("low",), ("close",)), prices.read_prices),
-    Kind("Coin Metrics", (signals.COIN_METRICS,), signals.read_coin_metrics),
-    Kind("FRED", (("observation_date", *publication.FRED),), signals.read_fred),
-    Kind("DefiLlama or blockchain.com", (signals.WEB3,), signals.read_web3),
-    Kind("funding rates", (("funding_rate",),), signals.read_funding),
-    Kind("Fear & Greed", (("value",), ("value_classification",)), signals.read_fear_and_greed),
-    Kind("Polymarket", (("question",), ("price",)), opinions.read_polymarket),
-    Kind("labelled posts", (("sentiment",),), opinions.read_posts),
+    Kind("prices", prices.is_price_table, prices.read_prices),
+    Kind("Coin Metrics", _having(signals.COIN_METRICS), signals.read_coin_metrics),
+    Kind("FRED", _having(("observation_date", *publication.FRED)), signals.read_fred),
+    Kind("DefiLlama or blockchain.com", _having(signals.WEB3), signals.read_web3),
+    Kind("funding rates", _having(("funding_rate",)), signals.read_funding),
+    Kind("Fear & Greed", _having(("value",), ("value_classification",)), signals.read_fear_and_greed),
+    Kind("Polymarket", _having(("question",), ("price",)), opinions.read_polymarket),
+    Kind("labelled posts", _having(("sentiment",)), opinions.read_posts),
 )
 
 
 def recognise(table: Table) -> Kind:
-    kinds = [kind for kind in KINDS if all(table.find(*names) for names in kind.marks)]
+    kinds = [kind for kind in KINDS if kind.fits(table)]
     if len(kinds) > 1:
         cause = f"the columns fit both {kinds[0].name} and {kinds[1].name}"
         raise table.error(None, cause, "Split it into one file for each.")
@@ -40,6 +43,6 @@ def recognise(table: Table) -> Kind:
         raise table.error(
             None,
             f"the columns {shown} are of no known kind",
-            "Prices need date, open, high, low, close and volume, separated by commas; docs/data.md lists the signals.",
+            "Prices need a date and a close. For series of your own, add --agent NAME --lag DAYS.",
         )
     return kinds[0]

@@ -10,16 +10,19 @@ from numpy.typing import NDArray
 
 from mrc.data.market import Bars, Integers, Observations
 from mrc.data.names import asset_of_file_name, asset_of_symbol
-from mrc.data.readers.table import ASSET_COLUMNS, Table, quoted
+from mrc.data.readers.table import ASSET_COLUMNS, Spelling, Table, quoted
 
 
 @dataclass(frozen=True, slots=True)
 class Hints:
-    """What a file cannot tell: the current day, the user's `--asset`, and whether it is the only file."""
+    """What a file cannot tell: the current day, the user's flags, and whether it is the only file."""
 
     today: int
     asset: str | None = None
     alone: bool = True
+    spelling: Spelling = field(default_factory=Spelling)
+    agent: str | None = None  # marks the files as the user's own series
+    lag_ns: int = 0
 
 
 @dataclass(slots=True)
@@ -38,7 +41,10 @@ def rows_by_asset(table: Table, hints: Hints, named: str | None = None) -> dict[
     """
     column = table.find(*ASSET_COLUMNS)
     if column is None:
-        return {_only_asset(table, hints, named or asset_of_file_name(table.path.name)): np.arange(len(table))}
+        # A sheet or an archive's member that does not say may lie in a file that does.
+        outer = table.path.parent.name if table.path.parent.is_file() else ""
+        named = named or asset_of_file_name(table.path.name) or asset_of_file_name(outer)
+        return {_only_asset(table, hints, named): np.arange(len(table))}
     by_symbol: dict[str, list[int]] = defaultdict(list)
     for row, symbol in enumerate(table.columns[column]):
         by_symbol[symbol].append(row)

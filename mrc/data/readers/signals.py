@@ -9,15 +9,24 @@ from mrc.data import publication
 from mrc.data.market import Floats, Integers, Observations
 from mrc.data.names import asset_of_symbol
 from mrc.data.publication import Release
-from mrc.data.readers import values
+from mrc.data.readers import dates
+from mrc.data.readers.numbers import numbers, numbers_within
 from mrc.data.readers.reading import Hints, Reading, distinct_rows, rows_by_asset
 from mrc.data.readers.table import TIME_COLUMNS, Table, plain, quoted
 from mrc.days import DAY_NS
 
 COIN_METRICS_TERMS = "Coin Metrics community data is licensed CC BY-NC 4.0: for non-commercial use only, with credit."
 COIN_METRICS = ("AdrActCnt", "TxCnt", "TxTfrCnt", "FeeTotNtv", "HashRate", "IssTotUSD", "AdrBalCnt", "SplyCur")
-WEB3 = ("defi_tvl_usd", "stablecoin_supply_usd", "btc_hash_rate", "btc_transactions")
-FRED_DATES = ("observation_date", "date")
+WEB3 = (
+    "defi_tvl_usd",
+    "stablecoin_supply_usd",
+    "btc_hash_rate",
+    "btc_transactions",
+    "btc_unique_addresses",
+    "btc_volume_usd",
+    "btc_fees",
+    "btc_mempool_size",
+)
 _METRIC = re.compile(r"[A-Z][A-Za-z0-9]{2,60}")
 # Coin Metrics names each file by its coin's ticker.
 _TICKER_FILE = re.compile(r"(?!data\.)([a-z0-9]{2,5})\.csv", re.IGNORECASE)
@@ -26,7 +35,7 @@ _COIN_METRICS_PRICES = ("price", "referencerate")
 
 def read_coin_metrics(table: Table, hints: Hints) -> Reading:
     time = table.require(*TIME_COLUMNS)
-    days = values.days(table, time)
+    days = dates.days(table, time)
     release = publication.after_day_end(days)
     ticker = _TICKER_FILE.match(table.path.name)
     assets = rows_by_asset(table, hints, asset_of_symbol(ticker[1]) if ticker else None)
@@ -39,95 +48,96 @@ def read_coin_metrics(table: Table, hints: Hints) -> Reading:
             known.add(column)
         elif column not in known and _METRIC.fullmatch(metric):
             known.add(column)
-            numbers = values.numbers(table, column, blanks=True)
+            values = numbers(table, column, blanks=True)
             for asset, rows in assets.items():
-                _add(reading, table, f"onchain/{asset}/{metric}", days * DAY_NS, release, numbers, rows)
-    _note_unused(reading, table, known)
+                add_signal(reading, table, f"onchain/{asset}/{metric}", days * DAY_NS, release, values, rows)
+    note_unused(reading, table, known)
     return reading
 
 
 def read_fred(table: Table, hints: Hints) -> Reading:
-    time = table.require(*FRED_DATES)
-    days = values.days(table, time)
+    time = table.require(*TIME_COLUMNS)
+    days = dates.days(table, time)
     reading = Reading()
-    for column in [column for column in table.columns if column != time]:
-        series = column.upper()
-        if series not in publication.FRED:
-            cause = f"it is not known when the FRED series {quoted(column)} is published"
-            raise table.error(None, cause, f"Import only {', '.join(sorted(publication.FRED))}.")
-        numbers = values.numbers(table, column, blanks=True)
+    known = {column: column.upper() for column in table.columns if column.upper() in publication.FRED}
+    unknown = [column for column in table.columns if column != time and column not in known]
+    if unknown and not known:
+        cause = f"it is not known when the FRED series {quoted(unknown[0])} is published"
+        raise table.error(None, cause, "Import it as a series of your own, with --agent and --lag.")
+    note_unused(reading, table, {time, *known})
+    for column, series in known.items():
+        values = numbers(table, column, blanks=True)
         if series in publication.MONTHLY_LAG_DAYS:
-            _require_first_of_month(table, series, days, numbers)
-        _add(reading, table, f"fred/{series}", days * DAY_NS, publication.FRED[series](days), numbers)
+            _require_first_of_month(table, series, days, values)
+        add_signal(reading, table, f"fred/{series}", days * DAY_NS, publication.FRED[series](days), values)
     return reading
 
 
 def read_web3(table: Table, hints: Hints) -> Reading:
     time = table.require(*TIME_COLUMNS)
-    days = values.days(table, time)
+    days = dates.days(table, time)
     reading = Reading()
     for name in WEB3:
         if column := table.find(name):
-            numbers = values.numbers(table, column, blanks=True)
-            _add(reading, table, f"web3/{name}", days * DAY_NS, publication.after_day_end(days), numbers)
-    _note_unused(reading, table, {time, *map(table.find, WEB3)})
+            values = numbers(table, column, blanks=True)
+            add_signal(reading, table, f"web3/{name}", days * DAY_NS, publication.after_day_end(days), values)
+    note_unused(reading, table, {time, *map(table.find, WEB3)})
     return reading
 
 
 def read_funding(table: Table, hints: Hints) -> Reading:
-    times = values.times(table, table.require("funding_time", *TIME_COLUMNS))
+    times = dates.times(table, table.require("funding_time", *TIME_COLUMNS))
     release = publication.funding(times.ns, dates_only(times))
-    rates = values.numbers_within(table, table.require("funding_rate"), -1, 1, blanks=True)
+    rates = numbers_within(table, table.require("funding_rate"), -1, 1, blanks=True)
     reading = Reading()
     for asset, rows in rows_by_asset(table, hints).items():
-        _add(reading, table, f"funding/{asset}", times.ns, release, rates, rows)
+        add_signal(reading, table, f"funding/{asset}", times.ns, release, rates, rows)
     return reading
 
 
 def read_fear_and_greed(table: Table, hints: Hints) -> Reading:
-    days = values.days(table, table.require(*TIME_COLUMNS))
-    index = values.numbers_within(table, table.require("value"), 0, 100, blanks=True)
+    days = dates.days(table, table.require(*TIME_COLUMNS))
+    index = numbers_within(table, table.require("value"), 0, 100, blanks=True)
     reading = Reading()
-    _add(reading, table, "sentiment/fear_greed", days * DAY_NS, publication.fear_and_greed(days), index)
+    add_signal(reading, table, "sentiment/fear_greed", days * DAY_NS, publication.fear_and_greed(days), index)
     return reading
 
 
-def dates_only(times: values.Times) -> NDArray[np.bool_]:
+def dates_only(times: dates.Times) -> NDArray[np.bool_]:
     """A column that is midnight throughout holds dates, however they are written."""
     return times.date_only | (not (times.ns % DAY_NS).any())
 
 
-def _add(
+def add_signal(
     reading: Reading,
     table: Table,
     name: str,
     times: Integers,
     release: Release,
-    numbers: Floats,
+    values: Floats,
     rows: Integers | None = None,
 ) -> None:
     rows = np.arange(len(table)) if rows is None else rows
-    rows = distinct_rows(table, rows[~np.isnan(numbers[rows])], times, [numbers])
+    rows = distinct_rows(table, rows[~np.isnan(values[rows])], times, [values])
     early = times[rows] < 0
     if early.any():
         reading.notes.append(f"{name}: rows before 1970, where the engine's clock starts, left out: {early.sum():,}.")
         rows = rows[~early]
     if len(rows):
-        labels = np.full(len(rows), "", object)
         published, expires = release.published[rows], release.expires[rows]
-        reading.signals[name] = Observations(times[rows], published, expires, numbers[rows], np.ones(len(rows)), labels)
+        reading.signals[name] = Observations.plain(times[rows], published, expires, values[rows])
     else:
         reading.notes.append(f"{table.path.name}: {name} has no values.")
 
 
-def _require_first_of_month(table: Table, series: str, days: Integers, numbers: Floats) -> None:
-    dates = days.astype("datetime64[D]")
-    wrong = np.flatnonzero((dates != dates.astype("datetime64[M]")) & ~np.isnan(numbers))
+def _require_first_of_month(table: Table, series: str, days: Integers, values: Floats) -> None:
+    dated = days.astype("datetime64[D]")
+    wrong = np.flatnonzero((dated != dated.astype("datetime64[M]")) & ~np.isnan(values))
     if len(wrong):
-        cause = f"{series} is monthly, and {dates[wrong[0]]} is not the 1st of a month"
+        cause = f"{series} is monthly, and {dated[wrong[0]]} is not the 1st of a month"
         raise table.error(int(wrong[0]), cause, "Date each value by the month that it measures, as FRED does.")
 
 
-def _note_unused(reading: Reading, table: Table, used: set[str | None]) -> None:
+def note_unused(reading: Reading, table: Table, used: set[str | None]) -> None:
     if unused := [column for column in table.columns if column not in used]:
         reading.notes.append(f"{table.path.name}: columns left out: {', '.join(map(quoted, unused))}.")

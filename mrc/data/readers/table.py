@@ -2,13 +2,28 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
 from pathlib import Path
 
 from mrc.errors import DataError
+from mrc.spelling import DateOrder
 
-TIME_COLUMNS = ("date", "time", "timestamp", "datetime", "day", "opentime")
-ASSET_COLUMNS = ("symbol", "asset", "ticker", "pair")
+TIME_COLUMNS = (
+    *("date", "datetime", "time", "timestamp", "day", "open_time", "time_open", "observation_date", "created_at"),
+    *("date_utc", "datetime_utc", "time_utc", "timestamp_utc", "start", "start_time", "unix", "unix_timestamp", "ts"),
+)
+ASSET_COLUMNS = ("symbol", "asset", "ticker", "pair", "coin", "yahoo_ticker")
+
+
+@dataclass(frozen=True, slots=True)
+class Spelling:
+    """What the user says of a file that does not show it."""
+
+    date_order: DateOrder | None = None
+    decimal: str | None = None
+    zone: tzinfo = UTC
+    encoding: str | None = None
 
 
 def plain(name: str) -> str:
@@ -28,6 +43,8 @@ class Table:
     columns: dict[str, Sequence[str]]
     lines: Sequence[int]
     header_line: int
+    delimiter: str | None = None
+    spelling: Spelling = field(default_factory=Spelling)
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -1,0 +1,40 @@
+"""A file as rows of text, before anything is known of its header."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mrc.errors import DataError
+
+MAX_CELLS = 100_000_000
+
+
+@dataclass(slots=True, eq=False)
+class Grid:
+    """Rows that are not blank, with their line numbers. `delimiter` is None for a format with typed cells."""
+
+    path: Path
+    rows: list[Sequence[str]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    delimiter: str | None = None
+    notes: list[str] = field(default_factory=list)
+    _cells: int = 0
+
+    def add(self, line: int, row: Sequence[str]) -> None:
+        self._cells += len(row) or 1
+        if self._cells > MAX_CELLS:
+            raise self.too_large()
+        if any(map(str.strip, row)):
+            self.rows.append(row)
+            self.lines.append(line)
+
+    def fill(self, rows: Iterable[Sequence[str]]) -> "Grid":
+        for line, row in enumerate(rows, 1):
+            self.add(line, row)
+        return self
+
+    def too_large(self) -> DataError:
+        return DataError(f"{self.path}: it holds more than {MAX_CELLS:,} cells. Split it into smaller files.")
+
+    def error(self, line: int, cause: str, remedy: str) -> DataError:
+        return DataError(f"{self.path}, line {line}: {cause}. {remedy}")

@@ -1,0 +1,76 @@
+"""A column of numbers, with either decimal mark. Whatever could be read in two ways is refused."""
+
+import math
+
+import numpy as np
+
+from mrc.data.market import Floats
+from mrc.data.readers.table import Table, quoted
+from mrc.spelling import parse_number
+
+
+def numbers(table: Table, column: str, *, blanks: bool = False) -> Floats:
+    """With `blanks`, a missing value is NaN instead of an error."""
+    cells = table.columns[column]
+    decimal = _decimal_mark(table, column)
+    try:
+        values = np.fromiter(map(float, cells), np.float64, len(cells))
+        if decimal == "." and np.isfinite(values).all() and "_" not in "".join(cells):
+            return values
+    except ValueError:
+        values = np.empty(len(cells))
+    for row, cell in enumerate(cells):
+        number = parse_number(cell, decimal)
+        if number is None:
+            raise table.error(row, f"{column} is {quoted(cell)}, not a number", f"Write it as in 1234{decimal}5.")
+        if math.isnan(number) and not blanks:
+            raise table.error(row, f"{column} has no value", "Fill it in, or remove the row.")
+        values[row] = number
+    return values
+
+
+def numbers_within(table: Table, column: str, low: float, high: float, *, blanks: bool = False) -> Floats:
+    values = numbers(table, column, blanks=blanks)
+    outside = np.flatnonzero((values < low) | (values > high))
+    if len(outside):
+        row = int(outside[0])
+        cause = f"{column} is {values[row]:g}, outside {low:g} to {high:g}"
+        raise table.error(row, cause, "Correct the value, or rescale the column.")
+    return values
+
+
+def _decimal_mark(table: Table, column: str) -> str:
+    """1.234 and 1,234 do not tell, so the column's other cells decide, and then the rest of the table."""
+    cells = table.columns[column]
+    if table.spelling.decimal:
+        return table.spelling.decimal
+    commas = "," in "".join(cells) or (table.delimiter and any("," in each[0] for each in table.columns.values()))
+    if table.delimiter in (",", None) and not commas:
+        return "."
+    if shown := _mark_shown(table, column):
+        return shown
+    row = next((row for row, cell in enumerate(cells) if _differs(cell)), None)
+    if row is None:
+        return "."
+    others = {mark for other in table.columns if (mark := _mark_shown(table, other))}
+    if len(others) == 1:
+        return others.pop()
+    if table.delimiter == "," and "," not in "".join(cells):
+        return "."
+    cause = f"{column} is {quoted(cells[row])}, which is ambiguous: that mark could be for decimals or for thousands"
+    raise table.error(row, cause, "Name the decimal mark with --decimal point or --decimal comma.")
+
+
+def _mark_shown(table: Table, column: str) -> str | None:
+    """By the first cell that is a number with only one of the marks."""
+    for cell in table.columns[column]:
+        if "." in cell or "," in cell:
+            fitting = [mark for mark in ".," if parse_number(cell, mark) is not None]
+            if len(fitting) == 1:
+                return fitting[0]
+    return None
+
+
+def _differs(cell: str) -> bool:
+    point, comma = parse_number(cell, "."), parse_number(cell, ",")
+    return point is not None and not math.isnan(point) and point != comma
