@@ -10,6 +10,7 @@ import msgspec
 from msgspec import inspect
 
 from mrc.errors import SettingsError
+from mrc.settings.tidying import settings_type, tidy
 from mrc.settings.tree import Settings
 
 _TYPE_WORDS = {
@@ -25,6 +26,7 @@ _TYPE_WORDS = {
 
 
 def check_settings(tree: dict[str, Any]) -> Settings:
+    tree = tidy(tree)
     _refuse_infinity(tree, "")
     try:
         return msgspec.convert(tree, Settings)
@@ -34,7 +36,7 @@ def check_settings(tree: dict[str, Any]) -> Settings:
 
 def setting_types(node: inspect.Type | None = None, prefix: str = "") -> Iterator[tuple[str, inspect.Type]]:
     """Every dotted key, sections included."""
-    node = node or inspect.type_info(Settings)
+    node = node or settings_type()
     if isinstance(node, inspect.StructType):
         for field in node.fields:
             yield prefix + field.encode_name, field.type
@@ -85,4 +87,4 @@ def _given(tree: Any, key: str) -> str:
             tree = tree[int(part) if isinstance(tree, list | tuple) else part]
         except (KeyError, IndexError, TypeError, ValueError):
             return ""
-    return f", not {str(tree)[:60]!r}"
+    return ", not empty" if tree is None else f", not {str(tree)[:60]!r}"

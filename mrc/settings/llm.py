@@ -1,12 +1,11 @@
 """Settings of `agents.kind: llm`."""
 
-import re
 from typing import Annotated, Any, Literal
-from urllib.parse import urlsplit
 
 from msgspec import Meta, field
 
 from mrc.council.parameters import Fraction, NonNegative, Positive, Section
+from mrc.settings.providers import check_url, check_variable
 
 DEBATE, READOUT = "debate", "readout"
 
@@ -48,17 +47,8 @@ class LlmSettings(Section, frozen=True):
     max_fallback_rate: Fraction = 0.25
 
     def __post_init__(self) -> None:
-        # Settings are written to every run's folder, so no message here repeats a value that may be a key.
-        if self.api_key_env is not None and not re.fullmatch(r"[A-Z_][A-Z0-9_]{0,63}", self.api_key_env):
-            raise ValueError("api_key_env must be the name of an environment variable in capitals, not the key itself")
-        if self.base_url is not None:
-            url = urlsplit(self.base_url)
-            if url.scheme not in ("http", "https") or not url.hostname or url.port == 0:
-                raise ValueError("base_url must be an address such as http://127.0.0.1:11434/v1")
-            if url.username or url.password or url.query:
-                raise ValueError(
-                    "base_url must not hold credentials or a query; name the key's variable in api_key_env"
-                )
+        check_variable("api_key_env", self.api_key_env)
+        check_url("base_url", self.base_url)
         if taken := sorted(self.extra_body.keys() & {"model", "messages", "stream", "n", "response_format"}):
             raise ValueError(f"extra_body cannot set {taken[0]}; remove it")
 

@@ -9,8 +9,12 @@ import msgspec
 
 from mrc.errors import SettingsError
 from mrc.settings.checking import check_settings
+from mrc.settings.tidying import key_name, tidy
 from mrc.settings.tree import Settings
 from mrc.settings.yaml_text import parse_yaml, write_yaml
+from mrc.text import decode_text
+
+_MAX_BYTES = 2**20
 
 
 def load_settings(
@@ -50,20 +54,27 @@ def _read(config: str | Path) -> dict[str, Any]:
     path, name = Path(config).expanduser(), str(config).removesuffix(".yaml")
     try:
         if path.is_file():
-            content = path.read_bytes()
+            with path.open("rb") as file:
+                content = file.read(_MAX_BYTES + 1)
         elif name in shipped_configs():
             content = files("mrc.configs").joinpath(f"{name}.yaml").read_bytes()
         else:
             raise SettingsError(
                 f"There is no config file {config}. Give a YAML file's path, or one of: {', '.join(shipped_configs())}."
             )
-        text = content.decode("utf-8-sig")
-    except (OSError, UnicodeDecodeError) as error:
-        raise SettingsError(f"Cannot read {config}: {error}. Save it as readable UTF-8 text.") from None
+    except OSError as error:
+        raise SettingsError(f"Cannot read {config}: {error.strerror}. Check its permissions.") from None
+    if len(content) > _MAX_BYTES:
+        raise SettingsError(f"{config} is larger than 1 MiB, so it is hardly a config. Name a YAML file of settings.")
+    text, certain = decode_text(content)
     tree = parse_yaml(text, str(config))
-    if tree is not None and not isinstance(tree, dict):
+    if not text.strip() or not isinstance(tree, dict | None):
         raise SettingsError(f"{config} does not hold settings. Write them as `key: value` lines.")
-    return tree or {}
+    # A legacy code page does no harm in a comment, but in a value it can only be guessed.
+    if not certain and not repr(tree).isascii():
+        raise SettingsError(f"{config} is not UTF-8, and a setting in it is not ASCII. Save it as UTF-8.")
+    tidied: dict[str, Any] = tidy(tree)
+    return tidied
 
 
 def _assign(tree: dict[str, Any], key: str, value: object) -> None:
@@ -71,13 +82,23 @@ def _assign(tree: dict[str, Any], key: str, value: object) -> None:
     *sections, last = key.split(".")
     defaults: Any = _plain(Settings())
     for section in sections:
+        section = _spelt(section, defaults)
         defaults = defaults.get(section) if isinstance(defaults, dict) else None
         if tree.get(section) is None:
             tree[section] = {} if defaults is None else defaults
         tree = tree[section]
         if not isinstance(tree, dict):
             raise SettingsError(f"{key} is not a setting: {section} has no parts. Set {section} itself.")
-    tree[last] = value
+    tree[_spelt(last, defaults)] = value
+
+
+def _spelt(name: str, defaults: object) -> str:
+    """As the defaults spell it, whatever its case."""
+    return (
+        next((known for known in defaults if key_name(known) == key_name(name)), name)
+        if isinstance(defaults, dict)
+        else name
+    )
 
 
 def _plain(value: object) -> Any:

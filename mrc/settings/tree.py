@@ -13,9 +13,11 @@ from mrc.council.parameters import NonNegative, Parameters, Section
 from mrc.days import day_number
 from mrc.errors import SettingsError
 from mrc.settings.llm import DEBATE, READOUT, LlmSettings
+from mrc.settings.providers import FetchSettings
 
 PAPER_UNIVERSE = ("ADA", "BCH", "BNB", "BTC", "DOGE", "ETH", "LINK", "LTC", "PAXG", "TRX", "XLM", "XRP", "ZEC")
 PAPER_AGENTS = ("market", "onchain", "macro")
+AGENT_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,31}")
 
 BasisPoints = Annotated[float, Meta(ge=0, le=1000)]
 
@@ -47,7 +49,7 @@ class AgentSettings(Section, frozen=True):
         if not MIN_AGENTS <= len(self.names) <= MAX_AGENTS:
             raise ValueError(f"a council has {MIN_AGENTS} to {MAX_AGENTS} members, not {len(self.names)}")
         for name in self.names:
-            if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,31}", name):
+            if not AGENT_NAME.fullmatch(name):
                 raise ValueError(f"{name!r} cannot name an agent; use up to 32 letters, digits, _ and -")
         _refuse_repeats(self.names, "members")
 
@@ -93,6 +95,7 @@ class Settings(Parameters, frozen=True, kw_only=True):
     simulated: bool = False
     agents: AgentSettings = AgentSettings()
     llm: LlmSettings = LlmSettings()
+    fetch: FetchSettings = FetchSettings()
     costs: Costs = Costs()
     execution: Execution = Execution()
 

@@ -10,6 +10,7 @@ from mrc.errors import SettingsError
 _INTEGER = "tag:yaml.org,2002:int"
 _FLOAT = "tag:yaml.org,2002:float"
 _TIMESTAMP = "tag:yaml.org,2002:timestamp"
+_MAX_DEPTH, _MAX_VALUES = 32, 100_000
 _INTEGER_TEXT = re.compile(r"[-+]?\d+(_\d+)*$")
 _FLOAT_TEXT = re.compile(r"[-+]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d+)?$")
 
@@ -42,12 +43,50 @@ _Loader.add_constructor(_INTEGER, lambda loader, node: int(node.value))
 
 def parse_yaml(text: str, source: str) -> Any:
     try:
+        text = _plain_spaces(text)
+        _check_shape(text, source)
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise SettingsError(f"{source}{line} is not valid YAML: {error.problem}. Correct it.") from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise SettingsError(f"{source} is not valid YAML: {error}. Correct it.") from None
+
+
+def _plain_spaces(text: str) -> str:
+    """Word processors put in other spaces and quotes, and editors indent with tabs."""
+    text = re.sub(r"^[^\"'\n]*", lambda match: re.sub("[\u00a0\u202f\u3000]", " ", match[0]), text, flags=re.MULTILINE)
+    text = re.sub(
+        r"(?<=[\s\[,])[“‘]([^“”‘’\"\\\n]*)[”’](?=\s*(?:[,\]}#]|$))", _straight_quotes, text, flags=re.MULTILINE
+    )
+    text = re.sub(r"(?<=:)\t+|[ \t]*\t(?=#|$)", " ", text, flags=re.MULTILINE)
+    if re.search(r"^ +[^\s#]", text, re.MULTILINE):
+        return text  # beside spaces, a tab's depth cannot be told
+    return re.sub(r"^\t+", lambda match: "  " * len(match[0]), text, flags=re.MULTILINE)
+
+
+def _straight_quotes(match: re.Match[str]) -> str:
+    line = match.string[match.string.rfind("\n", 0, match.start()) + 1 : match.start()]
+    return match[0] if '"' in line or "'" in line else f'"{match[1]}"'
+
+
+def _check_shape(text: str, source: str) -> None:
+    """Before anything is built: aliases can make a few lines stand for billions of values."""
+    sizes: dict[str, int] = {}
+    open_parts: list[tuple[str | None, int]] = []
+    count = 0
+    for event in yaml.parse(text, _Loader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            open_parts.append((event.anchor, count))
+            sizes[event.anchor or ""] = _MAX_VALUES  # an alias inside its own anchor never ends
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = open_parts.pop()
+            sizes[anchor or ""] = count - before
+        count += sizes.get(event.anchor or "", 1) if isinstance(event, yaml.AliasEvent) else 1
+        if len(open_parts) > _MAX_DEPTH or count > _MAX_VALUES:
+            raise SettingsError(
+                f"{source} nests deeper than {_MAX_DEPTH} levels or holds over {_MAX_VALUES:,} values. Simplify it."
+            )
 
 
 def write_yaml(tree: object) -> str:
