@@ -6,9 +6,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import backtest, llm
+from benchmarks import backtest, importing, llm
 
-BENCHMARKS = {"overhead": backtest.overhead, "scaling": backtest.scaling, "llm": llm.waiting}
+BENCHMARKS = {
+    "overhead": backtest.overhead,
+    "scaling": backtest.scaling,
+    "import": importing.growth,
+    "llm": llm.waiting,
+}
 
 
 def main(names: list[str]) -> int:

@@ -1,4 +1,6 @@
+import ipaddress
 import os
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,6 +18,16 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def _refuse_outside_hosts(event, arguments):
+    """So that a URL left at its default fails a test instead of reaching a provider."""
+    if event == "socket.getaddrinfo" and arguments[0] not in (None, "", "localhost"):
+        host = arguments[0].decode() if isinstance(arguments[0], bytes) else arguments[0]
+        assert ipaddress.ip_address(host).is_loopback, f"a test tried to reach {host}"
+
+
+sys.addaudithook(_refuse_outside_hosts)
 
 
 @pytest.fixture(scope="session")

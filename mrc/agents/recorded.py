@@ -12,6 +12,7 @@ from mrc.council.coalitions import JOINER, Coalitions
 from mrc.errors import DataError
 from mrc.evidence import Evidence
 from mrc.settings.tree import PAPER_AGENTS
+from mrc.text import decode_text
 
 
 class DayViews(msgspec.Struct, frozen=True):
@@ -70,9 +71,9 @@ class RecordedPanel(Panel):
 
 def _read_lines(path: Path) -> list[tuple[int, DayViews]]:
     try:
-        text = path.read_text("utf-8-sig")
-    except (OSError, UnicodeDecodeError) as error:
-        raise DataError(f"Cannot read {path}: {error}. Set agents.path to a run's views.jsonl.") from None
+        text = decode_text(path.read_bytes())[0]
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}. Set agents.path to a run's views.jsonl.") from None
     decoder, lines = msgspec.json.Decoder(DayViews), []
     for number, line in enumerate(text.split("\n"), 1):
         try:

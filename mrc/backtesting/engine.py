@@ -11,7 +11,7 @@ from nautilus_trader.portfolio import PortfolioConfig
 from nautilus_trader.risk import RiskEngineConfig
 
 from mrc.backtesting.inputs import Inputs, Progress, load_inputs
-from mrc.days import to_date
+from mrc.days import close_ns, to_date
 from mrc.errors import RunError
 from mrc.runs.records import Decision
 from mrc.settings import Settings
@@ -26,12 +26,14 @@ from mrc.trading.supervision import Supervisor
 class CouncilHandle:
     """The council that `add_council` put into an engine."""
 
-    def __init__(self, engine: BacktestEngine, inputs: Inputs, progress: Progress | None, *, ours: bool) -> None:
+    def __init__(
+        self, engine: BacktestEngine, inputs: Inputs, progress: Progress | None, days: int, *, ours: bool
+    ) -> None:
         self._supervisor = Supervisor()
         self._decisions: list[Decision] = []
         self._progress = progress
         self._panel = inputs.panel
-        self._first_day, self._days = inputs.settings.window[0], inputs.days
+        self._first_day, self._days = inputs.settings.window[0], days
         assemble(
             engine, CouncilConfig(inputs.settings, inputs.panel, self._supervisor, self._record, forget_orders=ours)
         )
@@ -55,16 +57,19 @@ def add_council(engine: BacktestEngine, settings: Settings) -> CouncilHandle:
     """Add the instruments, bars, signals, Actors and Strategy to an engine that has a BINANCE cash account."""
     inputs = load_inputs(settings)
     add_market(engine, inputs)
-    return CouncilHandle(engine, inputs, None, ours=False)
+    return CouncilHandle(engine, inputs, None, inputs.days, ours=False)
 
 
-def run_engine(inputs: Inputs, progress: Progress | None = None) -> list[Decision]:
+def run_engine(inputs: Inputs, progress: Progress | None = None, last_day: int | None = None) -> list[Decision]:
+    """`last_day` stops the run early."""
+    first_day, end = inputs.settings.window
+    last_day = end if last_day is None else last_day
     engine = build_engine(inputs.settings)
     try:
         add_market(engine, inputs)
-        council = CouncilHandle(engine, inputs, progress, ours=True)
+        council = CouncilHandle(engine, inputs, progress, last_day - first_day + 1, ours=True)
         try:
-            engine.run()
+            engine.run(end=close_ns(last_day) + 2)
         except RuntimeError as error:
             inputs.panel.close()
             raise RunError(f"The engine failed: {error}") from error
@@ -112,7 +117,7 @@ def _without_pandas() -> Iterator[None]:
 def add_market(engine: BacktestEngine, inputs: Inputs) -> None:
     feed = build_feed(inputs.market, inputs.settings.window[1])
     for asset in dict.fromkeys([*inputs.settings.universe, *inputs.market.bars]):
-        engine.add_instrument(build_instrument(asset))
+        engine.add_instrument(build_instrument(asset, inputs.market.filters.get(asset)))
     if feed.bars:
         engine.add_data(feed.bars)
     engine.add_data(feed.signals, client_id=ClientId("MRC"))

@@ -108,14 +108,14 @@ def _read_catalog(settings: Settings) -> tuple[Settings, MarketData, list[str]]:
     coverage = catalog.coverage()
     if not coverage:
         raise DataError(
-            f"The catalog {path} has no prices. Add some with `mrc data import PATH`, name another with --catalog, "
-            "or try `mrc demo`, which needs none."
+            f"The catalog {path} has no prices. Add some with `mrc data fetch` or `mrc data import PATH`, "
+            "name another with --catalog, or try `mrc demo`, which needs none."
         )
     if absent := [asset for asset in settings.universe if asset not in coverage]:
         example = ",".join(sorted(coverage)[:5])
         raise DataError(
-            f"The catalog {path} has no prices for {', '.join(absent)}. Import them with `mrc data import PATH`, "
-            f"or choose from what `mrc data status` lists: --set 'universe=[{example}]'."
+            f"The catalog {path} has no prices for {', '.join(absent)}. Add them with `mrc data fetch` or "
+            f"`mrc data import PATH`, or choose from what `mrc data status` lists: --set 'universe=[{example}]'."
         )
     settings, notices = _fit_basket(settings, coverage)
     settings = replace(_fit_window(settings, coverage), catalog=str(path.resolve()))

@@ -29,7 +29,7 @@ def backtest(
 def demo(config: ConfigOption = None, assignments: SetOption = None, out: OutOption = None) -> None:
     """Backtest on a seeded, simulated market. Needs no data, network or key."""
     _run(load_settings(read_settings(config, assignments), {"simulated": True}), out)
-    say("\nFor real data: mrc data import PATH && mrc backtest")
+    say("\nFor real data: mrc data fetch (or mrc data import PATH), then mrc backtest -c rules")
 
 
 def _estimate(settings: Settings) -> None:

@@ -51,20 +51,25 @@ def read_settings(config: str | None, assignments: list[str] | None, catalog: Pa
 
 
 @contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(description: str) -> Iterator[Callable[..., None]]:
     """Yields a function of the steps done and in all. The bar shows from its first call, so not for bad input."""
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
     remaining = TimeRemainingColumn(elapsed_when_finished=True)
     bar = Progress(
-        description, BarColumn(), MofNCompleteColumn(), remaining, console=error_console, refresh_per_second=5
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        remaining,
+        console=error_console,
+        refresh_per_second=5,
     )
 
-    def update(done: int, total: int) -> None:
+    def update(done: int, total: int, doing: str = description) -> None:
         if not bar.task_ids:
             bar.add_task(description, total=total)
             bar.start()
-        bar.update(bar.task_ids[0], completed=done, total=total)
+        bar.update(bar.task_ids[0], completed=done, total=total, description=doing)
 
     try:
         yield update

@@ -1,22 +1,19 @@
-"""`mrc data`: import, status and export."""
+"""`mrc data`: fetch, import, status and export."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from mrc.cli.common import CatalogOption, say
-from mrc.days import to_date
+from mrc.cli.common import CatalogOption, ConfigOption, SetOption, progress_bar, read_settings, say, warn
+from mrc.settings import Settings, load_settings
+from mrc.settings.providers import PROVIDERS
 
 if TYPE_CHECKING:
-    from mrc.data.catalog import Catalog, UpdateReport
-    from mrc.data.status import AssetStatus
+    from mrc.data.catalog import Catalog
 
-app = typer.Typer(help="Import, inspect and export market data.", no_args_is_help=True)
-
-_MOST_LISTED = 8
+app = typer.Typer(help="Fetch, import, inspect and export market data.", no_args_is_help=True)
 
 
 @app.command("import")
@@ -26,117 +23,98 @@ def import_files(
         str | None,
         typer.Option("--asset", metavar="SYMBOL", help="The asset of a file that does not say, or the one to take."),
     ] = None,
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="How to read 03/04/2024.")] = None,
+    decimal: Annotated[Literal["point", "comma"] | None, typer.Option(help="How to read 1.234 and 1,234.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="Of times that name none.", show_default="UTC")
+    ] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Of text in a legacy code page.")] = None,
+    agent: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Import series of your own, for this agent.")
+    ] = None,
+    lag: Annotated[
+        str | None, typer.Option(metavar="DAYS", help="How long after its day's end such a value is known: 2, 36h.")
+    ] = None,
+    config: ConfigOption = None,
+    assignments: SetOption = None,
     catalog: CatalogOption = None,
 ) -> None:
     """Add prices and signals to the catalog. Files are recognised by their content."""
+    from mrc.cli.data_output import count, print_update
+    from mrc.data.flags import import_hints
     from mrc.data.importing import import_paths
-    from mrc.data.market import MarketData
-    from mrc.data.status import describe
 
-    store = _open(catalog)
-    report = import_paths(store, paths, asset)
-    say(f"Imported {_count(report.files, 'file')} into {store.path}.")
-    _print_changes(report.update)
-    if report.update.bars:
-        _print_gaps(describe(MarketData(store.load(report.update.bars).bars)).assets, _MOST_LISTED)
-    for note in report.notes:
-        say(note)
+    store = _open(read_settings(config, assignments, catalog))
+    hints = import_hints(
+        asset=asset, date_order=date_order, decimal=decimal, timezone=timezone, encoding=encoding, agent=agent, lag=lag
+    )
+    report = import_paths(store, paths, hints)
+    say(f"Imported {count(report.files, 'file')} into {store.path}.")
+    print_update(store, report.update, report.notes)
 
 
 @app.command()
-def status(catalog: CatalogOption = None) -> None:
-    """Show each series' dates, and its gaps."""
+def fetch(
+    only: Annotated[str | None, typer.Option(metavar="NAME,...", help=f"Of: {', '.join(PROVIDERS)}.")] = None,
+    full: Annotated[bool, typer.Option("--full", help="Fetch again what the catalog already has.")] = False,
+    config: ConfigOption = None,
+    assignments: SetOption = None,
+    catalog: CatalogOption = None,
+) -> None:
+    """Download what the catalog lacks of the universe's prices and of all signals."""
+    from mrc.cli.data_output import print_update
+    from mrc.data import fetching
+    from mrc.data.importing import current_day
+
+    settings = read_settings(config, assignments, catalog)
+    if only is not None:
+        settings = load_settings(settings, {"fetch.providers": [name.strip() for name in only.split(",")]})
+    providers, requests = settings.fetch.providers, Counter[str]()
+
+    with progress_bar("Fetching") as progress:
+
+        def on_request(provider: str) -> None:
+            requests[provider] += 1
+            progress(len(requests) - 1, len(providers), f"{provider}, request {requests[provider]:,}")
+
+        report = fetching.fetch(settings, providers, current_day(), full=full, on_request=on_request)
+        progress(len(providers), len(providers), "Fetched")
+    print_update(_open(settings), report.update, report.notes)
+    for provider, failure in report.failures.items():
+        warn(f"{provider} failed, and added nothing: {failure}", "red")
+    if report.failures:
+        raise typer.Exit(1)
+
+
+@app.command()
+def status(config: ConfigOption = None, assignments: SetOption = None, catalog: CatalogOption = None) -> None:
+    """Show each series' dates, gaps and age, and what each agent lacks."""
+    from mrc.cli.data_output import count, print_status
+    from mrc.data.importing import current_day
     from mrc.data.status import catalog_status
 
-    store = _open(catalog)
-    found = catalog_status(store)
-    say(f"Catalog {store.path}: {_count(len(found.assets), 'asset')}, {_count(len(found.signals), 'signal')}.")
-    _print_table(
-        ("asset", "first", "last", "bars", "missing days"),
-        [(a.asset, to_date(a.first), to_date(a.last), a.rows, sum(gap.days for gap in a.gaps)) for a in found.assets],
-    )
-    _print_gaps(found.assets, None)
-    _print_table(
-        ("signal", "first", "last", "rows", "gaps", "at the last bar"),
-        [
-            (s.name, to_date(s.first), to_date(s.last), s.rows, s.lapses, "expired" if s.ended else "")
-            for s in found.signals
-        ],
-    )
+    settings = read_settings(config, assignments, catalog)
+    found = catalog_status(_open(settings))
+    say(f"Catalog {settings.catalog}: {count(len(found.assets), 'asset')}, {count(len(found.signals), 'signal')}.")
+    print_status(found, settings.universe, current_day())
 
 
 @app.command()
 def export(
     out: Annotated[Path, typer.Option("--out", metavar="DIR", help="Where to write.")],
+    config: ConfigOption = None,
+    assignments: SetOption = None,
     catalog: CatalogOption = None,
 ) -> None:
     """Write each asset's bars to <ASSET>USDT.csv."""
+    from mrc.cli.data_output import count
     from mrc.data.export import export_bars
 
-    say(f"Wrote {_count(len(export_bars(_open(catalog), out)), 'file')} to {out}.")
+    store = _open(read_settings(config, assignments, catalog))
+    say(f"Wrote {count(len(export_bars(store, out)), 'file')} to {out}.")
 
 
-def _open(path: Path | None) -> "Catalog":
+def _open(settings: Settings) -> "Catalog":
     from mrc.data.catalog import Catalog
 
-    return Catalog(path or Path("catalog"))
-
-
-def _print_changes(update: "UpdateReport") -> None:
-    from mrc.data.merging import Changes
-
-    families: dict[str, list[Changes]] = defaultdict(list)
-    for changes in update.bars.values():
-        families["prices"].append(changes)
-    for name, changes in sorted(update.signals.items()):
-        families[name.partition("/")[0]].append(changes)
-    totals = {family: sum(members, Changes()) for family, members in families.items()}
-    _print_table(
-        ("data", "series", "rows added", "changed", "unchanged"),
-        [(name, len(families[name]), sums.added, sums.changed, sums.unchanged) for name, sums in totals.items()],
-    )
-    say()
-    series: dict[str, Changes] = {**update.bars, **update.signals}
-    if changed := [f"{name} ({changes.changed:,})" for name, changes in series.items() if changes.changed]:
-        more = f" and {len(changed) - _MOST_LISTED:,} more" if len(changed) > _MOST_LISTED else ""
-        say(f"New values replaced stored ones in {', '.join(changed[:_MOST_LISTED])}{more}.")
-    if update.total.removed:
-        say(
-            f"Removed {_count(update.total.removed, 'stored post')}: new posts replace all those of the same time. "
-            "To keep several sources, import their files in one command.",
-            style="yellow",
-        )
-
-
-def _print_gaps(assets: Sequence["AssetStatus"], most: int | None) -> None:
-    """Reused symbols are always listed; plain gaps up to `most`, longest first."""
-    gaps = sorted(((a.asset, gap) for a in assets for gap in a.gaps), key=lambda pair: -pair[1].days)
-    plain = [pair for pair in gaps if not pair[1].symbol_reused]
-    for asset, gap in [pair for pair in gaps if pair[1].symbol_reused] + plain[:most]:
-        span = f"{asset} lacks {_count(gap.days, 'day')}, {to_date(gap.first)} to {to_date(gap.last)}"
-        if gap.symbol_reused:
-            move = f"×{gap.price_ratio:,.0f}" if gap.price_ratio > 1 else f"÷{1 / gap.price_ratio:,.0f}"
-            say(f"Reused symbol: {span}, and returns at {move} the price: another coin or unit.", style="yellow")
-        else:
-            say(f"Gap: {span}.")
-    if most is not None and len(plain) > most:
-        say(f"`mrc data status` lists {_count(len(plain) - most, 'more gap')}.")
-
-
-def _print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Plain columns, which a narrow terminal or a pipe never cuts short. Counts align right."""
-    if not rows:
-        return
-    texts = [header, *([f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in row] for row in rows)]
-    formats = [
-        f"{'>' if isinstance(cell, int) else '<'}{max(len(row[column]) for row in texts)}"
-        for column, cell in enumerate(rows[0])
-    ]
-    lines = ["  ".join(map(format, row, formats)).rstrip() for row in texts]
-    say()
-    say(lines[0], style="bold")
-    say("\n".join(lines[1:]))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return Catalog(Path(settings.catalog).expanduser())

@@ -72,12 +72,14 @@ class Catalog:
                     rows = _known(parquet.decode_signal(store.read(file)), signals_from_day, last_day)
                     if len(rows):
                         signals[name] = rows
-        return MarketData(bars, signals)
+            filters = {asset: store.manifest.filters[asset] for asset in bars if asset in store.manifest.filters}
+        return MarketData(bars, signals, filters)
 
     def update(self, data: MarketData) -> UpdateReport:
         """Merge `data` in, all or nothing. New rows replace stored ones of the same key; the rest stay."""
         check(data)
         with writing(self.path) as store:
+            store.manifest.filters.update(data.filters)
             return UpdateReport(
                 {asset: _update_bars(store, asset, bars) for asset, bars in data.bars.items() if len(bars)},
                 {name: _update_signal(store, name, rows) for name, rows in data.signals.items() if len(rows)},

@@ -56,6 +56,20 @@ class Observations(_Table):
     weight: Floats
     label: NDArray[np.object_]
 
+    @classmethod
+    def plain(cls, time: Integers, published: Integers, expires: Integers, value: Floats) -> Self:
+        return cls(time, published, expires, value, np.ones(len(time)), np.full(len(time), "", object))
+
+
+@dataclass(frozen=True, slots=True)
+class Filters:
+    """An exchange's limits on a market order; 0 where it has none."""
+
+    step: float = 0.0
+    min_quantity: float = 0.0
+    max_quantity: float = 0.0
+    min_value: float = 0.0
+
 
 @dataclass(frozen=True, slots=True)
 class MarketData:
@@ -63,6 +77,7 @@ class MarketData:
 
     bars: Mapping[str, Bars] = field(default_factory=dict)
     signals: Mapping[str, Observations] = field(default_factory=dict)
+    filters: Mapping[str, Filters] = field(default_factory=dict)
 
     def digest(self) -> str:
         """SHA-256 of the content, whatever files it came from."""
@@ -72,4 +87,5 @@ class MarketData:
             digest.update(f"{name}:{len(tables[name])}".encode())
             for column in tables[name].columns():
                 digest.update("\0".join(column).encode() if column.dtype == object else column.tobytes())
+        digest.update(repr(sorted(self.filters.items())).encode())
         return digest.hexdigest()

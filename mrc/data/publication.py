@@ -30,6 +30,11 @@ def after_day_end(days: Integers) -> Release:
     return Release(published, published + DAY_NS + GRACE_NS)
 
 
+def at_day_end(days: Integers) -> Release:
+    """Known with the day's bar."""
+    return Release((days + 1) * DAY_NS, (days + 2) * DAY_NS + GRACE_NS)
+
+
 def fear_and_greed(days: Integers) -> Release:
     published = days * DAY_NS + HOUR_NS
     return Release(published, published + DAY_NS + GRACE_NS)
@@ -49,6 +54,13 @@ def posts(times: Integers, date_only: NDArray[np.bool_]) -> Release:
 def polymarket(times: Integers, date_only: NDArray[np.bool_]) -> Release:
     published = _stamped(times, date_only)
     return Release(published, published + 6 * DAY_NS)
+
+
+def lagged(times: Integers, date_only: NDArray[np.bool_], lag_ns: int) -> Release:
+    """A user's own series: known `lag_ns` after its time, or after the end of its day. Its rows show its frequency."""
+    published = _stamped(times, date_only) + lag_ns
+    gaps = np.diff(np.unique(times))
+    return Release(published, published + (int(np.quantile(gaps, 0.9)) if len(gaps) else DAY_NS) + GRACE_NS)
 
 
 def next_business_day(days: Integers) -> Integers:

@@ -1,5 +1,6 @@
 """What the catalog holds: each series' span, and its holes."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,12 @@ import numpy as np
 from mrc.data.catalog import Catalog
 from mrc.data.gaps import Gap, find_gaps
 from mrc.data.market import MarketData, Observations
+from mrc.data.publication import FRED
+from mrc.data.readers.signals import WEB3
 from mrc.days import DAY_NS
 from mrc.errors import DataError
+
+_OTHER_MACRO = ("funding/BTC", "basis/BTC", "sentiment/fear_greed", "polymarket", "posts")
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,11 +42,29 @@ class Status:
     assets: list[AssetStatus]
     signals: list[SignalStatus]
 
+    def shortfalls(self, universe: Sequence[str]) -> dict[str, list[str]]:
+        """What each built-in agent lacks at the last bar."""
+        last = max((asset.last for asset in self.assets), default=0)
+        priced = {asset.asset for asset in self.assets if asset.last == last}
+        current = {signal.name for signal in self.signals if not signal.ended}
+
+        def lacking(names: Iterable[str]) -> list[str]:
+            return [name for name in names if not any(each == name or each.startswith(f"{name}/") for each in current)]
+
+        web3 = (f"web3/{name}" for name in WEB3)
+        return {
+            "market": [f"{asset} prices" for asset in universe if asset not in priced],
+            "onchain": lacking(f"onchain/{asset}" for asset in universe),
+            "macro": lacking([*(f"fred/{name}" for name in FRED), *web3, *_OTHER_MACRO]),
+        }
+
 
 def catalog_status(catalog: Catalog) -> Status:
     data = catalog.load()
     if not data.bars and not data.signals:
-        raise DataError(f"The catalog {catalog.path} is empty. Fill it with `mrc data import PATH`.")
+        raise DataError(
+            f"The catalog {catalog.path} is empty. Fill it with `mrc data fetch` or `mrc data import PATH`."
+        )
     return describe(data)
 
 

@@ -15,6 +15,7 @@ from typing import Annotated
 
 import msgspec
 
+from mrc.data.market import Filters
 from mrc.errors import DataError
 
 FORMAT = "mrc-catalog"
@@ -43,6 +44,7 @@ class Manifest(_Header):
     bars: dict[str, File]
     instruments: dict[str, File]
     signals: dict[str, File]
+    filters: dict[str, Filters] = msgspec.field(default_factory=dict)
 
     def paths(self) -> set[str]:
         return {file.path for files in (self.bars, self.instruments, self.signals) for file in files.values()}
@@ -71,7 +73,7 @@ class Store:
         return File(path, zlib.crc32(content), first, last)
 
     def commit(self) -> None:
-        if not self._staged:
+        if not self._staged and self.manifest == self._read_manifest(self._current(MANIFEST)):
             return
         self._write_staged(MANIFEST, msgspec.json.format(msgspec.json.encode(self.manifest, order="sorted")))
         staging = self._root / _STAGING

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from nautilus_trader.model import Bar, Currency, CurrencyPair, CustomData, Price, Quantity, Symbol
+from nautilus_trader.model import Bar, Currency, CurrencyPair, CustomData, Money, Price, Quantity, Symbol
 
-from mrc.data.market import QUOTE, Bars, MarketData
+from mrc.data.market import QUOTE, Bars, Filters, MarketData
 from mrc.data.replay import bar_rows, releases
 from mrc.days import close_ns
 from mrc.errors import DataError
@@ -52,7 +52,8 @@ def build_feed(market: MarketData, last_day: int) -> Feed:
     return Feed(bars, [CustomData(RELEASE_TYPE, release) for release in daily])
 
 
-def build_instrument(asset: str) -> CurrencyPair:
+def build_instrument(asset: str, filters: Filters | None = None) -> CurrencyPair:
+    filters = filters or Filters()
     currency = Currency.from_str(asset)
     size_precision = min(currency.precision, 8)
     return CurrencyPair(
@@ -63,7 +64,11 @@ def build_instrument(asset: str) -> CurrencyPair:
         _PRICE_PRECISION,
         size_precision,
         Price(10**-_PRICE_PRECISION, _PRICE_PRECISION),
-        Quantity(10**-size_precision, size_precision),
+        Quantity(max(filters.step, 10**-size_precision), size_precision),
+        min_quantity=Quantity(filters.min_quantity, size_precision)
+        if filters.min_quantity >= 10**-size_precision
+        else None,
+        min_notional=Money(filters.min_value, QUOTE_CURRENCY) if filters.min_value else None,
         ts_event=0,
         ts_init=0,
     )

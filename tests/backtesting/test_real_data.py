@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from mrc.cli import app
+from mrc.data.catalog import Catalog
 from tests.support import assert_books_add_up, backtest, numpy_equity, read_lines
 
 FREE = {"costs.fee_bps": 0, "capital": 1e6}
@@ -59,3 +60,20 @@ def test_recorded_views_give_the_recorded_answers(real_data, tmp_path, tmp_path_
         flat = ours | ours["credit"] | ours["blend"]
         for key, value in expected.items():
             assert flat[key] == pytest.approx(value, abs=1e-8), (expected["date"], key)
+
+
+def test_the_audit_passes(market, cli):
+    done = cli("audit", "--catalog", market["catalog"], "--set", "start=2024-08-01", "--set", "end=2025-02-01")
+    assert (done.status, done.out.count("are unchanged")) == (0, 3)
+
+
+def test_fifty_pairs_through_2022_with_luna_and_ftt(real_data, tmp_path, tmp_path_factory):
+    wide = imported(tmp_path_factory, real_data / "wide")
+    named = ["BTC", "ETH", "BNB", "LUNA", "FTT", "SHIB"]
+    universe = named + [asset for asset in Catalog(wide["catalog"]).coverage() if asset not in named][::9][:44]
+    run = backtest(tmp_path, wide | {"universe": universe, "start": "2022-01-01", "end": "2022-12-31"})
+    assert len(universe) == 50
+    assert_books_add_up(run, 1e5)
+    assert {"LUNA", "FTT"} <= run.decisions[-1]["execution"]["frozen"].keys()
+    assert any("LUNA came back on 2022-05-31" in notice for notice in run.summary["notices"])
+    assert all((curve[1:] / curve[:-1]).max() < 1.25 for curve in run.equity.values())

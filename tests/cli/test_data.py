@@ -3,6 +3,7 @@ import re
 import pytest
 
 from mrc.data.catalog import Catalog
+from mrc.data.importing import current_day
 from tests.data.samples import PRICE_HEADER, snapshot, write
 
 
@@ -98,8 +99,9 @@ def test_bad_input_exits_with_2_and_creates_nothing(cli, here, arguments, messag
 def test_status_shows_spans_gaps_and_expired_signals(cli):
     cli("data", "import", "in", "--catalog", "other")
     out = cli("data", "status", "--catalog", "other").out
-    assert has_row(out, "BTC", "2024-01-01", "2024-01-20", 3, 17)
-    assert has_row(out, "onchain/BTC/TxCnt", "2023-12-01", "2024-01-01", 2, 1, "expired")
+    assert has_row(out, "BTC", "2024-01-01", "2024-01-20", 3, 17, f"{current_day() - 19743:,}")
+    assert has_row(out, "onchain/BTC/TxCnt", "2023-12-01", "2024-01-01", 2, 1, f"{current_day() - 19724:,}", "stale")
+    assert "The onchain agent is short of: onchain/ADA" in out
     assert "Reused symbol: LUNA" in out
 
 

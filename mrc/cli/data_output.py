@@ -1,0 +1,111 @@
+"""What the `mrc data` commands print."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from mrc.cli.common import say
+from mrc.data.catalog import Catalog, UpdateReport
+from mrc.data.market import MarketData
+from mrc.data.merging import Changes
+from mrc.data.status import AssetStatus, Status, describe
+from mrc.days import to_date
+
+_MOST_LISTED = 8
+
+
+def print_update(catalog: Catalog, update: UpdateReport, notes: Sequence[str]) -> None:
+    _print_changes(update)
+    if update.bars:
+        _print_gaps(describe(MarketData(catalog.load(update.bars).bars)).assets, _MOST_LISTED)
+    for note in notes:
+        say(note)
+
+
+def print_status(found: Status, universe: Sequence[str], today: int) -> None:
+    _print_table(
+        ("asset", "first", "last", "bars", "missing days", "days old"),
+        [
+            (a.asset, to_date(a.first), to_date(a.last), a.rows, sum(gap.days for gap in a.gaps), today - 1 - a.last)
+            for a in found.assets
+        ],
+    )
+    _print_gaps(found.assets, None)
+    _print_table(
+        ("signal", "first", "last", "rows", "gaps", "days old", "at the last bar"),
+        [
+            (
+                s.name,
+                to_date(s.first),
+                to_date(s.last),
+                s.rows,
+                s.lapses,
+                max(0, today - 1 - s.last),
+                "stale" if s.ended else "",
+            )
+            for s in found.signals
+        ],
+    )
+    say()
+    for agent, lacking in found.shortfalls(universe).items():
+        if lacking:
+            say(f"The {agent} agent is short of: {', '.join(lacking)}.", "yellow")
+        else:
+            say(f"The {agent} agent has all its inputs at the last bar.")
+
+
+def _print_changes(update: UpdateReport) -> None:
+    families: dict[str, list[Changes]] = defaultdict(list)
+    for changes in update.bars.values():
+        families["prices"].append(changes)
+    for name, changes in sorted(update.signals.items()):
+        families[name.partition("/")[0]].append(changes)
+    totals = {family: sum(members, Changes()) for family, members in families.items()}
+    _print_table(
+        ("data", "series", "rows added", "changed", "unchanged"),
+        [(name, len(families[name]), sums.added, sums.changed, sums.unchanged) for name, sums in totals.items()],
+    )
+    say()
+    series: dict[str, Changes] = {**update.bars, **update.signals}
+    if changed := [f"{name} ({changes.changed:,})" for name, changes in series.items() if changes.changed]:
+        more = f" and {len(changed) - _MOST_LISTED:,} more" if len(changed) > _MOST_LISTED else ""
+        say(f"New values replaced stored ones in {', '.join(changed[:_MOST_LISTED])}{more}.")
+    if update.total.removed:
+        say(
+            f"Removed {count(update.total.removed, 'stored post')}: new posts replace all those of the same time. "
+            "To keep several sources, import their files in one command.",
+            style="yellow",
+        )
+
+
+def _print_gaps(assets: Sequence[AssetStatus], most: int | None) -> None:
+    """Reused symbols are always listed; plain gaps up to `most`, longest first."""
+    gaps = sorted(((a.asset, gap) for a in assets for gap in a.gaps), key=lambda pair: -pair[1].days)
+    plain = [pair for pair in gaps if not pair[1].symbol_reused]
+    for asset, gap in [pair for pair in gaps if pair[1].symbol_reused] + plain[:most]:
+        span = f"{asset} lacks {count(gap.days, 'day')}, {to_date(gap.first)} to {to_date(gap.last)}"
+        if gap.symbol_reused:
+            move = f"×{gap.price_ratio:,.0f}" if gap.price_ratio > 1 else f"÷{1 / gap.price_ratio:,.0f}"
+            say(f"Reused symbol: {span}, and returns at {move} the price: another coin or unit.", style="yellow")
+        else:
+            say(f"Gap: {span}.")
+    if most is not None and len(plain) > most:
+        say(f"`mrc data status` lists {count(len(plain) - most, 'more gap')}.")
+
+
+def _print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Plain columns, which a narrow terminal or a pipe never cuts short. Counts align right."""
+    if not rows:
+        return
+    texts = [header, *([f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in row] for row in rows)]
+    formats = [
+        f"{'>' if isinstance(cell, int) else '<'}{max(len(row[column]) for row in texts)}"
+        for column, cell in enumerate(rows[0])
+    ]
+    lines = ["  ".join(map(format, row, formats)).rstrip() for row in texts]
+    say()
+    say(lines[0], style="bold")
+    say("\n".join(lines[1:]))
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,1 @@
+"""The outside services that `mrc data fetch` reads."""

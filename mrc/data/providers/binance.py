@@ -1,0 +1,126 @@
+"""Binance: spot bars and exchange filters, and BTC's funding rate and basis."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from msgspec import Struct
+
+from mrc.data import publication
+from mrc.data.gaps import find_gaps
+from mrc.data.market import QUOTE, Bars, Filters, Observations
+from mrc.data.providers.job import DAY_MS, OVERLAP_DAYS, Job
+from mrc.data.providers.web import ProviderError
+
+_PAGE = 1000
+_UNKNOWN_SYMBOL = "-1121"
+
+
+class _Kline(Struct, array_like=True):
+    open_time: int
+    open: float
+    high: float
+    low: float
+    close: float
+    volume: float
+
+
+class _Filter(Struct, rename="camel"):
+    filter_type: str
+    step_size: float = 0.0
+    min_qty: float = 0.0
+    max_qty: float = 0.0
+    min_notional: float = 0.0
+
+
+class _Symbol(Struct):
+    symbol: str
+    filters: list[_Filter]
+
+
+class ExchangeInfo(Struct):
+    symbols: list[_Symbol]
+
+
+class _Funding(Struct, rename="camel"):
+    funding_time: int
+    funding_rate: float
+
+
+def fetch_spot(job: Job) -> None:
+    base, unlisted = job.settings.urls.binance, []
+    for asset in job.assets:
+        try:
+            info = job.web.json(base, "/api/v3/exchangeInfo", ExchangeInfo, symbol=asset + QUOTE)
+        except ProviderError as error:
+            if _UNKNOWN_SYMBOL not in error.body:
+                raise
+            unlisted.append(asset + QUOTE)
+            continue
+        job.filters[asset] = read_filters(info)[asset]
+        days = {
+            kline.open_time // DAY_MS: (kline.open, kline.high, kline.low, kline.close, kline.volume)
+            for first, last in _wanted_days(job, asset)
+            for kline in _klines(job, base, "/api/v3/klines", asset, first, last)
+        }
+        if days:
+            job.bars[asset] = Bars(np.array(sorted(days)), *np.array([days[day] for day in sorted(days)]).T)
+    if unlisted:
+        job.notes.append(f"Binance does not list {', '.join(unlisted)}. Import files for them, or correct universe.")
+
+
+def read_filters(info: ExchangeInfo) -> dict[str, Filters]:
+    """A market order must pass both lot filters; a value of 0 switches a rule off."""
+    found = {}
+    for symbol in info.symbols:
+        lots = [each for each in symbol.filters if each.filter_type in ("LOT_SIZE", "MARKET_LOT_SIZE")]
+        found[symbol.symbol.removesuffix(QUOTE)] = Filters(
+            step=max((lot.step_size for lot in lots), default=0.0),
+            min_quantity=max((lot.min_qty for lot in lots), default=0.0),
+            max_quantity=min((lot.max_qty for lot in lots if lot.max_qty), default=0.0),
+            min_value=max((each.min_notional for each in symbol.filters), default=0.0),
+        )
+    return found
+
+
+def fetch_futures(job: Job) -> None:
+    base = job.settings.urls.binance_futures
+    rates: dict[int, float] = {}
+    start = job.resume_day("funding/BTC") * DAY_MS
+    while True:
+        page = job.web.json(
+            base, "/fapi/v1/fundingRate", list[_Funding], symbol="BTCUSDT", startTime=start, limit=_PAGE
+        )
+        rates |= {row.funding_time * 10**6: row.funding_rate for row in page}
+        if len(page) < _PAGE or page[-1].funding_time < start:
+            break
+        start = page[-1].funding_time + 1
+    times = np.array(sorted(rates), np.int64)
+    release = publication.funding(times, np.zeros(len(times), bool))
+    job.add("funding/BTC", Observations.plain(times, *release, np.array([rates[time] for time in times.tolist()])))
+
+    premium = _klines(job, base, "/fapi/v1/premiumIndexKlines", "BTC", job.resume_day("basis/BTC"), job.today - 1)
+    job.add_days("basis/BTC", {kline.open_time // DAY_MS: kline.close for kline in premium}, publication.at_day_end)
+
+
+def _wanted_days(job: Job, asset: str) -> list[tuple[int, int]]:
+    """What the catalog lacks, and its last few days again. Today's bar is unfinished."""
+    stored = job.stored.bars.get(asset)
+    if stored is None:
+        return [(job.since, job.today - 1)]
+    spans = [
+        (job.since, int(stored.day[0]) - 1),
+        *((gap.first, gap.last) for gap in find_gaps(stored)),
+        (int(stored.day[-1]) - OVERLAP_DAYS, job.today - 1),
+    ]
+    return [(max(first, job.since), last) for first, last in spans]
+
+
+def _klines(job: Job, base: str, path: str, asset: str, first: int, last: int) -> Iterator[_Kline]:
+    start, end = first * DAY_MS, (last + 1) * DAY_MS - 1
+    while start <= end:
+        query = {"symbol": asset + QUOTE, "interval": "1d", "startTime": start, "endTime": end, "limit": _PAGE}
+        page = job.web.json(base, path, list[_Kline], **query)
+        yield from (kline for kline in page if start <= kline.open_time <= end)
+        if len(page) < _PAGE or page[-1].open_time < start:
+            return
+        start = page[-1].open_time + 1

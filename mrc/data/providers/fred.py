@@ -1,0 +1,103 @@
+"""FRED: the latest revisions without a key, and with one the first releases, on the days they came out."""
+
+import datetime
+import os
+from pathlib import Path
+
+import numpy as np
+from msgspec import Struct
+
+from mrc.data import publication
+from mrc.data.market import Observations
+from mrc.data.providers.job import Job
+from mrc.data.providers.web import ProviderError
+from mrc.data.readers.formats import read_grids
+from mrc.data.readers.layout import find_table
+from mrc.data.readers.reading import Hints
+from mrc.data.readers.signals import read_fred
+from mrc.data.readers.table import Spelling
+from mrc.days import DAY_NS, day_number, to_date
+
+# One request may span 2,000 vintages, and a daily series gains one every business day.
+_VINTAGE_DAYS = 1800
+_FOREVER = "9999-12-31"
+
+
+class _Row(Struct):
+    date: datetime.date
+    realtime_start: datetime.date
+    value: str
+
+
+class _Reply(Struct):
+    observations: list[_Row]
+
+
+def fetch_fred(job: Job) -> None:
+    key = os.environ.get(job.settings.fred_key_env, "").strip()
+    for series in publication.FRED:
+        if key:
+            _first_releases(job, series, key)
+        else:
+            _latest_revision(job, series)
+    if not key:
+        job.notes.append(
+            f"FRED values are as last revised. For first releases, put a key in {job.settings.fred_key_env}."
+        )
+
+
+def _latest_revision(job: Job, series: str) -> None:
+    """Stored rows stay, as they are closer to what was known at the time than today's revision is."""
+    name = f"fred/{series}"
+    last = job.last_stored(name)
+    first = job.since if last is None else last
+    content = job.web.get(job.settings.urls.fred, "/graph/fredgraph.csv", id=series, cosd=to_date(first))
+    (grid,) = read_grids(Path(f"FRED's reply for {series}"), content)
+    rows = read_fred(find_table(grid, Spelling()), Hints(job.today)).signals.get(name)
+    if rows is not None:
+        job.add(name, rows.take(rows.time >= (first + (last is not None)) * DAY_NS))
+
+
+def _first_releases(job: Job, series: str, key: str) -> None:
+    name, rule = f"fred/{series}", publication.FRED[series]
+    stored = job.stored.signals.get(name)
+    # Rows that all bear the rule's assumed times came without a key, and are replaced.
+    has_releases = stored is not None and (stored.published != rule(stored.time // DAY_NS).published).any()
+    first = job.resume_day(name) if has_releases else job.since
+    released: dict[int, tuple[int, float]] = {}
+    for start in range(first, job.today, _VINTAGE_DAYS):
+        end = start + _VINTAGE_DAYS - 1
+        try:
+            reply = job.web.json(
+                job.settings.urls.fred_api,
+                "/fred/series/observations",
+                _Reply,
+                series_id=series,
+                api_key=key,
+                file_type="json",
+                output_type=4,
+                observation_start=to_date(first),
+                realtime_start=to_date(start),
+                realtime_end=to_date(end) if end < job.today - 1 else _FOREVER,
+            )
+        except ProviderError as error:
+            if "api_key" in error.body:
+                raise ProviderError(
+                    f"FRED refused the key in {job.settings.fred_key_env}. Correct or unset it."
+                ) from None
+            if "no vintage dates" not in error.body.lower():
+                raise
+            continue
+        for row in reply.observations:
+            if row.value not in (".", ""):
+                released.setdefault(day_number(row.date), (day_number(row.realtime_start), float(row.value)))
+    days = np.array(sorted(released), np.int64)
+    assumed = rule(days)
+    published = (np.array([released[day][0] for day in days.tolist()], np.int64) + 1) * DAY_NS
+    expires = assumed.expires
+    if series not in publication.MONTHLY_LAG_DAYS:
+        expires = np.maximum(expires, published + DAY_NS + publication.GRACE_NS)
+    job.add(
+        name,
+        Observations.plain(days * DAY_NS, published, expires, np.array([released[day][1] for day in days.tolist()])),
+    )

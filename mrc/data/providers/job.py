@@ -1,0 +1,60 @@
+"""What a provider is asked for, and what it brings back."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mrc.data.market import Bars, Filters, Integers, MarketData, Observations
+from mrc.data.providers.web import Web
+from mrc.data.publication import Release, after_day_end
+from mrc.days import DAY_NS, day_number
+from mrc.settings.providers import FetchSettings
+
+DAY_SECONDS, DAY_MS = DAY_NS // 10**9, DAY_NS // 10**6
+# Providers complete and correct their latest rows.
+OVERLAP_DAYS = 3
+
+
+@dataclass(slots=True)
+class Job:
+    settings: FetchSettings
+    assets: tuple[str, ...]
+    stored: MarketData
+    today: int
+    web: Web
+    bars: dict[str, Bars] = field(default_factory=dict)
+    signals: dict[str, Observations] = field(default_factory=dict)
+    filters: dict[str, Filters] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def since(self) -> int:
+        return day_number(self.settings.since)
+
+    def last_stored(self, name: str) -> int | None:
+        rows = self.stored.signals.get(name)
+        return None if rows is None else int(rows.time.max()) // DAY_NS
+
+    def resume_day(self, *names: str) -> int:
+        """Where to go on from, for series that are fetched together."""
+        known = [day for name in names if (day := self.last_stored(name)) is not None]
+        return max(self.since, min(known) - OVERLAP_DAYS) if known else self.since
+
+    def add_days(
+        self, name: str, values: Mapping[int, float], release: Callable[[Integers], Release] = after_day_end
+    ) -> None:
+        """A daily series. A row for today is still being counted, unless its rule says it is known today."""
+        days = np.array(
+            sorted(day for day, value in values.items() if day >= self.since and math.isfinite(value)), np.int64
+        )
+        published, expires = release(days)
+        rows = Observations.plain(days * DAY_NS, published, expires, np.array([values[day] for day in days.tolist()]))
+        self.add(name, rows.take((days < self.today) | (published < (self.today + 1) * DAY_NS)))
+
+    def add(self, name: str, rows: Observations) -> None:
+        if len(rows):
+            self.signals[name] = rows
+        elif name not in self.stored.signals:
+            self.notes.append(f"{name} has no values.")

@@ -1,0 +1,236 @@
+import json
+import logging
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+from mrc.data.catalog import Catalog
+from mrc.data.fetching import fetch
+from mrc.data.importing import current_day
+from mrc.data.market import Filters
+from mrc.data.providers import web
+from mrc.data.replay import market_days
+from mrc.days import DAY_NS
+from mrc.settings import load_settings
+from mrc.settings.providers import PROVIDERS
+from tests.standins.providers import FRED_KEY, LISTED, Providers, close_on, day_of
+from tests.support import backtest
+
+TODAY = day_of("2023-06-15")
+
+
+@pytest.fixture
+def server(monkeypatch):
+    monkeypatch.delenv("FRED_API_KEY", raising=False)
+    with Providers(TODAY) as providers:
+        yield providers
+
+
+@pytest.fixture
+def overrides(server, tmp_path):
+    return {
+        "catalog": str(tmp_path / "catalog"),
+        "universe": ["BTC", "ETH"],
+        "fetch.urls": server.urls,
+        "fetch.patience": 0,
+    }
+
+
+@pytest.fixture
+def get(server, overrides):
+    def run(*providers, **more):
+        settings = load_settings(None, overrides | {key.replace("__", "."): value for key, value in more.items()})
+        return fetch(settings, providers or PROVIDERS, server.today)
+
+    return run
+
+
+@pytest.fixture
+def catalog(tmp_path):
+    return Catalog(tmp_path / "catalog")
+
+
+def arguments(overrides, *more):
+    return ["data", "fetch", *(f"--set={key}={json.dumps(value)}" for key, value in overrides.items()), *more]
+
+
+def files(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_from_nothing_to_a_backtest(get, catalog, overrides, tmp_path):
+    report = get()
+    assert not report.failures
+    assert any("non-commercial" in note for note in report.notes)
+    data = catalog.load()
+    assert data.bars["BNB"].close.tolist() == [close_on(day) for day in range(LISTED, TODAY)]
+    assert data.filters["BTC"] == Filters(step=0.1, min_quantity=0.1, max_quantity=5000, min_value=10)
+    rows = {name: len(series) for name, series in data.signals.items()}
+    days = TODAY - LISTED
+    assert (rows["funding/BTC"], rows["sentiment/fear_greed"]) == (3 * days + 1, days + 1)
+    assert (rows["onchain/ETH/TxCnt"], rows["onchain/ETH/AdrActCnt"], rows["onchain/ETH/ChainTVL"]) == (
+        days,
+        days - 1,
+        days,
+    )
+    assert {count for name, count in rows.items() if name.startswith(("web3/", "basis/"))} == {days}
+    assert sum(name.startswith("fred/") for name in rows) == 10
+    assert set(data.signals["web3/btc_mempool_size"].value) == {11}
+
+    run = backtest(tmp_path / "run", overrides | {"start": "2023-06-01"})
+    assert all(round(float(fill["quantity"]), 1) == float(fill["quantity"]) for fill in run.fills)
+    assert min(float(fill["value"]) for fill in run.fills) >= 10
+
+
+def test_a_later_fetch_asks_for_little_and_ends_like_a_fresh_one(get, server, catalog, tmp_path):
+    providers = [name for name in PROVIDERS if name != "polymarket"]
+    get(*providers)
+    server.requests.clear()
+    server.today += 2
+    report = get(*providers)
+    assert report.update.bars["BTC"].added == 2
+    assert report.update.bars["BTC"].unchanged < 5
+    assert all(day_of(query["start_time"]) > TODAY - 7 for query in server.asked("/coin_metrics"))
+    assert len(server.asked("/binance_futures")) == 2
+    get(*providers, catalog=str(tmp_path / "fresh"))
+    assert catalog.load().digest() == Catalog(tmp_path / "fresh").load().digest()
+
+
+def test_451_is_explained_not_retried_and_changes_nothing(get, server, catalog):
+    get("binance")
+    before = files(catalog.path)
+    server.today += 1
+    server.requests.clear()
+    server.on_request = lambda path: len(server.requests) == 5 and server.faults.update({"/": [(451, "", {})] * 9})
+    assert "your location" in get("binance").failures["binance"]
+    assert len(server.requests) == 5
+    assert files(catalog.path) == before
+
+
+def test_a_failing_provider_is_named_and_spares_the_rest(cli, server, overrides, catalog):
+    server.today = current_day()
+    server.faults["/defillama/"] = [(503, "down", {})] * 9
+    done = cli(*arguments(overrides, "--only", "defillama,fear_greed"))
+    assert done.status == 1
+    assert "defillama failed" in done.err
+    assert len(server.asked("/defillama/")) == 5
+    assert list(catalog.load().signals) == ["sentiment/fear_greed"]
+
+
+def test_retry_after_is_obeyed_and_a_ban_is_reported(get, server, monkeypatch):
+    slept = []
+    monkeypatch.setattr(web.time, "sleep", slept.append)
+    server.faults["/binance"] = [(429, "", {"Retry-After": 7})]
+    assert not get("binance").failures
+    assert max(slept) == 7
+    server.faults["/binance"] = [(418, "", {"Retry-After": 7200})]
+    assert "120 minutes" in get("binance").failures["binance"]
+
+
+def test_requests_are_paced(get, monkeypatch):
+    slept = []
+    monkeypatch.setattr(web.time, "sleep", slept.append)
+    monkeypatch.setattr(web.time, "monotonic", lambda: 5.0)
+    get("coin_metrics", fetch__patience=1)
+    assert min(slept[1:]) >= 0.6  # ten requests in six seconds
+
+
+def test_a_forbidden_metric_and_an_unknown_coin_are_named(get, catalog):
+    metrics = ["AdrActCnt", "TxCnt", "FlowInExUSD", "FeeTotNtv", "TxTfrCnt"]
+    report = get("binance", "coin_metrics", fetch__metrics=metrics, universe=["BTC", "NOPE"])
+    assert not report.failures
+    assert sum(name.startswith("onchain/BTC/") for name in catalog.load().signals) == 4
+    assert "no FlowInExUSD for BTC" in " ".join(report.notes)
+    assert "does not list NOPEUSDT" in " ".join(report.notes)
+
+
+def test_fred_under_either_header_and_not_as_a_web_page(get, server, catalog, tmp_path):
+    get("fred")
+    server.fred_header = "DATE"
+    get("fred", catalog=str(tmp_path / "old"))
+    assert catalog.load().digest() == Catalog(tmp_path / "old").load().digest()
+    server.faults["/fred"] = [(200, "<!DOCTYPE html><p>Sorry</p>", {})]
+    assert "web page" in get("fred").failures["fred"]
+
+
+def test_with_a_key_fred_gives_first_releases_on_their_day(get, catalog, monkeypatch, caplog, overrides):
+    caplog.set_level(logging.INFO)
+    get("binance", "fred")
+    monkeypatch.setenv("FRED_API_KEY", FRED_KEY)
+    assert not get("fred").failures
+    monkeypatch.delenv("FRED_API_KEY")
+    get("fred")
+    data = catalog.load()
+    assert set(data.signals["fred/CPIAUCSL"].value) == {2.0}
+    march, settings = np.datetime64("2023-03-01"), load_settings(None, overrides)
+    days = market_days(data, settings.universe, settings, day_of("2023-03-31"), day_of("2023-04-13"))
+    seen = [str(day.evidence.date) for day in days if march in day.evidence.signals["fred/CPIAUCSL"].times]
+    assert seen == ["2023-04-12", "2023-04-13"]
+    assert "api_key" in caplog.text
+    assert FRED_KEY not in caplog.text
+
+
+def test_a_wrong_fred_key_is_not_repeated(get, monkeypatch):
+    monkeypatch.setenv("FRED_API_KEY", "wrong-secret")
+    assert get("fred").failures == {"fred": "FRED refused the key in FRED_API_KEY. Correct or unset it."}
+
+
+def test_polymarket_takes_yes_prices_and_an_empty_history_is_missing(get, catalog):
+    report = get("polymarket", fetch__since="2023-04-01")
+    (name, odds), *others = catalog.load().signals.items()
+    assert (name, others, set(odds.value)) == ("polymarket/BTC", [], {0.2})
+    assert set(odds.label) == {"Will Bitcoin dip to $50,000?", "Will Bitcoin hit $1m?"}
+    assert (odds.published % DAY_NS == 3e9).all()
+    assert "without a price history" in report.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("provider", "path", "body"),
+    [
+        ("fear_greed", "/", {"data": [], "metadata": {"error": "busy"}}),
+        ("binance", "/binance/api/v3/klines", [[LISTED * 86_400_000, "1", "1", "2", "1", "1"]]),
+        ("coin_metrics", "/", {"data": [{"time": "soon", "TxCnt": "1"}]}),
+        ("defillama", "/", "<html>"),
+        ("blockchain_com", "/", {"values": None}),
+    ],
+)
+def test_a_nonsensical_reply_is_a_named_failure(get, server, catalog, provider, path, body):
+    server.faults[path] = [(200, body, {})]
+    assert list(get(provider).failures) == [provider]
+    assert not catalog.path.exists()
+
+
+def test_a_killed_fetch_leaves_the_catalog_as_it_was(get, server, overrides, catalog):
+    get("fear_greed")
+    before, reached, killed = files(catalog.path), threading.Event(), threading.Event()
+    server.on_request = lambda path: path.startswith("/fred") and (reached.set(), killed.wait(60))
+    process = subprocess.Popen([sys.executable, "-m", "mrc", *arguments(overrides, "--only", "binance,fred")])
+    assert reached.wait(60)
+    process.kill()
+    process.wait()
+    killed.set()
+    assert files(catalog.path) == before
+
+
+def test_recorded_replies_are_understood(get, server, catalog, real_data):
+    replies = {
+        "/binance/api/v3/exchangeInfo": "binance_exchange_info",
+        "/binance_futures/fapi/v1/fundingRate": "binance_funding",
+        "/blockchain_com/charts/hash-rate": "blockchain_com_hash_rate",
+        "/coin_metrics": "coinmetrics_onchain",
+    }
+    server.today = day_of("2026-07-10")
+    server.faults = {
+        path: [(200, (real_data / f"replies/{name}.json").read_text(), {})] for path, name in replies.items()
+    }
+    assert not get(
+        "binance", "binance_futures", "blockchain_com", "coin_metrics", fetch__metrics=["CapMVRVCur"]
+    ).failures
+    data = catalog.load()
+    assert data.filters["BTC"] == Filters(1e-5, 1e-5, 129.84957276, 5)
+    assert data.signals["funding/BTC"].value[0] == 0.00004258
+    assert data.signals["web3/btc_hash_rate"].value[0] == 1069977684.9876
+    assert data.signals["onchain/BTC/CapMVRVCur"].value[0] == pytest.approx(1.1322838457)
