@@ -173,6 +173,7 @@ def test_polymarket_takes_only_yes_prices_of_known_coins(read):
 
 def test_what_is_left_out_is_named(read):
     assert "before 1970" in read("DATE,UNRATE\n1948-01-01,3.4\n2024-01-01,3.7\n").notes[0]
+    assert "'Remarks'" in read("time,TxCnt,Remarks\n2024-01-01,1,checked\n").notes[1]
     assert "'mood'" in read("date,btc_hash_rate,mood\n2024-01-01,1,2\n").notes[0]
     assert "onchain/BTC/TxCnt has no values" in read("time,TxCnt\n2024-01-01,\n").notes[1]
 

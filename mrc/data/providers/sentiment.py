@@ -78,7 +78,9 @@ def fetch_polymarket(job: Job) -> None:
         prices = job.web.json(job.settings.urls.polymarket_prices, "/prices-history", _History, **query).history
         empty += not prices
         for asset in assets if prices else ():
-            odds[asset] |= {(price.t * 10**9, question.strip()): price.p for price in prices if 0 <= price.p <= 1}
+            odds[asset] |= {
+                (price.t * 10**9, " ".join(question.split())): price.p for price in prices if 0 <= price.p <= 1
+            }
     for asset, rows in odds.items():
         times = np.array([time for time, _ in rows], np.int64)
         release = publication.polymarket(times, np.zeros(len(times), bool))

@@ -31,7 +31,9 @@ def read_grids(path: Path, content: bytes, encoding: str | None = None) -> list[
     text = _text(grid, content, encoding)
     start = text[:1000].lstrip()
     if "\0" in text:
-        raise grid.error(1, "this is not a table in a known format", _FORMATS)
+        raise grid.error(
+            text.count("\n", 0, text.index("\0")) + 1, "this holds a NUL byte, so it is not text", _FORMATS
+        )
     if re.match(r"<(!doctype|\?xml|!--|html|head|body|div|p>|table|script|h1)", start, re.IGNORECASE):
         raise grid.error(1, "this is a web page, not data", "Download the file again.")
     return [json_grid(grid, text) if re.match(r"\{|\[\s*[\[{\]]", start) else _csv_grid(grid, text)]

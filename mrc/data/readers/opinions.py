@@ -58,7 +58,7 @@ def _affected(table: Table, hints: Hints, reading: Reading) -> dict[str, Integer
 def read_polymarket(table: Table, hints: Hints) -> Reading:
     times = dates.times(table, table.require(*_STAMPS))
     prices = numbers_within(table, table.require("price"), 0, 1, blanks=True)
-    questions = [question.strip() for question in table.columns[table.require("question")]]
+    questions = [" ".join(question.split()) for question in table.columns[table.require("question")]]
     outcome = table.find("outcome")
     by_question: dict[str, list[int]] = defaultdict(list)
     for row in np.flatnonzero(~np.isnan(prices)).tolist():

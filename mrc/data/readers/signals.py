@@ -27,7 +27,7 @@ WEB3 = (
     "btc_fees",
     "btc_mempool_size",
 )
-_METRIC = re.compile(r"[A-Z][A-Za-z0-9]{2,60}")
+_METRIC = re.compile(r"[A-Z][a-z]*[A-Z0-9][A-Za-z0-9]{0,50}")
 # Coin Metrics names each file by its coin's ticker.
 _TICKER_FILE = re.compile(r"(?!data\.)([a-z0-9]{2,5})\.csv", re.IGNORECASE)
 _COIN_METRICS_PRICES = ("price", "referencerate")
