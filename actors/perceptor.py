@@ -7,10 +7,11 @@ from nautilus_trader.model import ActorId, Bar
 
 from mrc.data.history import VOLUME
 from mrc.data.perception import Perception
+from mrc.data.replay import market_days
 from mrc.days import close_ns, day_closed_at
 from mrc.trading.config import CouncilConfig
 from mrc.trading.instruments import bar_type, bar_values
-from mrc.trading.messages import MARKET_DAY_TOPIC, RELEASE_TYPE, Release
+from mrc.trading.messages import CLOSE_TOPIC, HISTORY_TOPIC, MARKET_DAY_TOPIC, RELEASE_TYPE, Release
 from mrc.trading.supervision import supervised
 
 
@@ -20,7 +21,8 @@ class RegimePerceptor(DataActor):
         self.supervisor, settings = config.supervisor, config.settings
         self._perception = Perception(settings.universe, settings)
         self._assets = {bar_type(asset): asset for asset in self._perception.assets}
-        self._first_day, self._last_day = settings.window
+        self._settings, self._live = settings, config.live
+        self._first_day, self._last_day = (0, 0) if config.live else settings.window
         self._day = self._first_day - settings.regime.warmup_days
         # Bars wait here until their day is closed, so the order in which data arrives does not matter.
         self._bars: list[tuple[int, str, list[float]]] = []
@@ -28,6 +30,11 @@ class RegimePerceptor(DataActor):
 
     @supervised
     def on_start(self) -> None:
+        if self._live:
+            # A venue's bars can be late, so the live session says when a day is whole.
+            self.subscribe_topic(HISTORY_TOPIC, self._on_history)
+            self.subscribe_topic(CLOSE_TOPIC, self._on_live_close)
+            return
         for kind in self._assets:
             self.subscribe_bars(kind)
         self.subscribe_data(RELEASE_TYPE)
@@ -44,6 +51,17 @@ class RegimePerceptor(DataActor):
             self._perception.signals.add(observation)
         if release.volumes:
             self._volumes[day_closed_at(release.ts_event)] = release.volumes
+
+    @supervised
+    def _on_history(self, history: Any) -> None:
+        settings = self._settings
+        self._days = market_days(
+            history.market, settings.universe, settings, history.first_day, history.last_day, history.score
+        )
+
+    @supervised
+    def _on_live_close(self, _: object) -> None:
+        self.publish_message(MARKET_DAY_TOPIC, next(self._days))
 
     def _await_close(self) -> None:
         # An order sent from on_bar would fill other assets at their previous close.

@@ -22,11 +22,14 @@ class _Seat(DataActor):
         self.supervisor = config.council.supervisor
         self._members = config.members
         self._panel = config.council.panel
+        self._worker = config.council.worker
         self._universe = frozenset(config.council.settings.universe)
 
     def _give(self, evidence: Evidence, question: Callable[[], View]) -> None:
-        view = ask_for_view(question, self._coalition, evidence.date, self._universe)
-        self.publish_message(view_topic(self._coalition), ViewGiven(self._coalition, view, evidence))
+        self._worker(
+            lambda: ask_for_view(question, self._coalition, evidence.date, self._universe),
+            lambda view: self.publish_message(view_topic(self._coalition), ViewGiven(self._coalition, view, evidence)),
+        )
 
 
 class Specialist(_Seat):

@@ -12,14 +12,14 @@ from mrc.trading.deliberation import Deliberation
 from mrc.trading.messages import DECISION_TOPIC, MARKET_DAY_TOPIC, READOUT_TOPIC, ReadoutRequest, view_topic
 from mrc.trading.supervision import supervised
 
-from .rebalancing import RebalancingStrategy
+from .broker import BrokerStrategy
 
 
-class CouncilStrategy(RebalancingStrategy):
+class CouncilStrategy(BrokerStrategy):
     def __init__(self, config: CouncilConfig) -> None:
         super().__init__(config)
-        self._record = config.record
         self._deliberation = Deliberation(config.settings)
+        self._deliberation.restore(config.past)
         self._coalitions = self._deliberation.coalitions.names
         self._views: dict[str, View] = {}
         self._report: CreditReport
@@ -45,9 +45,10 @@ class CouncilStrategy(RebalancingStrategy):
             self.publish_message(READOUT_TOPIC, ReadoutRequest(given.evidence, views, self._report))
         elif len(self._views) == len(self._coalitions):
             decision = self._deliberation.close(self._views)
-            self.rebalance(decision.target, decision.evidence, lambda execution: self._finish(decision, execution))
+            self.tidy_cache()
+            self._config.desk.rebalance(self, decision, lambda execution: self._finish(decision, execution))
 
     def _finish(self, decision: Decision, execution: ExecutionTrace) -> None:
         decision = replace(decision, execution=execution)
-        self._record(decision)
+        self._config.record(decision)
         self.publish_message(DECISION_TOPIC, decision)

@@ -43,6 +43,9 @@ class Panel(ABC):
     def look_ahead(self, days: Iterator[Evidence]) -> None:  # noqa: B027 (optional)
         """Offers the evidence of every coming day, in order, to a panel that gains by starting early."""
 
+    def remember(self, views: Mapping[str, View]) -> None:  # noqa: B027 (optional)
+        """The views of the day before the first, for a panel that falls back on earlier ones."""
+
     def close(self) -> None:  # noqa: B027 (optional)
         """Finish what is under way, and start nothing more."""
 

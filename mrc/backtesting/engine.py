@@ -18,6 +18,7 @@ from mrc.settings import Settings
 from mrc.trading.assembly import assemble
 from mrc.trading.config import CouncilConfig
 from mrc.trading.costs import BasisPointFee, BasisPointSlippage
+from mrc.trading.desk import AccountDesk
 from mrc.trading.feed import build_feed, build_instrument
 from mrc.trading.instruments import QUOTE_CURRENCY, VENUE
 from mrc.trading.supervision import Supervisor
@@ -35,7 +36,15 @@ class CouncilHandle:
         self._panel = inputs.panel
         self._first_day, self._days = inputs.settings.window[0], days
         assemble(
-            engine, CouncilConfig(inputs.settings, inputs.panel, self._supervisor, self._record, forget_orders=ours)
+            engine,
+            CouncilConfig(
+                inputs.settings,
+                inputs.panel,
+                AccountDesk(inputs.settings),
+                self._supervisor,
+                self._record,
+                forget_orders=ours,
+            ),
         )
 
     def decisions(self) -> list[Decision]:

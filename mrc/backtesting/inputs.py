@@ -20,6 +20,7 @@ from mrc.data.simulated import simulate_market
 from mrc.days import day_number, to_date
 from mrc.errors import DataError, SettingsError
 from mrc.settings import Settings, load_settings
+from mrc.trading.benchmarks import HELD_BENCHMARKS
 
 if TYPE_CHECKING:
     from mrc.agents.llm.conversation import Asker
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
 # Called with the days done and the days in all.
 type Progress = Callable[[int, int], None]
 
-HELD_BENCHMARKS = ("BTC", "ETH")
 _SIMULATED_START = datetime.date(2021, 1, 1)
 _SIMULATED_DAYS = 730
 
@@ -51,7 +51,7 @@ class Inputs:
 
 
 def load_inputs(settings: Settings, asker: "Asker | None" = None) -> Inputs:
-    settings = load_settings(settings, _absolute_paths(settings))  # also checks settings that were built by hand
+    settings = load_settings(settings, absolute_paths(settings))  # also checks settings that were built by hand
     panel = build_panel(settings, asker)
     if isinstance(panel, RecordedPanel):
         settings = _follow_recording(settings, panel)
@@ -67,7 +67,7 @@ def load_inputs(settings: Settings, asker: "Asker | None" = None) -> Inputs:
     return inputs
 
 
-def _absolute_paths(settings: Settings) -> dict[str, object]:
+def absolute_paths(settings: Settings) -> dict[str, object]:
     paths = {"agents.path": settings.agents.path}
     if settings.agents.kind == "llm":
         paths |= {"llm.cache_dir": settings.llm.cache_dir, "llm.prompts_dir": settings.llm.prompts_dir}

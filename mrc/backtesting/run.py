@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from mrc.agents.building import describe_agents
-from mrc.backtesting.benchmarks import benchmark_curves
 from mrc.backtesting.engine import run_engine
-from mrc.backtesting.inputs import HELD_BENCHMARKS, Progress, load_inputs
+from mrc.backtesting.inputs import Progress, load_inputs
 from mrc.runs.folder import check_destination, new_folder, staged, write_run
 from mrc.runs.notices import model_notices
 from mrc.runs.summary import Summary, account_curve, summarise
 from mrc.settings import Settings
+from mrc.trading.benchmarks import HELD_BENCHMARKS, benchmark_curves
 
 
 def write_backtest(settings: Settings, out: Path | None, progress: Progress | None = None) -> tuple[Path, Summary]:

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from mrc.cli import audit, backtest, data, prompts
+from mrc.cli import audit, backtest, data, live, prompts
 from mrc.cli.common import warn
 from mrc.errors import MrcError
 
@@ -19,6 +19,7 @@ app.command()(backtest.demo)
 app.command()(backtest.backtest)
 app.command()(audit.audit)
 app.command()(prompts.prompts)
+app.add_typer(live.app, name="live")
 app.add_typer(data.app, name="data")
 
 

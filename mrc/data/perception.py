@@ -49,7 +49,7 @@ def watched_assets(universe: Sequence[str], parameters: Parameters) -> tuple[str
 class Perception:
     """Add bars and signals as they arrive, and call `score` or `observe` once for each day's close."""
 
-    def __init__(self, universe: Sequence[str], parameters: Parameters) -> None:
+    def __init__(self, universe: Sequence[str], parameters: Parameters, score: float = 0.0) -> None:
         self.assets = watched_assets(universe, parameters)
         self.signals = SignalHistory(SIGNAL_DAYS)
         self._prices = PriceHistory(self.assets, bar_days(parameters), MAX_GAP_DAYS)
@@ -57,7 +57,7 @@ class Perception:
         self._parameters = parameters
         self._basket = np.array([parameters.regime.basket.get(asset, 0.0) for asset in self.assets])
         self._ended_gaps: dict[str, Gap] = {}
-        self._score = 0.0
+        self._score = score
 
     def add_bar(self, asset: str, day: int, values: Sequence[float]) -> None:
         gap = self._prices.add(asset, day, values)

@@ -29,10 +29,18 @@ def releases(market: MarketData) -> dict[int, list[Observation]]:
 
 
 def market_days(
-    market: MarketData, universe: Sequence[str], parameters: Parameters, first_day: int, last_day: int
+    market: MarketData,
+    universe: Sequence[str],
+    parameters: Parameters,
+    first_day: int,
+    last_day: int,
+    score: float | None = None,
 ) -> Iterator[MarketDay]:
-    """What the regime perceptor publishes on each of these days, without an engine."""
-    perception = Perception(universe, parameters)
+    """What the regime perceptor publishes on each of these days, without an engine.
+
+    `score` is the regime score of the day before, to go on from in place of a warm-up.
+    """
+    perception = Perception(universe, parameters, score or 0.0)
     signals = releases(market)
     bars: dict[int, list[tuple[str, list[float]]]] = defaultdict(list)
     for asset in perception.assets:
@@ -45,5 +53,5 @@ def market_days(
             perception.add_bar(asset, day, values)
         if day >= first_day:
             yield perception.observe(day)
-        elif day >= first_day - parameters.regime.warmup_days:
+        elif score is None and day >= first_day - parameters.regime.warmup_days:
             perception.score(day)

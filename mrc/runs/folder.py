@@ -21,6 +21,7 @@ from mrc.settings.loading import dump_settings
 
 SUMMARY = "summary.json"
 CALLS = "calls.jsonl"
+LIVE_MARK = "live.json"
 FILL_COLUMNS = ("date", "order_id", "asset", "side", "quantity", "price", "value", "fee")
 
 

@@ -3,7 +3,7 @@
 import datetime
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from mrc.agents.panel import CreditReport
 from mrc.agents.view import View
@@ -78,6 +78,12 @@ class ExecutionTrace(Struct, frozen=True):
     frozen: dict[str, float]  # value of holdings that cannot, at their last price
     orders: list[OrderTrace]
     skipped: dict[str, str]  # why an asset off its target got no order
+    flow: float = 0.0  # live: deposits less withdrawals since the last close, in USDT
+    notes: list[str] = field(default_factory=list)  # live: what the guards did
+
+    def scale_after(self, scale: float) -> float:
+        """Equity times a running scale is a curve that deposits and withdrawals do not move."""
+        return scale * (self.equity - self.flow) / self.equity if self.flow and self.equity else scale
 
 
 class Decision(Struct, frozen=True):

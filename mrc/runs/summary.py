@@ -27,6 +27,13 @@ class RegimeReturns(Struct, frozen=True):
     known_before: dict[str, dict[Label, float]]
 
 
+class LiveMark(Struct, frozen=True):
+    """Marks a live state folder, which has no summary."""
+
+    format_version: int
+    venue: str
+
+
 class Summary(Struct, frozen=True):
     format_version: int
     start: datetime.date
@@ -83,16 +90,19 @@ def summarise(
 
 def account_curve(decisions: Sequence[Decision]) -> Curve:
     """The account's own curve. Slippage is what fills cost beyond the close."""
-    rows = []
+    rows: list[tuple[float, ...]] = []
+    scale = 1.0
     for decision in decisions:
         if decision.execution is None:
             raise ValueError(f"the decision of {decision.date} has no account")
         traded = fees = slippage = 0.0
         for order in decision.execution.orders:
-            close, sign = decision.evidence.close[order.asset], 1 if order.side == "buy" else -1
+            close, sign = decision.evidence.close.get(order.asset), 1 if order.side == "buy" else -1
             for fill in order.fills:
                 traded += fill.quantity * fill.price
                 fees += fill.fee
-                slippage += sign * fill.quantity * (fill.price - close)
-        rows.append((decision.execution.equity, traded, fees, slippage))
+                slippage += sign * fill.quantity * (fill.price - (close or fill.price))
+        scale = decision.execution.scale_after(scale)
+        equity = decision.execution.equity * scale or (rows[-1][0] if rows else 0.0)  # an emptied account stands still
+        rows.append((equity, traded * scale, fees, slippage))
     return Curve(*np.array(rows).T)

@@ -12,7 +12,7 @@ from mrc.settings.tree import Settings
 from mrc.spelling import parse_number, readings
 
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_COIN_KEYS = ("universe", "basket", "asset", "donors", "receivers")
+_COIN_KEYS = ("universe", "basket", "asset", "donors", "receivers", "holdings")
 
 
 @cache

@@ -12,6 +12,7 @@ from mrc.council.coalitions import MAX_AGENTS, MIN_AGENTS
 from mrc.council.parameters import NonNegative, Parameters, Section
 from mrc.days import day_number
 from mrc.errors import SettingsError
+from mrc.settings.live import LiveSettings
 from mrc.settings.llm import DEBATE, READOUT, LlmSettings
 from mrc.settings.providers import FetchSettings
 
@@ -96,6 +97,7 @@ class Settings(Parameters, frozen=True, kw_only=True):
     agents: AgentSettings = AgentSettings()
     llm: LlmSettings = LlmSettings()
     fetch: FetchSettings = FetchSettings()
+    live: LiveSettings = LiveSettings()
     costs: Costs = Costs()
     execution: Execution = Execution()
 

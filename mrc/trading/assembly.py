@@ -15,7 +15,8 @@ class Host(Protocol):
     def add_strategy(self, strategy: Any) -> None: ...
 
 
-def assemble(host: Host, config: CouncilConfig) -> None:
+def assemble(host: Host, config: CouncilConfig) -> Any:
+    """Returns the Strategy."""
     # By name, since those packages import this one.
     actors, strategies = resolve_name("mrc.actors"), resolve_name("mrc.strategies")
     coalitions = Coalitions(config.settings.agents.names)
@@ -29,4 +30,6 @@ def assemble(host: Host, config: CouncilConfig) -> None:
             else actors.Debate
         )
         host.add_actor(seat(SeatConfig(config, members)))
-    host.add_strategy(strategies.CouncilStrategy(config))
+    strategy = strategies.CouncilStrategy(config)
+    host.add_strategy(strategy)
+    return strategy

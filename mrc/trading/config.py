@@ -1,21 +1,34 @@
 """The one argument that NautilusTrader lets a component take."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from mrc.agents.panel import Panel
+from mrc.agents.view import View
 from mrc.runs.records import Decision
 from mrc.settings import Settings
+from mrc.trading.desk import Desk
 from mrc.trading.supervision import Supervisor
+
+# Asks a question, and passes on its answer.
+type Worker = Callable[[Callable[[], View], Callable[[View], None]], None]
+
+
+def at_once(question: Callable[[], View], then: Callable[[View], None]) -> None:
+    then(question())
 
 
 @dataclass(frozen=True, slots=True)
 class CouncilConfig:
     settings: Settings
     panel: Panel
+    desk: Desk
     supervisor: Supervisor
     record: Callable[[Decision], None]  # called once a day's orders have ended
     forget_orders: bool = False  # saves time and memory where nobody else reads the engine's cache
+    live: bool = False  # a message closes each day, not the clock
+    worker: Worker = at_once
+    past: Sequence[Decision] = ()  # where the ledger goes on from
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,6 +10,7 @@ from mrc.agents.view import View
 from mrc.council.arrays import CASH, Flags, Floats
 from mrc.council.council import Council, Outcome
 from mrc.council.credit import Credit
+from mrc.council.market_state import MarketState
 from mrc.data.perception import MarketDay
 from mrc.days import DAY_NS, to_date
 from mrc.runs.records import BlendTrace, Decision, EvidenceTrace, Reading, RiskTrace, StepTrace
@@ -25,6 +26,12 @@ class Deliberation:
         self._universe = settings.universe
         self._components = (*settings.universe, CASH)
         self._open: tuple[MarketDay, Credit, CreditReport] | None = None
+
+    def restore(self, past: Sequence[Decision]) -> None:
+        """Go through stored days again, which leaves the ledger and the smoothing exactly as they were."""
+        for decision in past:
+            state = recorded_state(decision, self._universe)
+            self._decide(state, self._council.settle(state), decision.views)
 
     def open(self, day: MarketDay) -> CreditReport:
         """Settle yesterday's views, and report the credit for the readout."""
@@ -50,9 +57,7 @@ class Deliberation:
             raise RuntimeError("no day is open")
         (day, credit, report), self._open = self._open, None
         views = {name: views[name] for name in self.coalitions.names}
-        portfolios = view_portfolios(list(views.values()), self._universe, day.state.tradable)
-        labels = [views[agent].regime for agent in self.coalitions.agents]
-        outcome = self._council.decide(day.state, credit, portfolios, labels)
+        outcome = self._decide(day.state, credit, views)
         return Decision(
             date=day.evidence.date,
             regime=day.state.regime,
@@ -63,6 +68,12 @@ class Deliberation:
             blend=self._trace_blend(outcome),
             risk=self._trace_risk(outcome),
             notes=self._notes(day, views),
+        )
+
+    def _decide(self, state: MarketState, credit: Credit, views: Mapping[str, View]) -> Outcome:
+        portfolios = view_portfolios([views[name] for name in self.coalitions.names], self._universe, state.tradable)
+        return self._council.decide(
+            state, credit, portfolios, [views[agent].regime for agent in self.coalitions.agents]
         )
 
     def _trace_blend(self, outcome: Outcome) -> BlendTrace:
@@ -123,6 +134,15 @@ def trace_evidence(day: MarketDay, universe: Sequence[str]) -> EvidenceTrace:
         signals={each.name: Reading(to_date(each.time // DAY_NS), each.value) for each in day.latest_signals},
         reused=sorted(asset for asset, gap in day.ended_gaps.items() if gap.symbol_reused),
     )
+
+
+def recorded_state(decision: Decision, universe: Sequence[str]) -> MarketState:
+    """The market state that a stored decision was made on."""
+    evidence = decision.evidence
+    trend = np.array([evidence.trend.get(asset, math.nan) for asset in universe])
+    activity = np.array([evidence.activity.get(asset, math.nan) for asset in universe])
+    returns = np.array([evidence.returns[asset] for asset in universe])
+    return MarketState(decision.regime, ~np.isnan(trend), returns, trend, activity)
 
 
 def _named(names: Sequence[str], values: Floats) -> dict[str, float]:

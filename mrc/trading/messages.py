@@ -7,11 +7,14 @@ from nautilus_trader.model import DataType
 from mrc.agents.panel import CreditReport
 from mrc.agents.view import View
 from mrc.data.history import Observation
+from mrc.data.market import MarketData
 from mrc.evidence import Evidence
 
 MARKET_DAY_TOPIC = "mrc.market_day"  # MarketDay
 READOUT_TOPIC = "mrc.readout"  # ReadoutRequest
 DECISION_TOPIC = "mrc.decision"  # Decision, once its orders have ended
+HISTORY_TOPIC = "mrc.history"  # History; live only
+CLOSE_TOPIC = "mrc.close"  # the number of the next day of that history
 RELEASE_TYPE = DataType("Release")
 
 
@@ -44,3 +47,13 @@ class ReadoutRequest:
     evidence: Evidence
     views: dict[str, View]
     report: CreditReport
+
+
+@dataclass(frozen=True, slots=True)
+class History:
+    """The data for some days, and the regime score of the day before them, unless they are the first."""
+
+    market: MarketData
+    first_day: int
+    last_day: int
+    score: float | None

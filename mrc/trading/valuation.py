@@ -1,7 +1,7 @@
 """Values an account's balances at each close."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +21,7 @@ class Holdings:
         return self.liquid + sum(self.frozen.values())
 
 
+@dataclass(slots=True)
 class Valuer:
     """Remembers last prices, and the coins left behind when their symbol passed to a dearer coin or unit.
 
@@ -28,26 +29,25 @@ class Valuer:
     a gain that nobody made. A symbol that comes back far cheaper may have crashed, so that loss is booked.
     """
 
-    def __init__(self) -> None:
-        self._last_prices: dict[str, float] = {}
-        self._stranded_quantity: dict[str, float] = {}
-        self._stranded_value: dict[str, float] = {}
+    last_prices: dict[str, float] = field(default_factory=dict)
+    stranded_quantity: dict[str, float] = field(default_factory=dict)
+    stranded_value: dict[str, float] = field(default_factory=dict)
 
     def value(
         self, cash: float, balances: Mapping[str, float], prices: Mapping[str, float], reused: Collection[str] = ()
     ) -> Holdings:
-        quantities, frozen = {}, dict(self._stranded_value)
+        quantities, frozen = {}, dict(self.stranded_value)
         for asset, balance in balances.items():
-            quantity = balance - self._stranded_quantity.get(asset, 0.0)
-            last_price = self._last_prices.get(asset, 0.0)
+            quantity = balance - self.stranded_quantity.get(asset, 0.0)
+            last_price = self.last_prices.get(asset, 0.0)
             if quantity <= 0:
                 continue
             if asset in reused and prices[asset] > last_price > 0:
-                self._stranded_quantity[asset] = balance
-                frozen[asset] = self._stranded_value[asset] = frozen.get(asset, 0.0) + quantity * last_price
+                self.stranded_quantity[asset] = balance
+                frozen[asset] = self.stranded_value[asset] = frozen.get(asset, 0.0) + quantity * last_price
             elif asset in prices:
                 quantities[asset] = quantity
             else:
                 frozen[asset] = frozen.get(asset, 0.0) + quantity * last_price
-        self._last_prices.update(prices)
+        self.last_prices.update(prices)
         return Holdings(cash, quantities, prices, frozen)

@@ -9,7 +9,7 @@ from mrc.backtesting.inputs import load_inputs
 from mrc.data.replay import market_days
 from mrc.settings import load_settings
 from mrc.trading.deliberation import trace_evidence
-from mrc.trading.plain_account import trade_targets
+from mrc.trading.plain_account import PlainAccount
 from mrc.trading.sizing import Lot
 from tests.support import PROJECT, assert_books_add_up, backtest, numpy_equity, read_run
 
@@ -44,8 +44,10 @@ def test_the_plain_account_equals_the_engines(tmp_path):
     overrides = SIMULATED | {"costs.slippage_bps": 5, "execution.band": 0.01}
     run = backtest(tmp_path, overrides)
     settings = load_settings(None, overrides)
-    days = [(day["evidence"]["close"], (), day["target"]) for day in run.decisions]
-    curve = trade_targets(days, 1e6, settings.costs, dict.fromkeys(settings.universe, Lot(min_value=5)), 0.01)
+    account = PlainAccount(1e6, settings.costs, dict.fromkeys(settings.universe, Lot(min_value=5)), 0.01)
+    for day in run.decisions:
+        account.trade(day["evidence"]["close"], (), day["target"])
+    curve = account.curve()
     np.testing.assert_allclose(curve.equity, run.equity["mrc"], rtol=1e-8)
     assert curve.fees.sum() == pytest.approx(run.summary["strategies"]["mrc"]["fees"], rel=1e-7)
     assert curve.slippage.sum() == pytest.approx(run.summary["strategies"]["mrc"]["slippage"], rel=1e-6)

@@ -46,6 +46,9 @@ class LlmPanel(Panel):
     def look_ahead(self, days: Iterator[Evidence]) -> None:
         self._upcoming = days
 
+    def remember(self, views: Mapping[str, View]) -> None:
+        self._latest = {name: _known(view) for name, view in views.items()}
+
     def propose(self, agent: str, evidence: Evidence) -> View:
         return self._views_of(evidence)[agent].result()
 

@@ -19,6 +19,9 @@ _MAX_REPLY_BYTES = 256 * 2**20
 _MAX_WAIT_SECONDS = 120
 _KEY = re.compile(r"(?<=api_key=)[^&\s\"']+")
 
+# Completes a query anew for each try, since a signature soon expires.
+type Signer = Callable[[dict[str, Any]], dict[str, Any]]
+
 
 class ProviderError(RunError):
     """`status` and `body` are the server's, where it answered."""
@@ -35,45 +38,51 @@ class _Passing(ProviderError):
 class Web:
     """One provider's connection. `pause` is the least time between its requests, in seconds."""
 
-    def __init__(self, settings: FetchSettings, pause: float, on_request: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self,
+        settings: FetchSettings,
+        pause: float,
+        on_request: Callable[[], None] = lambda: None,
+        headers: Mapping[str, str] | None = None,
+    ) -> None:
         self._settings = settings
         self._pause = pause * settings.patience
         self._on_request = on_request
         self._next_request = 0.0
-        self._client = httpx.Client(timeout=settings.timeout_seconds)
+        self._client = httpx.Client(timeout=settings.timeout_seconds, headers=headers)
         logging.getLogger("httpx").addFilter(_hide_key)
 
     def close(self) -> None:
         self._client.close()
 
-    def json[Reply](self, base: str, path: str, kind: type[Reply], **query: Any) -> Reply:
-        content = self.get(base, path, **query)
+    def json[Reply](self, base: str, path: str, kind: type[Reply], sign: Signer = dict, /, **query: Any) -> Reply:
+        content = self.get(base, path, sign, **query)
         try:
             return msgspec.json.decode(content, type=kind, strict=False)  # many send numbers as text
         except (msgspec.DecodeError, RecursionError) as error:
             what = "a web page" if content.lstrip().startswith(b"<") else f"something unexpected ({error})"
             raise ProviderError(f"{base}{path} answered with {what}. Check fetch.urls, or try again later.") from None
 
-    def get(self, base: str, path: str, **query: Any) -> bytes:
+    def get(self, base: str, path: str, sign: Signer = dict, /, **query: Any) -> bytes:
         retrying = Retrying(
             retry=retry_if_exception_type(_Passing),
             stop=stop_after_attempt(self._settings.retries + 1),
             wait=self._wait,
             reraise=True,
         )
-        return retrying(self._get_once, base.rstrip("/") + path, query)
+        return retrying(self._get_once, base.rstrip("/") + path, query, sign)
 
     def _wait(self, state: RetryCallState) -> float:
         asked = getattr(state.outcome and state.outcome.exception(), "wait", 0.0)
         return max(asked, min(30.0, 2.0 ** (state.attempt_number - 1)) * self._settings.patience)
 
-    def _get_once(self, url: str, query: Mapping[str, Any]) -> bytes:
+    def _get_once(self, url: str, query: dict[str, Any], sign: Signer) -> bytes:
         time.sleep(max(0.0, self._next_request - time.monotonic()))
         self._next_request = time.monotonic() + self._pause
         self._on_request()
         content = bytearray()
         try:
-            with self._client.stream("GET", url, params=query) as response:
+            with self._client.stream("GET", url, params=sign(query)) as response:
                 for piece in response.iter_bytes():
                     content += piece
                     if len(content) > _MAX_REPLY_BYTES:

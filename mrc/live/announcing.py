@@ -1,0 +1,30 @@
+"""A finished day in a few lines."""
+
+from mrc.live.alerts import Alerts
+from mrc.runs.records import Decision
+
+
+def announce_day(alerts: Alerts, decision: Decision, *, dry_run: bool) -> None:
+    account = decision.execution
+    if account is None:
+        return
+    values = [sum(fill.quantity * fill.price for fill in order.fills) for order in account.orders]
+    troubles = [
+        *account.notes,
+        *(
+            f"The {order.side} of {order.asset} ended as {order.status}. {order.reason}".strip()
+            for order in account.orders
+            if order.status != "filled"
+        ),
+    ]
+    lines = [
+        f"{decision.date}: {decision.regime.label}, equity {account.equity:,.2f} USDT; "
+        f"{'would send' if dry_run else 'sent'} {len(values)} orders for {sum(values):,.2f} USDT.",
+        *troubles,
+    ]
+    if dry_run:
+        lines += [
+            f"  {order.side:4} {order.quantity:>18,.8f} {order.asset:6} about {value:>12,.2f} USDT"
+            for order, value in zip(account.orders, values, strict=True)
+        ]
+    alerts.send("warning" if troubles else "info", "\n".join(lines))
