@@ -1,5 +1,6 @@
 """The panel that the settings ask for."""
 
+import gc
 import logging
 from collections.abc import Mapping
 from pathlib import Path
@@ -50,6 +51,7 @@ def build_panel(settings: Settings, asker: "Asker | None" = None) -> Panel:
     from mrc.agents.llm.client import ModelClient
     from mrc.agents.llm.panel import LlmPanel
 
+    gc.collect()  # an earlier engine's components must not be freed on the model client's thread
     own = {member.name: specialists[member.name] for member in members if isinstance(member, Member)}
     return LlmPanel(settings, own, asker or ModelClient(settings.llm, settings.seed, _warn))
 

@@ -83,7 +83,8 @@ class VenueMarket:
 
     async def await_prices(self, closes: Mapping[str, float]) -> None:
         listed = [asset for asset in closes if asset in self._gateway.listed]
-        await self._news.until(lambda: all(map(self.price, listed)), self._settings.live.timeout_seconds)
+        # Binance allows a few subscriptions a second.
+        await self._news.until(lambda: all(map(self.price, listed)), self._settings.live.timeout_seconds + len(listed))
 
     def price(self, asset: str) -> float | None:
         """The middle of a fresh quote, from a book that is not hollow."""

@@ -1,7 +1,6 @@
 """One order at a time, journalled before it is sent and followed until its fate is certain."""
 
 import asyncio
-import re
 import time
 from collections.abc import Callable
 from decimal import Decimal
@@ -15,8 +14,6 @@ from mrc.live.waiting import News, in_thread
 from mrc.runs.records import Fill, OrderTrace, Side
 from mrc.settings import Settings
 from mrc.trading.desk import Broker, Order, Trade
-
-_RATE_LIMITED = re.compile(r"-1003|-1015|\b429\b|too many", re.IGNORECASE)
 
 
 class Ordering:
@@ -46,15 +43,6 @@ class Ordering:
                 self._book(await self._find_out(self._account, sent, sent_ms))
 
     async def place(self, broker: Broker, day: int, asset: str, side: Side, quantity: float) -> Order:
-        order = await self._place_once(broker, day, asset, side, quantity)
-        if order.status == "rejected" and _RATE_LIMITED.search(order.reason):
-            # Going on at once would bring a ban.
-            await asyncio.sleep(self._settings.live.timeout_seconds)
-            if not self._journal.halt or self._journal.flattening:
-                order = await self._place_once(broker, day, asset, side, quantity)
-        return order
-
-    async def _place_once(self, broker: Broker, day: int, asset: str, side: Side, quantity: float) -> Order:
         async with self.busy:
             name = f"M{self._journal.identity.tag}-{day}-{len(self._journal.orders(day)) + 1}"
             sent, sent_ms = (
@@ -73,7 +61,10 @@ class Ordering:
             return order
 
     async def _find_out(self, account: Account, sent: OrderTrace, sent_ms: int, refusal: str = "") -> Order:
-        """A timeout can look like a rejection, so only the exchange's own records count. Nothing is sent again."""
+        """A timeout can look like a rejection, so only the exchange's own records count. Nothing is sent again.
+
+        A refusal is believed once the order is too old to arrive, which is also the pause that a 429 asks for.
+        """
         patience = self._settings.live.timeout_seconds
         deadline = time.monotonic() + 2 * patience
         while True:

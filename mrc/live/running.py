@@ -1,6 +1,7 @@
 """Keeps a state up to date, day after day, until it is told to stop."""
 
 import asyncio
+import gc
 import signal
 import time
 from collections.abc import Callable
@@ -131,6 +132,7 @@ class _Runner:
         self._alerts.log("Stopped.")
 
     async def _run_session(self, days: range, first_traded: int) -> None:
+        gc.collect()  # NautilusTrader's components must be freed on the thread that made them
         # A day's retries share its budget, and fallbacks are for the guard to judge.
         settings, (calls, cost) = self._context.settings, self._spent.get(first_traded, (0, 0.0))
         llm = replace(

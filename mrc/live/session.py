@@ -16,7 +16,7 @@ from mrc.agents.view import View
 from mrc.data.market import MarketData
 from mrc.data.replay import market_days
 from mrc.days import day_number
-from mrc.errors import RunError
+from mrc.errors import MrcError, RunError
 from mrc.live.account import Account
 from mrc.live.alerts import Alerts
 from mrc.live.announcing import announce_day
@@ -111,6 +111,8 @@ class Session:
                     async with self._ordering.busy:
                         work.cancel()
                     return
+            if isinstance(self._supervisor.failure, MrcError):  # a model server that is down now may come back
+                raise RunError(str(self._supervisor.failure))
             self._supervisor.raise_failure()
             if not work.done():
                 cause = node.exception() or "it could not connect"

@@ -1,0 +1,93 @@
+"""`mrc live` against the stand-in exchange, on a calendar that the test turns."""
+
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+from mrc.days import day_number
+from mrc.live.running import Mode, run_live
+from mrc.live.venues import is_loopback
+from mrc.settings import load_settings
+from mrc.settings.loading import dump_settings
+from tests.support import PROJECT, START, read_lines
+
+TODAY = day_number(START) + 1
+
+
+def run_checked(settings, venue, state, mode, show, now):
+    urls = [settings.live.urls.http, settings.live.urls.ws, settings.live.urls.ws_trading]
+    if settings.live.refresh_signals:
+        urls += [getattr(settings.fetch.urls, name) for name in settings.fetch.urls.__struct_fields__]
+    assert all(map(is_loopback, [*urls, *filter(None, [settings.llm.base_url])]))
+    run_live(settings, venue, state, mode, show, now)
+
+
+class Rig:
+    def __init__(self, folder, exchange, venue, universe):
+        self.folder, self.exchange, self.venue = folder, exchange, venue
+        self.state, self.log = folder / "state", []
+        self.overrides = {
+            "catalog": folder / "catalog",
+            "universe": universe,
+            "capital": 10_000,
+            "live": {
+                "urls": exchange.urls,
+                "refresh_signals": False,
+                "timeout_seconds": 0.6,
+                "bar_deadline_seconds": 0,
+            },
+            "live.retry_seconds": 0.2,
+        }
+        self.next_day(0)
+
+    def next_day(self, days=1):
+        self.exchange.today += days
+        (self.folder / "clock.new").write_text(str(self.exchange.today * 86_400 + 61))
+        (self.folder / "clock.new").replace(self.folder / "clock")
+
+    def once(self, **mode):
+        settings = load_settings(None, self.overrides)
+        run_checked(settings, self.venue, self.state, Mode(once=True, **mode), self.log.append, clock(self.folder))
+        return self.days()[-1]["execution"] if self.days() else None
+
+    @contextmanager
+    def service(self):
+        (self.folder / "service.yaml").write_text(dump_settings(load_settings(None, self.overrides)))
+        with (self.folder / "service.log").open("a") as log:
+            command = [sys.executable, "-m", "tests.live.rig", self.folder, self.venue]
+            with subprocess.Popen(command, cwd=PROJECT, stdout=log, stderr=log) as process:
+                try:
+                    yield process
+                finally:
+                    process.kill()
+
+    def days(self):
+        return read_lines(self.state / "decisions.jsonl") if (self.state / "decisions.jsonl").exists() else []
+
+    def output(self):
+        path = self.folder / "service.log"
+        return "\n".join(self.log) + (path.read_text() if path.exists() else "")
+
+    def wait_for(self, words):
+        deadline = time.monotonic() + 60
+        while words not in self.output():
+            assert time.monotonic() < deadline, self.output()
+            time.sleep(0.02)
+
+
+def clock(folder):
+    return lambda: float((folder / "clock").read_text())
+
+
+if __name__ == "__main__":
+    home = Path(sys.argv[1])
+    run_checked(
+        load_settings(home / "service.yaml"),
+        sys.argv[2],
+        home / "state",
+        Mode(),
+        lambda line: print(line, flush=True),
+        clock(home),
+    )

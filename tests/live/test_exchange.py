@@ -1,0 +1,244 @@
+"""Paper and testnet, through NautilusTrader's Binance adapter and a stand-in exchange."""
+
+import signal
+from contextlib import ExitStack, closing
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+from mrc.errors import RunError, SettingsError
+from mrc.live.journal import Journal
+from tests.live.rig import TODAY, Rig
+from tests.standins.model_server import ModelServer
+from tests.standins.providers import Providers
+from tests.standins.spot import Binance
+from tests.support import UNCONTROLLED, backtest, bars, date, flat, make_catalog, walk
+
+CLOSES = {asset: np.round(walk(20, seed), 2) for seed, asset in enumerate(["BTC", "ETH", "BNB", "XRP"])}
+OTHER_FUNDS = {"USDT": 50_000, "BTC": 0.5, "SOL": 7}
+BOTH = pytest.mark.parametrize("venue", ["paper", "testnet"])
+FOLLOWER = """
+from mrc.agents import Agent, View
+
+class OneDay(Agent):
+    def __init__(self, asset):
+        self.asset = asset
+
+    def propose(self, evidence):
+        return View({self.asset if evidence.date.day == 1 else "cash": 1}, "volatile")
+"""
+
+
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    with ExitStack() as stack:
+
+        def build(venue="testnet", closes=CLOSES, wallet=OTHER_FUNDS, steps=None):
+            exchange = stack.enter_context(
+                Binance({asset: bars(each) for asset, each in closes.items()}, TODAY, wallet, steps)
+            )
+            monkeypatch.setenv("BINANCE_TESTNET_API_KEY", exchange.api_key)
+            monkeypatch.setenv("BINANCE_TESTNET_API_SECRET", exchange.api_secret)
+            return Rig(tmp_path, exchange, venue, list(closes))
+
+        yield build
+
+
+def book(rig):
+    with closing(Journal(rig.state)) as journal:
+        return journal.book.balances
+
+
+def assert_book_is_the_wallets_change(rig):
+    """And so the rest of the wallet is untouched, and no fill is lost or counted twice."""
+    for asset, balance in rig.exchange.balances.items():
+        untouched = Decimal(str(OTHER_FUNDS.get(asset, 0))) - (10_000 if asset == "USDT" else 0)
+        assert float(balance - untouched) == pytest.approx(float(book(rig).get(asset, 0)), abs=1e-6), asset
+    ids = [order.client_order_id for order in rig.exchange.orders]
+    assert len(set(ids)) == len(ids)
+
+
+@BOTH
+def test_a_service_trades_day_after_day_and_obeys_commands(start, venue, cli, tmp_path):
+    rig = start(venue)
+    with rig.service() as process:
+        rig.wait_for(f"{date(0)}: ")
+        rig.next_day()
+        rig.wait_for(f"{date(1)}: ")
+        assert f"{venue}, running" in cli("live", "status", "--state", rig.state).out
+        cli("live", "halt", "--state", rig.state)
+        rig.next_day()
+        rig.wait_for(f"{date(2)}: ")
+        cli("live", "resume", "--state", rig.state)
+        rig.next_day(3)
+        rig.wait_for(f"{date(5)}: ")
+        assert [bool(day["execution"]["orders"]) for day in rig.days()] == [True, True, False, False, False, True]
+        assert cli("live", "flatten", "--state", rig.state).status == 0
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(60) == 0
+    assert all(amount * 200 < 5 for asset, amount in book(rig).items() if asset != "USDT")
+    run = backtest(tmp_path / "run", make_catalog(tmp_path, CLOSES) | {"end": date(5)})
+    assert [day["target"] for day in rig.days()] == [day["target"] for day in run.decisions]
+    assert rig.days()[1]["execution"]["equity"] == pytest.approx(run.equity["mrc"][1] / 10, rel=1e-3)
+    if venue == "paper":
+        assert not rig.exchange.orders
+    else:
+        assert_book_is_the_wallets_change(rig)
+    secrets = [rig.exchange.api_key.encode(), rig.exchange.api_secret.split("\n")[1].encode()]
+    assert not any(secret in path.read_bytes() for path in tmp_path.rglob("*") if path.is_file() for secret in secrets)
+
+
+def test_every_fate_of_an_order_is_booked_and_none_is_sent_twice(start):
+    rig = start()
+    rig.exchange.order_faults.extend(["partial", "reject", "timeout_filled", "silent_filled"])
+    assert [order["status"] for order in rig.once()["orders"]] == ["expired", "rejected", "filled", "filled"]
+    assert len(rig.exchange.orders) == 4
+    assert_book_is_the_wallets_change(rig)
+
+    rig.next_day()
+    rig.exchange.order_faults.extend(["429", "", "timeout_lost", "drop_filled"])
+    orders = rig.once()["orders"]
+    assert [bool(order["fills"]) for order in orders[:4]] == [False, True, False, True]
+    assert_book_is_the_wallets_change(rig)
+
+    rig.next_day()
+    assert {order["status"] for order in rig.once()["orders"]} == {"filled"}
+    assert_book_is_the_wallets_change(rig)
+
+
+def test_killed_between_a_fill_and_its_answer_it_buys_nothing_twice(start):
+    rig = start()
+    with rig.service() as process:
+        rig.exchange.on_order = lambda *_: len(rig.exchange.orders) == 2 and process.kill()
+        assert process.wait(90) == -signal.SIGKILL
+    assert [order["status"] for order in rig.once()["orders"]] == ["filled"] * 4
+    assert sorted(order.asset for order in rig.exchange.orders) == sorted(CLOSES)
+    assert_book_is_the_wallets_change(rig)
+
+
+@BOTH
+def test_a_429_a_dropped_socket_and_a_missing_bar(start, venue):
+    rig = start(venue)
+    rig.exchange.rest_faults.append(("/api/v3/klines", 429, 1))
+    assert len(rig.once()["orders"]) == 4
+
+    rig.next_day()
+    rig.exchange.withheld |= {("XRP", TODAY), ("ETH", TODAY)}
+    with rig.service():
+        rig.wait_for("Not deciding on stale data")
+        rig.exchange.drop_sockets()
+        rig.exchange.withheld.remove(("ETH", TODAY))
+        rig.wait_for(f"{date(1)}: ")
+    account = rig.days()[1]["execution"]
+    assert list(account["frozen"]) == ["XRP"]
+    assert account["orders"]
+    assert "XRP" not in [order["asset"] for order in account["orders"]]
+
+
+@BOTH
+def test_a_dead_model_server_delays_the_day(start, venue, tmp_path):
+    rig = start(venue)
+    with ModelServer() as dead:
+        rig.overrides |= {
+            "agents.kind": "llm",
+            "llm": {"base_url": dead.url, "model": "m", "cache_dir": tmp_path / "cache", "charts": False},
+        }
+    with rig.service() as process:
+        rig.wait_for("Trying again")
+        assert (process.poll(), rig.days(), rig.exchange.orders) == (None, [], [])
+    with ModelServer() as server:
+        rig.overrides["llm.base_url"] = server.url
+        assert rig.once()["orders"]
+
+
+@pytest.mark.parametrize("asset", ["XRP", "BNB"])
+def test_what_the_fee_left_is_sold_in_whole_steps(start, tmp_path, asset):
+    rig = start(closes={asset: flat(5), "BTC": flat(5)}, wallet={"USDT": 50_000}, steps={asset: 1})
+    rig.exchange.fee_in_bnb = asset == "BNB"
+    (tmp_path / "own.py").write_text(FOLLOWER)
+    members = [{"name": name, "class": f"{tmp_path}/own.py:OneDay", "options": {"asset": asset}} for name in "ab"]
+    rig.overrides |= UNCONTROLLED | {
+        "capital": 10_100,
+        "agents.members": members,
+        "live.guards.max_order_share": 1,
+        "regime.basket": {"BTC": 1},
+    }
+    assert [order["quantity"] for order in rig.once()["orders"]] == [100]
+    assert 99.9 <= float(book(rig)[asset]) < 100
+    rig.next_day()
+    assert [(order["side"], order["quantity"], order["status"]) for order in rig.once()["orders"]] == [
+        ("sell", 99, "filled")
+    ]
+    assert book(rig)[asset] == rig.exchange.balances[asset]
+
+
+def test_fees_from_the_users_own_bnb_are_made_good(start):
+    rig = start(closes={asset: CLOSES[asset] for asset in ("BTC", "ETH", "BNB")}, wallet={"USDT": 10_000, "BNB": 5})
+    rig.exchange.fee_in_bnb = True
+    rig.once()
+    theirs = {asset: float(rig.exchange.balances[asset] - book(rig)[asset]) for asset in ("USDT", "BNB")}
+    assert theirs["BNB"] < 5
+    assert theirs["USDT"] == pytest.approx((5 - theirs["BNB"]) * CLOSES["BNB"][40], rel=1e-3)
+
+
+def test_coins_in_the_wallet_are_sized_from_balances_and_withdrawals_trip_nothing(start):
+    rig = start(wallet={"USDT": 100, "BTC": 50})
+    rig.overrides |= {
+        "capital": 100,
+        "live.holdings": {"BTC": 50},
+        "live.guards": {"max_drawdown": 0.2, "max_order_share": 1, "max_turnover": 2},
+    }
+    assert [order["side"] for order in rig.once()["orders"] if order["asset"] == "BTC"] == ["sell"]
+    sent = len(rig.exchange.orders)
+    rig.once()
+    assert len(rig.exchange.orders) == sent
+    for asset in CLOSES:
+        rig.exchange.balances[asset] = round(rig.exchange.balances[asset] / 4, 8)
+    rig.next_day()
+    account = rig.once()
+    assert account["flow"] < -account["equity"]
+    assert account["orders"]
+
+
+def test_a_price_far_from_the_close_is_not_traded(start):
+    rig = start()
+    rig.exchange.prices["ETH"] = round(CLOSES["ETH"][40] * 1.2, 2)
+    assert "+20.0% from the close" in rig.once()["skipped"]["ETH"]
+    assert sorted(order.asset for order in rig.exchange.orders) == ["BNB", "BTC", "XRP"]
+
+
+def test_a_dry_run_too_little_money_and_a_wrong_key_send_nothing(start, monkeypatch):
+    rig = start()
+    rig.once(dry_run=True)
+    assert "would send 4 orders" in rig.output()
+    rig.overrides["capital"] = 60_000
+    with pytest.raises(SettingsError, match="less than the 60,000"):
+        rig.once()
+    monkeypatch.setenv("BINANCE_TESTNET_API_KEY", "wrong")
+    with pytest.raises(SettingsError, match="refused the API key"):
+        rig.once()
+    assert not rig.exchange.orders
+
+
+def test_signals_are_refreshed_and_alerts_are_sent(start, monkeypatch):
+    rig = start()
+    with Providers(TODAY) as providers, ModelServer() as inbox:
+        monkeypatch.setenv("MRC_ALERTS", inbox.url.replace("http", "json") + "/chat/completions")
+        providers.faults["/defillama/"] = [(404, "", {})]
+        fetch = {
+            "urls": providers.urls,
+            "patience": 0,
+            "providers": ["binance", "binance_futures", "defillama", "fear_greed"],
+        }
+        rig.overrides |= {"live.refresh_signals": True, "fetch": fetch}
+        rig.once()
+        rig.next_day()
+        rig.exchange.withheld |= {(asset, TODAY) for asset in CLOSES}
+        with pytest.raises(RunError, match="stale data"):
+            rig.once()
+    assert list(rig.days()[0]["evidence"]["signals"]) == ["sentiment/fear_greed"]
+    assert not providers.asked("/binance")
+    alerts = "\n".join(f"{body['type']}: {body['message']}" for body in inbox.requests)
+    for words in ("warning: Signals from defillama", f"info: {date(0)}", "failure: Error: Not deciding"):
+        assert words in alerts
