@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from mrc.errors import DataError, MrcError, RunError, SettingsError
 
 if TYPE_CHECKING:
+    from mrc.api import Run, load_run, run_backtest
     from mrc.backtesting.engine import add_council
     from mrc.settings import Settings, load_settings
     from mrc.trading.costs import BasisPointFee, BasisPointSlippage
@@ -15,20 +16,26 @@ __all__ = [
     "BasisPointSlippage",
     "DataError",
     "MrcError",
+    "Run",
     "RunError",
     "Settings",
     "SettingsError",
     "add_council",
+    "load_run",
     "load_settings",
+    "run_backtest",
 ]
 
 # Imported on first use, so that a command that needs no engine does not load one.
 _HOMES = {
     "BasisPointFee": "mrc.trading.costs",
     "BasisPointSlippage": "mrc.trading.costs",
+    "Run": "mrc.api",
     "Settings": "mrc.settings",
     "add_council": "mrc.backtesting.engine",
+    "load_run": "mrc.api",
     "load_settings": "mrc.settings",
+    "run_backtest": "mrc.api",
 }
 
 

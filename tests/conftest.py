@@ -1,5 +1,6 @@
 import ipaddress
 import os
+import shutil
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -50,3 +51,30 @@ def cli(capsys):
         return SimpleNamespace(status=stop.value.code, out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def open_page():
+    """Opens a file in headless Chromium, offline. A request or a console error fails the test."""
+    from playwright.sync_api import sync_playwright
+
+    names = (os.environ.get("MRC_BROWSER", "chromium"), "chromium-browser", "google-chrome")
+    executable = next(filter(None, map(shutil.which, names)), None)
+    if executable is None and "MRC_BROWSER" not in os.environ:
+        pytest.skip("there is no Chromium on PATH, and MRC_BROWSER names none")
+    troubles = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=executable, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
+
+        def open_file(path, width=1280):
+            page = browser.new_page(viewport={"width": width, "height": 900}, offline=True)
+            page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+            page.on("pageerror", lambda error: troubles.append(str(error)))
+            page.on("request", lambda request: request.url != path.as_uri() and troubles.append(request.url))
+            page.goto(path.as_uri())
+            page.wait_for_selector("body[data-ready]")
+            return page
+
+        yield open_file
+        browser.close()
+    assert not troubles

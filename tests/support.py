@@ -65,8 +65,8 @@ def record_views(folder, portfolios, agents=AGENTS):
     return {"agents.kind": "recorded", "agents.path": path}
 
 
-def backtest(out, overrides, config=None):
-    write_backtest(load_settings(config, overrides), out)
+def backtest(out, overrides, config=None, report=False):
+    write_backtest(load_settings(config, overrides), out, report=report)
     return read_run(out)
 
 

@@ -5,6 +5,8 @@ from pathlib import Path
 from mrc.agents.building import describe_agents
 from mrc.backtesting.engine import run_engine
 from mrc.backtesting.inputs import Progress, load_inputs
+from mrc.report.pages import REPORT, write_report
+from mrc.report.stored import StoredRun
 from mrc.runs.folder import check_destination, new_folder, staged, write_run
 from mrc.runs.notices import model_notices
 from mrc.runs.summary import Summary, account_curve, summarise
@@ -12,7 +14,9 @@ from mrc.settings import Settings
 from mrc.trading.benchmarks import HELD_BENCHMARKS, benchmark_curves
 
 
-def write_backtest(settings: Settings, out: Path | None, progress: Progress | None = None) -> tuple[Path, Summary]:
+def write_backtest(
+    settings: Settings, out: Path | None, progress: Progress | None = None, *, report: bool = True
+) -> tuple[Path, Summary]:
     check_destination(out)
     inputs = load_inputs(settings)
     settings = inputs.settings
@@ -34,4 +38,7 @@ def write_backtest(settings: Settings, out: Path | None, progress: Progress | No
     out = out or new_folder("demo" if settings.simulated else settings.agents.kind)
     with staged(out) as folder:
         write_run(folder, settings, decisions, curves, summary, calls)
+        if report:
+            equity = {name: curve.equity for name, curve in curves.items()}
+            write_report(StoredRun(settings, summary, decisions, equity), folder / REPORT)
     return out, summary

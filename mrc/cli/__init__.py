@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from mrc.cli import audit, backtest, data, live, prompts
+from mrc.cli import audit, backtest, data, explain, live, prompts
 from mrc.cli.common import warn
 from mrc.errors import MrcError
 
@@ -18,6 +18,8 @@ app = typer.Typer(
 app.command()(backtest.demo)
 app.command()(backtest.backtest)
 app.command()(audit.audit)
+app.command()(explain.explain)
+app.command()(explain.report)
 app.command()(prompts.prompts)
 app.add_typer(live.app, name="live")
 app.add_typer(data.app, name="data")

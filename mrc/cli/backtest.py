@@ -17,13 +17,14 @@ def backtest(
     estimate: Annotated[
         bool, typer.Option("--estimate", help="Print the model calls, tokens and cost, and spend nothing.")
     ] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
 ) -> None:
     """Backtest the council on the catalog's data, beside equal weight, BTC and ETH."""
     settings = read_settings(config, assignments, catalog)
     if estimate:
         _estimate(settings)
     else:
-        _run(settings, out)
+        _run(settings, out, report=not no_report)
 
 
 def demo(config: ConfigOption = None, assignments: SetOption = None, out: OutOption = None) -> None:
@@ -44,11 +45,12 @@ def _estimate(settings: Settings) -> None:
     print_estimate(estimate, settings)
 
 
-def _run(settings: Settings, out: Path | None) -> None:
+def _run(settings: Settings, out: Path | None, *, report: bool = True) -> None:
     from mrc.backtesting.run import write_backtest
     from mrc.cli.results import print_summary
 
     with progress_bar("Deciding") as progress:
-        folder, summary = write_backtest(settings, out, progress)
+        folder, summary = write_backtest(settings, out, progress, report=report)
     print_summary(summary, settings)
     say(f"\nRun folder: {folder}")
+    say(f"See why: {f'open {folder}/report.html, or ' * report}mrc explain {folder} {summary.end}")

@@ -7,7 +7,6 @@ import typer
 
 from mrc.cli.common import DateArgument, RunArgument, say
 from mrc.errors import DataError, SettingsError
-from mrc.settings import load_settings
 
 
 def prompts(
@@ -20,18 +19,21 @@ def prompts(
     """Print what the models were asked on one day of a run, and what they answered."""
     from mrc.agents.llm.cache import ReplyCache
     from mrc.agents.llm.usage import Call
+    from mrc.report.stored import read_run
     from mrc.runs.folder import CALLS
-    from mrc.runs.reading import date_within, read_lines, read_summary
+    from mrc.runs.reading import read_lines
 
-    summary = read_summary(run)
-    if summary.llm is None:
-        raise SettingsError(f"{run} asked no model: its views are {summary.agents}. Name a run with agents.kind=llm.")
-    day = date_within(date, summary.start, summary.end)
+    stored_run = read_run(run)
+    if not (run / CALLS).is_file():
+        raise SettingsError(
+            f"{run} asked no model: its views are {stored_run.summary.agents}. Name a run with agents.kind=llm."
+        )
+    day = stored_run.decisions[stored_run.day(date)].date
     calls = [call for call in read_lines(run / CALLS, Call) if call.date == day]
     names = dict.fromkeys(call.coalition for call in calls)
     if coalition is not None and coalition not in names:
         raise SettingsError(f"No model spoke for {coalition} on {day}. Choose from: {', '.join(names)}.")
-    folder = cache or Path(load_settings(run / "config.yaml").llm.cache_dir)
+    folder = cache or Path(stored_run.settings.llm.cache_dir)
     replies = ReplyCache(folder)
     for call in calls:
         if coalition not in (None, call.coalition):

@@ -1,8 +1,6 @@
 """The journal's days as the files that a backtest writes. They can always be made again from it."""
 
-import csv
-import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
@@ -11,7 +9,7 @@ from mrc.agents.llm.usage import Call
 from mrc.agents.recorded import DayViews
 from mrc.errors import RunError
 from mrc.live.journal import Journal
-from mrc.runs.folder import CALLS, FILL_COLUMNS, LIVE_MARK, fill_rows
+from mrc.runs.folder import CALLS, FILL_COLUMNS, LIVE_MARK, csv_lines, fill_rows
 from mrc.runs.records import Decision
 from mrc.runs.summary import FORMAT_VERSION, LiveMark
 from mrc.settings import Settings
@@ -35,8 +33,8 @@ class Exports:
         heads = {
             "decisions.jsonl": b"",
             "views.jsonl": b"",
-            "equity.csv": _csv([["date", "mrc", *self._benchmarks.accounts]]),
-            "fills.csv": _csv([FILL_COLUMNS]),
+            "equity.csv": csv_lines([["date", "mrc", *self._benchmarks.accounts]]),
+            "fills.csv": csv_lines([FILL_COLUMNS]),
         }
         for name, head in heads.items():
             self._write(name, head + b"".join(part[name] for part in parts))
@@ -63,8 +61,8 @@ class Exports:
         return {
             "decisions.jsonl": msgspec.json.encode(decision) + b"\n",
             "views.jsonl": msgspec.json.encode(DayViews(decision.date, decision.views)) + b"\n",
-            "equity.csv": _csv([[decision.date, self._equity, *equities]]),
-            "fills.csv": _csv(fill_rows([decision])),
+            "equity.csv": csv_lines([[decision.date, self._equity, *equities]]),
+            "fills.csv": csv_lines(fill_rows([decision])),
         }
 
     def _write(self, name: str, content: bytes, *, append: bool = False) -> None:
@@ -75,8 +73,3 @@ class Exports:
             path.replace(self._folder / name)
         except OSError as error:
             raise RunError(f"Cannot write to {self._folder}: {error.strerror}. Free some space.") from None
-
-
-def _csv(rows: Iterable[Sequence[object]]) -> bytes:
-    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
-    return text.getvalue().encode()

@@ -118,7 +118,7 @@ def _backtest_days(run: Path, settings: Settings, first_day: int) -> list[Decisi
 
 
 def _require_same(what: str, known: tuple[str, ...], given: tuple[str, ...], owner: str) -> None:
-    if sorted(known) != sorted(given) or (what == "agents" and known != given):
+    if known != given:
         raise SettingsError(
             f"{owner} has the {what} {', '.join(known)}, not {', '.join(given)}, and its ledger holds only for that. "
             "Restore the setting; or `mrc live flatten`, and start a new --state, with --from-run on a backtest."

@@ -2,10 +2,12 @@
 
 import csv
 import datetime
+import io
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 import msgspec
@@ -18,6 +20,7 @@ from mrc.runs.records import Decision
 from mrc.runs.summary import Summary
 from mrc.settings import Settings
 from mrc.settings.loading import dump_settings
+from mrc.text import spreadsheet_text
 
 SUMMARY = "summary.json"
 CALLS = "calls.jsonl"
@@ -82,10 +85,10 @@ def write_run(
     _write_lines(folder / "decisions.jsonl", decisions)
     _write_lines(folder / "views.jsonl", (DayViews(decision.date, decision.views) for decision in decisions))
     equities = (curve.equity.tolist() for curve in curves.values())
-    _write_table(
+    write_table(
         folder / "equity.csv", ["date", *curves], zip((each.date for each in decisions), *equities, strict=True)
     )
-    _write_table(folder / "fills.csv", FILL_COLUMNS, fill_rows(decisions))
+    write_table(folder / "fills.csv", FILL_COLUMNS, fill_rows(decisions))
     (folder / SUMMARY).write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
 
 
@@ -104,8 +107,12 @@ def _write_lines(path: Path, records: Iterable[msgspec.Struct]) -> None:
         file.writelines(encoder.encode(record) + b"\n" for record in records)
 
 
-def _write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
-        writer.writerows(rows)
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    path.write_bytes(csv_lines(chain([header], rows)))
+
+
+def csv_lines(rows: Iterable[Sequence[object]]) -> bytes:
+    """Text stays text in a spreadsheet."""
+    cells = ([spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(cells)
+    return text.getvalue().encode()

@@ -7,8 +7,9 @@ from pathlib import Path
 import msgspec
 
 from mrc.errors import DataError, SettingsError
-from mrc.runs.folder import SUMMARY
-from mrc.runs.summary import FORMAT_VERSION, Summary
+from mrc.runs.folder import LIVE_MARK, SUMMARY
+from mrc.runs.summary import FORMAT_VERSION, LiveMark, Summary
+from mrc.spelling import readings
 
 
 class _Versioned(msgspec.Struct):
@@ -21,14 +22,22 @@ def read_summary(folder: Path) -> Summary:
         raise DataError(
             f"{folder} is not a finished run: it has no {SUMMARY}. Name a folder that `mrc backtest` wrote."
         )
+    return _read_versioned(path, Summary)
+
+
+def read_live_mark(folder: Path) -> LiveMark:
+    return _read_versioned(folder / LIVE_MARK, LiveMark)
+
+
+def _read_versioned[Record](path: Path, kind: type[Record]) -> Record:
     try:
         content = path.read_bytes()
         version = msgspec.json.decode(content, type=_Versioned).format_version
         if version > FORMAT_VERSION:
-            raise DataError(f"{folder} has format version {version}, newer than this mrc reads. Upgrade mrc.")
-        return msgspec.json.decode(content, type=Summary)
+            raise DataError(f"{path.parent} has format version {version}, newer than this mrc reads. Upgrade mrc.")
+        return msgspec.json.decode(content, type=kind)
     except (OSError, msgspec.DecodeError) as error:
-        raise _damaged(path, error) from None
+        raise damaged(path, error) from None
 
 
 def read_lines[Record](path: Path, kind: type[Record]) -> Iterator[Record]:
@@ -39,18 +48,20 @@ def read_lines[Record](path: Path, kind: type[Record]) -> Iterator[Record]:
                 if line.strip():
                     yield decoder.decode(line)
     except (OSError, msgspec.DecodeError) as error:
-        raise _damaged(f"{path}, line {number}" if number else path, error) from None
+        raise damaged(f"{path}, line {number}" if number else path, error) from None
 
 
 def date_within(text: str, start: datetime.date, end: datetime.date) -> datetime.date:
-    try:
-        date = datetime.date.fromisoformat(text)
-    except ValueError:
-        raise SettingsError(f"{text!r} is not a date. Give one from {start} to {end}, written like those.") from None
+    dates = {moment.utc.date() for moment in readings(text).values()}
+    if len(dates) != 1:
+        raise SettingsError(
+            f"{text!r} is not a date, or could be two. Give one from {start} to {end}, written like those."
+        )
+    date = dates.pop()
     if not start <= date <= end:
         raise SettingsError(f"{date} is outside the run. Give a date from {start} to {end}.")
     return date
 
 
-def _damaged(where: object, error: Exception) -> DataError:
+def damaged(where: object, error: object) -> DataError:
     return DataError(f"Cannot read {where}: {error}. Restore the file, or repeat the run from its config.yaml.")

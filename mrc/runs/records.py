@@ -14,7 +14,7 @@ type Weights = dict[str, float]
 
 
 class Reading(Struct, frozen=True):
-    date: datetime.date  # what the value measures
+    date: datetime.date  # what the value measures; one stamped at the very close counts for the day that ends
     value: float
 
 

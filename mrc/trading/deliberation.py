@@ -131,7 +131,9 @@ def trace_evidence(day: MarketDay, universe: Sequence[str]) -> EvidenceTrace:
         returns=_named(universe, day.state.returns),
         trend=_known(universe, day.state.trend),
         activity=_known(universe, day.state.activity),
-        signals={each.name: Reading(to_date(each.time // DAY_NS), each.value) for each in day.latest_signals},
+        signals={
+            each.name: Reading(to_date(min(each.time // DAY_NS, day.day)), each.value) for each in day.latest_signals
+        },
         reused=sorted(asset for asset, gap in day.ended_gaps.items() if gap.symbol_reused),
     )
 

@@ -7,6 +7,8 @@ import pytest
 
 from mrc.cli import app
 from mrc.data.catalog import Catalog
+from mrc.report.attribution import contributions
+from mrc.report.stored import read_run
 from tests.support import assert_books_add_up, backtest, numpy_equity, read_lines
 
 FREE = {"costs.fee_bps": 0, "capital": 1e6}
@@ -24,7 +26,7 @@ def market(real_data, tmp_path_factory):
 
 
 def test_known_answers_without_costs(market, tmp_path):
-    run = backtest(tmp_path, market | FREE, "rules")
+    run = backtest(tmp_path, market | FREE, "rules", report=True)
     known = {
         "equal_weight": (279.93, 1.14, 42.78, 0, 275.83, 10.43, -8.46),
         "btc": (270.94, 1.23, 32.02, -0.14, 132.71, 13.13, 40.90),
@@ -38,6 +40,9 @@ def test_known_answers_without_costs(market, tmp_path):
     assert list(by_regime["known_before"]["equal_weight"].values()) == pytest.approx([177.55, 7.23, 27.65], abs=0.005)
     assert run.summary["regime_days"] == {"bull": 430, "bear": 285, "volatile": 322}
     assert run.equity["mrc"][-1] == pytest.approx(numpy_equity(run.decisions, 1e6, 0, 0), rel=5e-4)
+    assert (tmp_path / "report.html").stat().st_size < 12e6
+    for decision in read_run(tmp_path).decisions:
+        assert contributions(decision).sum(axis=0) == pytest.approx(list(decision.target.values()), abs=1e-9)
 
 
 def test_equal_weight_at_binances_fee(market, tmp_path):

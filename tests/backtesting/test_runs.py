@@ -18,7 +18,7 @@ SIMULATED = {"simulated": True, "start": "2022-01-01", "end": "2022-03-31", "cap
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    return backtest(tmp_path_factory.mktemp("run"), SIMULATED)
+    return backtest(tmp_path_factory.mktemp("run"), SIMULATED, report=True)
 
 
 def replay(run):

@@ -36,7 +36,7 @@ def test_demo_is_labelled_and_ends_with_the_next_command(cli, tmp_path, monkeypa
         assert words in done.out
     assert "mrc data import" in done.out.splitlines()[-1]
     (folder,) = (tmp_path / "runs").iterdir()
-    names = {"config.yaml", "summary.json", "decisions.jsonl", "views.jsonl", "equity.csv", "fills.csv"}
+    names = {"config.yaml", "summary.json", "decisions.jsonl", "views.jsonl", "equity.csv", "fills.csv", "report.html"}
     assert names <= {file.name for file in folder.iterdir()}
     assert json.loads((folder / "summary.json").read_text())["simulated"] is True
 

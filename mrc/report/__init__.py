@@ -1,0 +1,1 @@
+"""A stored run, explained: in a page, in the terminal, and as pandas frames."""

@@ -1,0 +1,112 @@
+// One day, from evidence to fills.
+
+const tag = (label, text = label) => element("span", `tag ${label}`, text);
+const note = (text) => element("p", "note", text);
+const fill = (id, ...children) => byId(id).replaceChildren(...children);
+const weight = (value) => ({ text: value ? percent(value) : "–", shade: value * 2 });
+const points = (value) => ({ text: Math.abs(value) < 5e-5 ? "" : fixed(100 * value, 2, true), shade: value * 12 });
+const target = (day) => day.evidence[4];
+
+function showEvidence(run, day) {
+  const [returns, trend, activity] = day.evidence;
+  fill("prices", table(["", "Close", "1 day", "Trend", "On-chain z"], run.names.slice(0, -1).map((name, at) =>
+    [name, amount(day.close[at]), day.close[at] === null ? "–" : percent(returns[at], 1, true),
+      trend[at] === null ? "not tradable" : percent(trend[at], 1, true), fixed(activity[at], 2, true)])));
+  fill("signals", day.signals.length
+    ? table(["Signal", "Latest value", "Days old"], day.signals.map(([name, value, age]) => [name, amount(Number(value)), `${age}`]))
+    : note("No signal was current on this day."));
+}
+
+function showViews(run, day) {
+  fill("views", table(["", ...run.names], day.views.map((row, at) => [run.coalitions[at], ...row.map(weight)])));
+  fill("rationales", ...day.words.map(([label, rationale, fallback], at) => element("div", "",
+    element("span", "", element("b", "", run.coalitions[at]), " ", tag(label), ...(fallback ? [" ", tag("fallback")] : [])),
+    element("p", "", (fallback ? `An earlier view stands in, as ${fallback}.\n` : "") + (rationale || "No rationale was given.")))));
+}
+
+function showCredit(run, day) {
+  const [settled, confidence, winner, consensus, leader] = day.credit;
+  const [shapley, mixture, omega, multiplier, adjusted] = day.byAgent;
+  const [sharpe, value, share] = day.byCoalition;
+  const [singles, readout, kappa] = day.blend;
+  fill("credit", table(["", "Shapley φ", "Mixed", "ω", "Multiplier", "Say"], run.agents.map((name, at) =>
+    [name, fixed(shapley[at], 3, true), percent(mixture[at]), percent(omega[at]), `×${fixed(multiplier[at])}`, weight(adjusted[at])])),
+  note(`After ${settled} returns, credit counts ${percent(confidence, 0)} against the equal prior. `
+    + (winner ? `Winner takes all gives ${winner} its ω. ` : "No agent takes all. ")
+    + `${percent(kappa, 0)} of ω stands behind “${consensus}”, led by ${leader}.`));
+  fill("blend", table(["", "Sharpe", "Value", "Share"], run.coalitions.map((name, at) =>
+    [name, fixed(sharpe[at]), fixed(value[at], 3), weight(share[at])])),
+  note(`The readout gets ${percent(readout)}. Of the rest, single agents get ${percent(singles)}, and pairs what is left.`));
+}
+
+function showRisk(run, day) {
+  const count = run.coalitions.length;
+  const council = run.names.map((_, column) => sum(day.parts.slice(0, count).map((row) => row[column])));
+  const steps = day.parts.slice(count).map((row, at) => {
+    const drivers = day.drivers[at];
+    const why = drivers ? Object.entries(drivers).map(([name, value]) => `${name.replace("_", " ")} ${fixed(value)}`).join(", ") : "switched off";
+    return [element("span", "", run.sources[count + at], element("small", "", why)), ...row.map(points)];
+  });
+  const level = (name, row) => [name, ...row.map((value) => percent(value, 2))];
+  fill("risk", table(["", ...run.names], [level("Council", council), ...steps, level("Target", target(day))], [0, steps.length + 1]));
+}
+
+function showOrders(run, day) {
+  fill("orders", table(["", "Held", "Target", "Order", "Quantity", "Price", "Value, USDT", "Fee", "Outcome"], run.names.flatMap((name, at) => {
+    const start = [name, percent(day.evidence[3][at] ?? 0, 2), percent(target(day)[at], 2)];
+    const rows = day.orders.filter((order) => order[0] === name).map(([, side, quantity, status, reason, fills]) => {
+      const value = sum(fills.map(([size, price]) => size * price));
+      return [...start, tag(side === "buy" ? "bull" : "bear", side), amount(quantity), amount(fills.length ? value / sum(fills.map((each) => each[0])) : null),
+        fixed(value), fixed(sum(fills.map((each) => each[2]))), reason ? `${status}: ${reason}` : status];
+    });
+    return rows.length ? rows : [[...start, "", "", "", "", "", day.skipped[name] ?? ""]];
+  })));
+}
+
+function showWaterfall(run, day) {
+  const column = byId("asset").selectedIndex, count = run.coalitions.length;
+  const bars = day.parts.map((row, at) => ({ name: run.sources[at], value: 100 * row[column], isView: at < count }))
+    .filter((bar, at) => bar.value || (bar.isView && count <= 7) || at === count);
+  let level = 0;
+  bars.forEach((bar) => { bar.base = level; level += bar.value; });
+  bars.push({ name: "<b>Target</b>", base: 0, value: 100 * target(day)[column], isTarget: true });
+  const reach = Math.max(1, ...bars.map((bar) => Math.max(bar.base, bar.base + bar.value)));
+  byId("waterfall").style.height = `${50 + 25 * bars.length}px`;
+  return plot("waterfall", [{
+    type: "bar", orientation: "h", hoverinfo: "skip", textposition: "none", y: bars.map((_, at) => at), x: bars.map((bar) => bar.value), base: bars.map((bar) => bar.base),
+    marker: { color: bars.map((bar) => (bar.isTarget ? "#1b2430" : bar.isView ? ACCENT : bar.value > 0 ? UP : DOWN)) },
+  }], {
+    height: 50 + 25 * bars.length, dragmode: false,
+    annotations: bars.map((bar, at) => ({ x: Math.max(bar.base, bar.base + bar.value), y: at, xanchor: "left", showarrow: false,
+      text: bar.isTarget ? `<b>${fixed(bar.value)}%</b>` : fixed(bar.value, 2, true) })),
+    xaxis: { range: [0, reach * (innerWidth < 820 ? 1.35 : 1.08)], ticksuffix: "%" },
+    yaxis: { range: [bars.length - 0.4, -0.6], tickvals: bars.map((_, at) => at), ticktext: bars.map((bar) => `${bar.name} `), showgrid: false, zeroline: false },
+  });
+}
+
+loadData().then(async (run) => {
+  let current = run.dates.length - 1;
+  const show = (at) => {
+    const day = run.days[current = at];
+    byId("date").value = run.dates[at];
+    byId("earlier").disabled = at === 0;
+    byId("later").disabled = at === run.dates.length - 1;
+    fill("regime", tag(day.label), ` equity ${fixed(run.equity.MRC[at])} USDT`);
+    fill("story", day.story.join(" "));
+    for (const part of [showEvidence, showViews, showCredit, showRisk, showOrders]) part(run, day);
+    return showWaterfall(run, day);
+  };
+  const largest = target(run.days[current]).slice(0, -1);
+  byId("asset").append(...run.names.map((name) => new Option(name)));
+  byId("asset").selectedIndex = largest.indexOf(Math.max(...largest));
+  byId("asset").onchange = () => show(current);
+  byId("earlier").onclick = () => show(current - 1);
+  byId("later").onclick = () => show(current + 1);
+  byId("date").onchange = ({ target: { value } }) => {
+    if (run.dates.includes(value)) show(run.dates.indexOf(value));
+    else fill("regime", `Choose a day from ${run.dates[0]} to ${run.dates.at(-1)}.`);
+  };
+  await show(current);
+  await drawCharts(run, (at) => { show(at); byId("day").scrollIntoView(); });
+  document.body.dataset.ready = "true";
+});

@@ -1,0 +1,85 @@
+"""Where a target's weights, and an account's returns, came from."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from mrc.council.arrays import Floats
+from mrc.runs.records import Decision
+from mrc.trading.deliberation import view_portfolios
+
+STEP_WORDS = {
+    "smoothing": "smoothing",
+    "caps": "caps",
+    "momentum": "momentum overlay",
+    "dominance": "dominance overlay",
+    "btc_floor": "BTC floor",
+    "onchain_tilt": "on-chain tilt",
+    "cash_target": "cash target",
+    "transition": "transition buffer",
+    "drawdown": "drawdown protection",
+    "final_caps": "final caps",
+}
+
+
+def sources(decision: Decision) -> list[str]:
+    """The coalitions, then the steps of risk control."""
+    return [*decision.views, *(step.name for step in decision.risk.steps)]
+
+
+def source_words(decision: Decision) -> list[str]:
+    return [*decision.views, *(STEP_WORDS.get(step.name, step.name) for step in decision.risk.steps)]
+
+
+def portfolios(decision: Decision) -> Floats:
+    """A row for each coalition, as the council read its view."""
+    assets = list(decision.target)[:-1]
+    tradable = np.array([asset in decision.evidence.trend for asset in assets])
+    return view_portfolios(list(decision.views.values()), assets, tradable)
+
+
+def contributions(decision: Decision, views: Floats | None = None) -> Floats:
+    """A row for each source and a column for each of the target's weights, which the column sums to."""
+    shares = np.array([decision.blend.shares[name] for name in decision.views])
+    effects = [[step.effect.get(name, 0.0) for name in decision.target] for step in decision.risk.steps]
+    return np.vstack([shares[:, None] * (portfolios(decision) if views is None else views), effects])
+
+
+def profit_by_asset(decisions: Sequence[Decision]) -> dict[str, float]:
+    """In USDT, net of fees and slippage. They sum to the account's gain."""
+    profit: dict[str, float] = defaultdict(float)
+    for today, tomorrow in pairwise(decisions):
+        before, after = _values(today), _values(tomorrow)
+        if tomorrow.execution and tomorrow.execution.flow:  # a withdrawn coin is no loss
+            after = {}
+        for order in today.execution.orders if today.execution else ():
+            sign = 1 if order.side == "buy" else -1
+            for fill in order.fills:
+                moved = sign * fill.quantity * today.evidence.close.get(order.asset, fill.price)
+                before[order.asset] = before.get(order.asset, 0.0) + moved
+                profit[order.asset] -= sign * fill.quantity * fill.price - moved + fill.fee
+        for asset in {**before, **after}:
+            if tomorrow.execution and tomorrow.execution.flow:
+                profit[asset] += before[asset] * tomorrow.evidence.returns[asset]
+            else:
+                profit[asset] += after.get(asset, 0.0) - before.get(asset, 0.0)
+    return dict(profit)
+
+
+def held_weights(decision: Decision) -> dict[str, float]:
+    """The account's weights at the close, before trading."""
+    account = decision.execution
+    if account is None or not account.equity:
+        return {}
+    return {name: value / account.equity for name, value in {**_values(decision), "cash": account.cash}.items()}
+
+
+def _values(decision: Decision) -> dict[str, float]:
+    if (account := decision.execution) is None:
+        return {}
+    values = dict(account.frozen)
+    for asset, quantity in account.holdings.items():
+        values[asset] = values.get(asset, 0.0) + quantity * decision.evidence.close[asset]
+    return values

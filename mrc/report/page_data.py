@@ -1,0 +1,108 @@
+"""What a run's page draws, as compact lists."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mrc.council.arrays import Floats
+from mrc.report.attribution import contributions, held_weights, portfolios, profit_by_asset, source_words
+from mrc.report.stored import StoredRun
+from mrc.report.story import tell
+from mrc.runs.metrics import drawdowns, sharpe
+from mrc.runs.records import Decision
+from mrc.runs.summary import STRATEGY_NAMES, account_curve
+
+
+def page_data(run: StoredRun) -> dict[str, Any]:
+    decisions, first = run.decisions, run.decisions[0]
+    views = [portfolios(decision) for decision in decisions]
+    parts = [contributions(decision, each) for decision, each in zip(decisions, views, strict=True)]
+    returns = np.array([[decision.evidence.returns.get(name, 0.0) for name in first.target] for decision in decisions])
+    alone = np.einsum("dca,da->cd", np.array(views)[:-1], returns[1:])
+    growth = np.cumprod(np.hstack([np.ones((len(alone), 1)), 1 + alone]), axis=1)
+    account = account_curve(decisions)
+    return {
+        "dates": [decision.date for decision in decisions],
+        "names": list(first.target),
+        "agents": list(first.credit.omega),
+        "coalitions": list(first.views),
+        "sources": source_words(first),
+        "equity": {STRATEGY_NAMES[name]: _rounded(curve, 2) for name, curve in run.equity.items()},
+        "drawdown": {STRATEGY_NAMES[name]: _rounded(-drawdowns(curve)) for name, curve in run.equity.items()},
+        "turnover": _rounded(account.traded / account.equity),
+        "costs": _rounded(np.cumsum(account.fees + account.slippage), 2),
+        "profit": profit_by_asset(decisions),
+        "alone": _rounded(growth - 1),
+        "aloneFigures": [
+            [curve[-1] - 1, sharpe(daily), float(drawdowns(np.array(curve)).max())]
+            for curve, daily in zip(growth.tolist(), alone, strict=True)
+        ],
+        "days": [
+            _day(each, views[at], parts[at], (decisions[at - 1], parts[at - 1]) if at else None)
+            for at, each in enumerate(decisions)
+        ],
+    }
+
+
+def monthly_returns(run: StoredRun) -> dict[int, list[float | None]]:
+    """By year: twelve months, then the year."""
+    table: dict[int, list[float | None]] = {}
+    equity = run.equity["mrc"]
+    for decision, growth in zip(run.decisions[1:], (equity[1:] / equity[:-1]).tolist(), strict=True):
+        row = table.setdefault(decision.date.year, [None] * 13)
+        for column in (decision.date.month - 1, 12):
+            row[column] = (1 + (row[column] or 0.0)) * growth - 1
+    return table
+
+
+def _day(decision: Decision, views: Floats, parts: Floats, before: tuple[Decision, Floats] | None) -> dict[str, Any]:
+    evidence, credit, blend, account = decision.evidence, decision.credit, decision.blend, decision.execution
+    names = list(decision.target)
+    return {
+        "story": tell(decision, parts, before),
+        "label": decision.regime.label,
+        "score": round(decision.regime.score, 4),
+        "close": [evidence.close.get(name) for name in names],
+        "evidence": _table(
+            [evidence.returns, evidence.trend, evidence.activity, held_weights(decision), decision.target], names
+        ),
+        "signals": [
+            (name, f"{reading.value:.6g}", (decision.date - reading.date).days)
+            for name, reading in evidence.signals.items()
+        ],
+        "views": _rounded(views, 4),
+        "words": [(view.regime, view.rationale, view.fallback) for view in decision.views.values()],
+        "byCoalition": _table([credit.sharpe, credit.values, blend.shares], list(decision.views)),
+        "byAgent": _table(
+            [credit.shapley, credit.mixture, credit.omega, blend.multipliers, blend.adjusted], list(credit.omega)
+        ),
+        "credit": (credit.settled, round(credit.confidence, 4), credit.winner, blend.consensus, blend.leader),
+        "blend": [round(value, 4) for value in (blend.beta_stage1, blend.beta_grand, blend.kappa)],
+        "parts": _rounded(parts),
+        "drivers": [
+            {name: round(value, 4) for name, value in step.drivers.items()} if step.enabled else None
+            for step in decision.risk.steps
+        ],
+        "orders": [
+            (
+                order.asset,
+                order.side,
+                order.quantity,
+                order.status,
+                order.reason,
+                [(fill.quantity, fill.price, round(fill.fee, 4)) for fill in order.fills],
+            )
+            for order in (account.orders if account else ())
+        ],
+        "skipped": {**account.skipped, **dict.fromkeys(account.frozen, "frozen at its last price")} if account else {},
+    }
+
+
+def _table(rows: Sequence[Mapping[str, float]], names: Sequence[str]) -> Any:
+    """What a row lacks is NaN, which JSON carries as null."""
+    return _rounded(np.array([[row.get(name, np.nan) for name in names] for row in rows]))
+
+
+def _rounded(values: Floats, decimals: int = 6) -> Any:
+    return values.round(decimals).tolist()

@@ -1,0 +1,69 @@
+"""What changed on a day and why, in a few plain sentences."""
+
+import numpy as np
+
+from mrc.council.arrays import Floats
+from mrc.report.attribution import source_words
+from mrc.runs.records import Decision
+
+# Half of a printed tenth of a percent.
+_NOTICEABLE = 0.0005
+
+
+def tell(
+    decision: Decision, parts: Floats, before: tuple[Decision, Floats] | None, asset: str | None = None
+) -> list[str]:
+    """`parts` are the day's contributions, and `before` the previous day with its own."""
+    names, regime, credit = list(decision.target), decision.regime, decision.credit
+    earlier = before[0].regime.label if before else regime.label
+    course = "was" if earlier == regime.label else f"turned from {earlier} to"
+    sentences = [f"On {decision.date} the regime {course} {regime.label} (score {regime.score:+.2f})."]
+
+    change = parts if before is None else parts - before[1]
+    moves = change.sum(axis=0)
+    columns = [names.index(asset)] if asset else np.argsort(-np.abs(moves), kind="stable")[:2].tolist()
+    told = [
+        _move(decision, names[column], change[:, column], first=before is None)
+        for column in columns
+        if asset or abs(moves[column]) >= _NOTICEABLE
+    ]
+    sentences += told or ["The target hardly changed."]
+
+    leader = max(decision.blend.adjusted, key=decision.blend.adjusted.__getitem__)
+    why = (
+        "winner takes all on its recent Sharpe ratio"
+        if credit.winner == leader
+        else f"Shapley credit {credit.shapley[leader]:+.2f}"
+    )
+    why = why if credit.settled >= 2 else "no record yet, so by the regime alone"
+    sentences.append(f"The {leader} agent had the most say, {decision.blend.adjusted[leader]:.0%} ({why}).")
+    if fallen := [name for name, view in decision.views.items() if view.fallback]:
+        sentences.append(f"An earlier view stood in for {', '.join(fallen)}.")
+    if account := decision.execution:
+        fills = [fill for order in account.orders for fill in order.fills]
+        traded, fees = sum(fill.quantity * fill.price for fill in fills), sum(fill.fee for fill in fills)
+        count = len(account.orders)
+        sentences.append(
+            f"{count} order{'s' * (count > 1)} traded {traded:,.0f} USDT and paid {fees:,.2f} in fees."
+            if count
+            else "No order was sent."
+        )
+        sentences += account.notes
+    return sentences + decision.notes
+
+
+def _move(decision: Decision, name: str, change: Floats, *, first: bool) -> str:
+    weight, move, title = decision.target[name], float(change.sum()), "Cash" if name == "cash" else name
+    if abs(move) < _NOTICEABLE:
+        return f"{title} stayed at {weight:.1%}."
+    # These count as one cause: authority passing between coalitions, or a cap answering a view, moves only the parts.
+    count = len(decision.views) + [step.name for step in decision.risk.steps].index("caps") + 1
+    causes = [float(change[:count].sum()), *change[count:].tolist()]
+    main = max(range(len(causes)), key=lambda at: causes[at] * move)
+    cause = "the council's views" if main == 0 else f"the {source_words(decision)[count + main - 1]}"
+    opening = (
+        f"{title} began at {weight:.1%}"
+        if first
+        else f"{title} {'rose' if move > 0 else 'fell'} from {max(0.0, weight - move):.1%} to {weight:.1%}"
+    )
+    return f"{opening}, mostly through {cause} ({100 * causes[main]:+.1f} points)."
