@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+import gc
 import time
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
@@ -141,6 +142,7 @@ def drive(exchange, scenario, **options):
             await scenario(strategy)
 
     asyncio.run(main())
+    gc.collect()  # NautilusTrader's components must be freed on this thread, not on the server's
 
 
 async def request_bars(strategy, first_day, **options):
