@@ -6,12 +6,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import backtest, importing, llm
+from benchmarks import backtest, importing, llm, placebo
 
 BENCHMARKS = {
     "overhead": backtest.overhead,
     "scaling": backtest.scaling,
     "import": importing.growth,
+    "placebo": placebo.councils,
     "llm": llm.waiting,
 }
 

@@ -8,7 +8,7 @@ from nautilus_trader.model import ClientOrderId, OmsType, OrderFilled, OrderSide
 from nautilus_trader.trading import Strategy, StrategyConfig
 
 from mrc.errors import SettingsError
-from mrc.trading.config import CouncilConfig
+from mrc.trading.config import CouncilConfig, ScheduleConfig
 from mrc.trading.desk import Order, Trade
 from mrc.trading.instruments import QUOTE_CURRENCY, VENUE, as_float, instrument_id
 from mrc.trading.sizing import Lot
@@ -31,7 +31,7 @@ class _Sent:
 class BrokerStrategy(Strategy):
     """Holdings are the account's balances, not positions: coins held before the start have no position."""
 
-    def __init__(self, config: CouncilConfig) -> None:
+    def __init__(self, config: CouncilConfig | ScheduleConfig) -> None:
         super().__init__(
             StrategyConfig(StrategyId("MRC-001"), oms_type=OmsType.NETTING, log_events=False, log_commands=False)
         )

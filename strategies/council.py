@@ -18,6 +18,7 @@ from .broker import BrokerStrategy
 class CouncilStrategy(BrokerStrategy):
     def __init__(self, config: CouncilConfig) -> None:
         super().__init__(config)
+        self._desk, self._record = config.desk, config.record
         self._deliberation = Deliberation(config.settings)
         self._deliberation.restore(config.past)
         self._coalitions = self._deliberation.coalitions.names
@@ -46,9 +47,9 @@ class CouncilStrategy(BrokerStrategy):
         elif len(self._views) == len(self._coalitions):
             decision = self._deliberation.close(self._views)
             self.tidy_cache()
-            self._config.desk.rebalance(self, decision, lambda execution: self._finish(decision, execution))
+            self._desk.rebalance(self, decision, lambda execution: self._finish(decision, execution))
 
     def _finish(self, decision: Decision, execution: ExecutionTrace) -> None:
         decision = replace(decision, execution=execution)
-        self._config.record(decision)
+        self._record(decision)
         self.publish_message(DECISION_TOPIC, decision)

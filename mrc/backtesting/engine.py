@@ -1,7 +1,7 @@
 """The council on a NautilusTrader backtest engine: ours, or one of the user's own."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from nautilus_trader.backtest import BacktestEngine, BacktestEngineConfig
@@ -11,6 +11,7 @@ from nautilus_trader.portfolio import PortfolioConfig
 from nautilus_trader.risk import RiskEngineConfig
 
 from mrc.backtesting.inputs import Inputs, Progress, load_inputs
+from mrc.data.market import MarketData
 from mrc.days import close_ns, to_date
 from mrc.errors import RunError
 from mrc.runs.records import Decision
@@ -65,7 +66,7 @@ class CouncilHandle:
 def add_council(engine: BacktestEngine, settings: Settings) -> CouncilHandle:
     """Add the instruments, bars, signals, Actors and Strategy to an engine that has a BINANCE cash account."""
     inputs = load_inputs(settings)
-    add_market(engine, inputs)
+    add_market(engine, inputs.market, inputs.settings.universe, inputs.settings.window[1])
     return CouncilHandle(engine, inputs, None, inputs.days, ours=False)
 
 
@@ -75,7 +76,7 @@ def run_engine(inputs: Inputs, progress: Progress | None = None, last_day: int |
     last_day = end if last_day is None else last_day
     engine = build_engine(inputs.settings)
     try:
-        add_market(engine, inputs)
+        add_market(engine, inputs.market, inputs.settings.universe, inputs.settings.window[1])
         council = CouncilHandle(engine, inputs, progress, last_day - first_day + 1, ours=True)
         try:
             engine.run(end=close_ns(last_day) + 2)
@@ -123,10 +124,10 @@ def _without_pandas() -> Iterator[None]:
         del sys.modules["pandas"]
 
 
-def add_market(engine: BacktestEngine, inputs: Inputs) -> None:
-    feed = build_feed(inputs.market, inputs.settings.window[1])
-    for asset in dict.fromkeys([*inputs.settings.universe, *inputs.market.bars]):
-        engine.add_instrument(build_instrument(asset, inputs.market.filters.get(asset)))
+def add_market(engine: BacktestEngine, market: MarketData, universe: Sequence[str], last_day: int) -> None:
+    feed = build_feed(market, last_day)
+    for asset in dict.fromkeys([*universe, *market.bars]):
+        engine.add_instrument(build_instrument(asset, market.filters.get(asset)))
     if feed.bars:
         engine.add_data(feed.bars)
     engine.add_data(feed.signals, client_id=ClientId("MRC"))

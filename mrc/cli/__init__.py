@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from mrc.cli import audit, backtest, data, explain, live, prompts
+from mrc.cli import audit, backtest, data, explain, live, prompts, study
 from mrc.cli.common import warn
 from mrc.errors import MrcError
 
@@ -22,6 +22,7 @@ app.command()(explain.explain)
 app.command()(explain.report)
 app.command()(prompts.prompts)
 app.add_typer(live.app, name="live")
+app.add_typer(study.app, name="study")
 app.add_typer(data.app, name="data")
 
 

@@ -38,6 +38,9 @@ def print_summary(summary: Summary, settings: Settings) -> None:
             style="bold" if name == "mrc" else None,
         )
     console.print(table)
+    if (intervals := summary.sharpe_intervals) is not None:
+        (low, high), (behind, ahead) = intervals.sharpe, intervals.difference
+        say(f"95% intervals: Sharpe {low:.2f} to {high:.2f}; over equal weight's {behind:+.2f} to {ahead:+.2f}")
     if summary.llm is not None:
         _print_usage(summary.llm.roles, summary.llm.total, measured=True)
         spent = f" and spent ${summary.llm.spent_usd:,.4f}" if summary.llm.total.cost_usd is not None else ""

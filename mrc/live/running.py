@@ -134,13 +134,9 @@ class _Runner:
     async def _run_session(self, days: range, first_traded: int) -> None:
         gc.collect()  # NautilusTrader's components must be freed on the thread that made them
         # A day's retries share its budget, and fallbacks are for the guard to judge.
-        settings, (calls, cost) = self._context.settings, self._spent.get(first_traded, (0, 0.0))
-        llm = replace(
-            settings.llm,
-            max_fallback_rate=1.0,
-            max_calls=settings.llm.max_calls and max(0, settings.llm.max_calls - calls),
-            max_cost_usd=settings.llm.max_cost_usd and max(0.0, settings.llm.max_cost_usd - cost),
-        )
+        calls, cost = self._spent.get(first_traded, (0, 0.0))
+        settings = self._context.settings.after_spending(calls, cost)
+        llm = replace(settings.llm, max_fallback_rate=1.0)
         panel, flattening = build_panel(replace(settings, llm=llm)), self._journal.flattening
 
         def interrupted() -> bool:

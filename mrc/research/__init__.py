@@ -1,0 +1,1 @@
+"""Studies: costs, ablations, regimes, placebos, grids and baselines."""

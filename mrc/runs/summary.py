@@ -3,7 +3,7 @@
 import datetime
 import platform
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 
 import numpy as np
@@ -11,9 +11,10 @@ from msgspec import Struct
 
 from mrc.agents.llm.usage import ModelUsage
 from mrc.council.regime import LABELS, Label
+from mrc.runs.bootstrap import SharpeIntervals, sharpe_intervals
 from mrc.runs.metrics import Curve, Metrics, measure, return_pct_by_regime
 from mrc.runs.notices import gather_notices
-from mrc.runs.records import Decision
+from mrc.runs.records import Decision, ExecutionTrace
 from mrc.settings import Settings
 
 FORMAT_VERSION = 1
@@ -49,6 +50,7 @@ class Summary(Struct, frozen=True):
     data_digest: str
     versions: dict[str, str]
     llm: ModelUsage | None = None
+    sharpe_intervals: SharpeIntervals | None = None
 
 
 def summarise(
@@ -85,24 +87,27 @@ def summarise(
             "python": platform.python_version(),
         },
         llm=llm,
+        sharpe_intervals=sharpe_intervals(curves["mrc"].returns, curves["equal_weight"].returns),
     )
 
 
 def account_curve(decisions: Sequence[Decision]) -> Curve:
-    """The account's own curve. Slippage is what fills cost beyond the close."""
+    return execution_curve((each.evidence.close, each.execution) for each in decisions if each.execution)
+
+
+def execution_curve(days: Iterable[tuple[Mapping[str, float], ExecutionTrace]]) -> Curve:
+    """An account's own curve, from each day's closes and trades. Slippage is what fills cost beyond the close."""
     rows: list[tuple[float, ...]] = []
     scale = 1.0
-    for decision in decisions:
-        if decision.execution is None:
-            raise ValueError(f"the decision of {decision.date} has no account")
+    for closes, execution in days:
         traded = fees = slippage = 0.0
-        for order in decision.execution.orders:
-            close, sign = decision.evidence.close.get(order.asset), 1 if order.side == "buy" else -1
+        for order in execution.orders:
+            close, sign = closes.get(order.asset), 1 if order.side == "buy" else -1
             for fill in order.fills:
                 traded += fill.quantity * fill.price
                 fees += fill.fee
                 slippage += sign * fill.quantity * (fill.price - (close or fill.price))
-        scale = decision.execution.scale_after(scale)
-        equity = decision.execution.equity * scale or (rows[-1][0] if rows else 0.0)  # an emptied account stands still
+        scale = execution.scale_after(scale)
+        equity = execution.equity * scale or (rows[-1][0] if rows else 0.0)  # an emptied account stands still
         rows.append((equity, traded * scale, fees, slippage))
     return Curve(*np.array(rows).T)

@@ -21,7 +21,7 @@ def load_settings(
     config: str | Path | Settings | None = None, overrides: Mapping[str, object] | None = None
 ) -> Settings:
     """Read a YAML file or a shipped config by name, then apply overrides such as `{"costs.fee_bps": 0}`."""
-    tree = _plain(config) if isinstance(config, Settings) else {} if config is None else _read(config)
+    tree = _plain(config) if isinstance(config, Settings) else {} if config is None else tidy(read_yaml(config))
     for key, value in (overrides or {}).items():
         _assign(tree, key, _plain(value))
     return check_settings(tree)
@@ -50,7 +50,7 @@ def shipped_configs() -> list[str]:
     return sorted(name.removesuffix(".yaml") for name in names if name.endswith(".yaml"))
 
 
-def _read(config: str | Path) -> dict[str, Any]:
+def read_yaml(config: str | Path) -> dict[str, Any]:
     path, name = Path(config).expanduser(), str(config).removesuffix(".yaml")
     try:
         if path.is_file():
@@ -73,8 +73,7 @@ def _read(config: str | Path) -> dict[str, Any]:
     # A legacy code page does no harm in a comment, but in a value it can only be guessed.
     if not certain and not repr(tree).isascii():
         raise SettingsError(f"{config} is not UTF-8, and a setting in it is not ASCII. Save it as UTF-8.")
-    tidied: dict[str, Any] = tidy(tree)
-    return tidied
+    return tree or {}
 
 
 def _assign(tree: dict[str, Any], key: str, value: object) -> None:

@@ -4,9 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from msgspec import Meta, field
+from msgspec.structs import replace
 
 from mrc.council.coalitions import MAX_AGENTS, MIN_AGENTS
 from mrc.council.parameters import NonNegative, Parameters, Section
@@ -118,6 +119,13 @@ class Settings(Parameters, frozen=True, kw_only=True):
             raise ValueError("capital is below execution.min_order, so nothing could be bought; raise capital")
         if self.agents.kind == "llm":
             self.llm.check_ready(self.agents.roles)
+
+    def after_spending(self, calls: int, cost_usd: float) -> Self:
+        """With what is left of the model budget."""
+        llm = self.llm
+        calls_left = llm.max_calls and max(0, llm.max_calls - calls)
+        cost_left = llm.max_cost_usd and max(0.0, llm.max_cost_usd - cost_usd)
+        return replace(self, llm=replace(llm, max_calls=calls_left, max_cost_usd=cost_left))
 
     @property
     def window(self) -> tuple[int, int]:

@@ -7,7 +7,7 @@ from mrc.agents.panel import Panel
 from mrc.agents.view import View
 from mrc.runs.records import Decision
 from mrc.settings import Settings
-from mrc.trading.desk import Desk
+from mrc.trading.desk import Desk, Finish
 from mrc.trading.supervision import Supervisor
 
 # Asks a question, and passes on its answer.
@@ -29,6 +29,24 @@ class CouncilConfig:
     live: bool = False  # a message closes each day, not the clock
     worker: Worker = at_once
     past: Sequence[Decision] = ()  # where the ledger goes on from
+
+
+@dataclass(frozen=True, slots=True)
+class ScheduledDay:
+    day: int
+    close: dict[str, float]
+    reused: list[str]
+    target: dict[str, float]
+
+
+@dataclass(frozen=True, slots=True)
+class ScheduleConfig:
+    settings: Settings
+    supervisor: Supervisor
+    days: Sequence[ScheduledDay]
+    record: Finish
+    forget_orders: bool = True
+    live: bool = False
 
 
 @dataclass(frozen=True, slots=True)

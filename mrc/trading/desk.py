@@ -60,8 +60,18 @@ class AccountDesk:
         self._valuer = Valuer()
 
     def rebalance(self, broker: Broker, decision: Decision, finish: Finish) -> None:
-        holdings = self._valuer.value(*broker.balances(), decision.evidence.close, decision.evidence.reused)
-        plan = plan_rebalance(holdings, decision.target, broker.lots, self._settings.execution.band)
+        self.trade(broker, decision.target, decision.evidence.close, decision.evidence.reused, finish)
+
+    def trade(
+        self,
+        broker: Broker,
+        target: Mapping[str, float],
+        closes: Mapping[str, float],
+        reused: list[str],
+        finish: Finish,
+    ) -> None:
+        holdings = self._valuer.value(*broker.balances(), closes, reused)
+        plan = plan_rebalance(holdings, target, broker.lots, self._settings.execution.band)
         sells = [Order(asset, "sell", quantity) for asset, quantity in plan.sells.items()]
 
         def buy() -> None:

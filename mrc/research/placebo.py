@@ -1,0 +1,120 @@
+"""Skill or luck: the run's Sharpe ratio among councils whose views have been cut loose from the market."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mrc.council.arrays import NOTHING, Floats
+from mrc.data.perception import BAR_DAYS
+from mrc.errors import DataError
+from mrc.report.stored import StoredRun
+from mrc.research.statistics import permutation_p
+from mrc.research.study import Study, describe_run, mean_row, plot, row
+from mrc.research.tape import Tape
+from mrc.research.workers import Workers
+from mrc.runs.metrics import Metrics, measure
+
+KINDS = {"time": "views shifted in time", "assets": "views shuffled across assets"}
+LEVEL = 0.05
+_FEWEST_DAYS = 30
+_COUNCILS_A_JOB = 10
+
+# The kind, and the number that seeds it.
+type Placebo = tuple[str, int]
+
+
+def placebo_study(run: StoredRun, councils: int, workers: Workers) -> Study:
+    tape = Tape.of(run)
+    if len(tape.labels) < _FEWEST_DAYS:
+        raise DataError(
+            f"A placebo test needs {_FEWEST_DAYS} days, and the run has {len(tape.labels)}. Use a longer one."
+        )
+    placebos = [(list(KINDS)[number % 2], number) for number in range(councils)]
+    jobs = [
+        partial(measure_placebos, tape, placebos[at : at + _COUNCILS_A_JOB])
+        for at in range(0, councils, _COUNCILS_A_JOB)
+    ]
+    results = [metrics for batch in workers.results(jobs) for metrics in batch]
+    own = measure(tape.prices.trade(tape.decide(tape.settings), tape.settings), tape.prices.equal_weight(tape.settings))
+
+    rows, p_values, traces = [row("MRC", own)], {}, []
+    for kind, words in KINDS.items():
+        samples = [metrics for (each, _), metrics in zip(placebos, results, strict=True) if each == kind]
+        sharpes = np.array([metrics.sharpe for metrics in samples])
+        p_values[kind] = permutation_p(own.sharpe, sharpes)
+        rows.append(mean_row(words, samples, p_value=p_values[kind]))
+        traces.append(
+            {
+                "type": "histogram",
+                "name": words,
+                "x": sharpes.tolist(),
+                "opacity": 0.65,
+                "nbinsx": 40,
+                "bingroup": "all",
+            }
+        )
+    mark = {
+        "type": "line",
+        "x0": own.sharpe,
+        "x1": own.sharpe,
+        "yref": "paper",
+        "y0": 0,
+        "y1": 1,
+        "label": {"text": "this run", "textposition": "end", "yanchor": "bottom", "xanchor": "right"},
+    }
+    histogram = plot("Sharpe ratios of the placebo councils", traces, barmode="overlay", shapes=[mark], height=380)
+    everyone = [row(f"{kind} {number}", metrics) for (kind, number), metrics in zip(placebos, results, strict=True)]
+    columns = {"runs": ("Councils", "d"), "p_value": ("p", ".3f")}
+    return Study(
+        "Skill or luck",
+        describe_run(run),
+        rows,
+        [verdict(p_values, councils)],
+        [histogram],
+        columns,
+        {"placebos.csv": everyone},
+    )
+
+
+def verdict(p_values: dict[str, float], councils: int) -> str:
+    """Two tests share the level, so each must pass half of it."""
+    figures = f"p = {p_values['time']:.3f} for timing and {p_values['assets']:.3f} for the choice of assets"
+    skills = [
+        words for kind, words in (("time", "timing"), ("assets", "choice of assets")) if p_values[kind] <= LEVEL / 2
+    ]
+    if skills:
+        return f"The agents' {' and '.join(skills)} did better than chance at the {LEVEL:.0%} level ({figures})."
+    if 1 / (1 + councils // 2) > LEVEL / 2:
+        return f"{councils} councils are too few to show skill at the {LEVEL:.0%} level ({figures}); use 80 or more."
+    return f"The agents did no better than chance at the {LEVEL:.0%} level ({figures})."
+
+
+def measure_placebos(tape: Tape, placebos: list[Placebo]) -> list[Metrics]:
+    prices, settings = tape.prices, tape.settings
+    equal_weight = prices.equal_weight(settings)
+    return [measure(prices.trade(_loosened(tape, *each).decide(settings), settings), equal_weight) for each in placebos]
+
+
+def _loosened(tape: Tape, kind: str, number: int) -> Tape:
+    """One shift or one shuffle for all days and coalitions, so that turnover and the coalitions' likeness stay."""
+    random, days = np.random.default_rng([tape.settings.seed, number]), len(tape.labels)
+    if kind == "assets":
+        order = np.append(random.permutation(tape.views.shape[2] - 1), -1)
+        return replace(tape, views=_onto_tradable(tape.views[:, :, order], tape))
+    # The shift wraps around, and a view from the near future has seen the returns that it would be paid.
+    margin = min(BAR_DAYS, days // 3)
+    lag = int(random.integers(margin // 5, days - margin))
+    return replace(
+        tape,
+        views=_onto_tradable(np.roll(tape.views, lag, axis=0), tape),
+        labels=tape.labels[-lag:] + tape.labels[:-lag],
+    )
+
+
+def _onto_tradable(views: Floats, tape: Tape) -> Floats:
+    """Weight that lands on a coin which cannot be traded goes to the others, lest placebos simply hold more cash."""
+    tradable = np.array([state.tradable for state in tape.prices.states])[:, None, :]
+    coins = np.where(tradable, views[:, :, :-1] + NOTHING, 0)
+    cash = views[:, :, -1:]
+    return np.concatenate([coins * (1 - cash) / coins.sum(axis=2, keepdims=True), cash], axis=2)

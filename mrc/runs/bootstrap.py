@@ -1,0 +1,42 @@
+"""How far a Sharpe ratio could be from its measured value by luck."""
+
+import math
+
+import numpy as np
+from msgspec import Struct
+
+from mrc.council.arrays import Floats, sharpe_ratios
+
+_RESAMPLES = 2000
+_FEWEST_RETURNS = 30
+
+
+class SharpeIntervals(Struct, frozen=True):
+    """95% percentile intervals from a circular block bootstrap."""
+
+    sharpe: tuple[float, float]
+    difference: tuple[float, float]  # from the rival's; in a summary, equal weight's
+    block_days: int
+
+
+def sharpe_intervals(returns: Floats, rival: Floats, seed: int = 0) -> SharpeIntervals | None:
+    """Both series are resampled on the same days, in blocks of ∛n that keep their clusters of volatility."""
+    count = len(returns)
+    if count < _FEWEST_RETURNS:
+        return None
+    block = math.ceil(count ** (1 / 3))
+    starts = np.random.default_rng(seed).integers(count, size=(_RESAMPLES, math.ceil(count / block)))
+    lengths = np.minimum(block, count - block * np.arange(starts.shape[1]))
+
+    def totals(values: Floats) -> Floats:
+        running = np.concatenate([[0.0], values, values[:block]]).cumsum()
+        summed: Floats = (running[starts + lengths] - running[starts]).sum(axis=1)
+        return summed
+
+    def sharpes(series: Floats) -> Floats:
+        mean = totals(series) / count
+        return sharpe_ratios(mean, np.sqrt(np.maximum(totals(series**2) - count * mean**2, 0) / (count - 1)))
+
+    ours = sharpes(returns)
+    own, lead = (np.quantile(values, [0.025, 0.975]).tolist() for values in (ours, ours - sharpes(rival)))
+    return SharpeIntervals((own[0], own[1]), (lead[0], lead[1]), block)
