@@ -74,6 +74,9 @@ class BrokerStrategy(Strategy):
     def free_cash(self) -> float:
         return float(self._account().balance_free(QUOTE_CURRENCY) or 0)
 
+    def refresh_balances(self) -> None:
+        self.query_account(self._account().id)
+
     def send(self, orders: list[Order], ended: Callable[[], None]) -> None:
         factory, batch = self.order_factory, _Batch(len(orders), ended)
         for order in orders:

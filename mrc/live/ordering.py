@@ -15,6 +15,8 @@ from mrc.runs.records import Fill, OrderTrace, Side
 from mrc.settings import Settings
 from mrc.trading.desk import Broker, Order, Trade
 
+_RECONNECT_SECONDS = 10
+
 
 class Ordering:
     """`account` is the exchange's own word on orders; the sandbox has none, and dies with the process."""
@@ -33,6 +35,7 @@ class Ordering:
         self._account = account
         self._news = news
         self._price = price
+        self._attempts = 0  # the engine refuses an id that it has seen
 
     async def recover(self) -> None:
         """Settle what an earlier process left open."""
@@ -43,8 +46,22 @@ class Ordering:
                 self._book(await self._find_out(self._account, sent, sent_ms))
 
     async def place(self, broker: Broker, day: int, asset: str, side: Side, quantity: float) -> Order:
+        """A denied order never left this process: the socket was down, or the engine's balances were stale."""
+        deadline = time.monotonic() + max(_RECONNECT_SECONDS, self._settings.live.timeout_seconds)
+        while True:
+            order = await self._place_once(broker, day, asset, side, quantity)
+            if order.status != "denied" or self._account is None or time.monotonic() > deadline:
+                return order
+            broker.refresh_balances()
+            await asyncio.sleep(1)
+            if self._journal.halt and not self._journal.flattening:
+                return order
+            self._journal.forget_order(order.id)
+
+    async def _place_once(self, broker: Broker, day: int, asset: str, side: Side, quantity: float) -> Order:
         async with self.busy:
-            name = f"M{self._journal.identity.tag}-{day}-{len(self._journal.orders(day)) + 1}"
+            self._attempts += 1
+            name = f"M{self._journal.identity.tag}-{day}-{len(self._journal.orders(day)) + 1}-{self._attempts}"
             sent, sent_ms = (
                 OrderTrace(name, asset, side, float(f"{quantity:.15g}"), "open", []),
                 time.time_ns() // 10**6,

@@ -44,6 +44,8 @@ class Broker(Protocol):
 
     def free_cash(self) -> float: ...
 
+    def refresh_balances(self) -> None: ...
+
     def send(self, orders: list[Order], ended: Callable[[], None]) -> None:
         """Calls `ended` once all of them have."""
 

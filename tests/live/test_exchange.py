@@ -10,9 +10,9 @@ import pytest
 from mrc.errors import RunError, SettingsError
 from mrc.live.journal import Journal
 from tests.live.rig import TODAY, Rig
+from tests.standins.binance import Binance
 from tests.standins.model_server import ModelServer
 from tests.standins.providers import Providers
-from tests.standins.spot import Binance
 from tests.support import UNCONTROLLED, backtest, bars, date, flat, make_catalog, walk
 
 CLOSES = {asset: np.round(walk(20, seed), 2) for seed, asset in enumerate(["BTC", "ETH", "BNB", "XRP"])}
@@ -105,6 +105,21 @@ def test_every_fate_of_an_order_is_booked_and_none_is_sent_twice(start):
     rig.next_day()
     assert {order["status"] for order in rig.once()["orders"]} == {"filled"}
     assert_book_is_the_wallets_change(rig)
+
+
+def test_orders_held_back_while_the_socket_is_down_go_out_once_it_is_up(start):
+    rig = start()
+    rig.exchange.order_faults.extend(["drop_filled", "drop_filled"])
+    assert [order["status"] for order in rig.once()["orders"]] == ["filled"] * 4
+    assert len(rig.exchange.orders) == 4
+    assert_book_is_the_wallets_change(rig)
+
+
+def test_a_buy_is_paid_with_the_proceeds_of_a_sale_whose_answer_was_lost(start):
+    rig = start(wallet={"USDT": 100, "BTC": 50})
+    rig.overrides |= {"capital": 100, "live.holdings": {"BTC": 50}, "live.guards.max_order_share": 1}
+    rig.exchange.order_faults.append("silent_filled")
+    assert [order["status"] for order in rig.once()["orders"]] == ["filled"] * 4
 
 
 def test_killed_between_a_fill_and_its_answer_it_buys_nothing_twice(start):
