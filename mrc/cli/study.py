@@ -196,13 +196,11 @@ def _print(study: "Study", folder: Path) -> None:
     say("\n".join(study.context))
     header, cells = study.table()
     table = figures_table(*header)
-    table.columns[0].no_wrap, table.columns[0].overflow = False, "fold"
-    for column in table.columns[1:]:
-        column.no_wrap = True
+    table.show_edge = False
     for each in cells:
         table.add_row(*map(printable, each), style="bold" if each[0] == "MRC" else None)
-    needed = console.measure(table, options=console.options.update_width(1000)).maximum
-    table.width = None if console.is_terminal else needed
+    # Whole, even where the terminal is narrower.
+    table.width = console.measure(table, options=console.options.update_width(1000)).maximum
     console.print(table, crop=False)
     for finding in study.findings:
         say(finding)

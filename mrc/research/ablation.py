@@ -51,8 +51,10 @@ def ablation_study(run: StoredRun, workers: Workers) -> Study:
         each["name"] for each in rows if each["change_low"] is not None and each["change_low"] * each["change_high"] > 0
     ]
     findings = [
-        f"The 95% interval of the change in Sharpe ratio leaves out 0 for: {', '.join(clear) or 'no variant'}. Among so many, one or two will by luck.",
-        "A coalition alone holds its view as given, without caps or overlays. The readout keeps its stored views throughout.",
+        f"The 95% interval of the change in Sharpe ratio leaves out 0 for: {', '.join(clear) or 'no variant'}. "
+        "Among so many, one or two will by luck.",
+        "A coalition alone holds its view as given, without caps or overlays. "
+        "The readout keeps its stored views throughout.",
     ]
     drawn = [
         "MRC",

@@ -181,18 +181,21 @@ def _compare(variants: Mapping[str, list[Cell]], done: Mapping[str, list[Cell]])
     if not best:
         return rows, []
     findings = [
-        f"The best Sharpe ratio is {fmean(sharpes[best]):.2f}, for {best}. Welch's p compares each variant's seeds with its."
+        f"The best Sharpe ratio is {fmean(sharpes[best]):.2f}, for {best}. "
+        "Welch's p compares each variant's seeds with its."
     ]
     if (chance := deflated[best]) is not None:
         findings.append(
-            f"Allowing for {len(done)} variant(s) tried, its true Sharpe ratio is above 0 with probability {chance:.2f} (DSR)."
+            f"Allowing for {len(done)} variant(s) tried, "
+            f"its true Sharpe ratio is above 0 with probability {chance:.2f} (DSR)."
         )
     return rows, findings
 
 
 def _returns(cell: Cell) -> Floats:
     equity = np.array(cell.equity)
-    return equity[1:] / equity[:-1] - 1
+    growth: Floats = equity[1:] / equity[:-1]
+    return growth - 1
 
 
 def _text(value: object) -> str:

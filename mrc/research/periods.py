@@ -50,7 +50,10 @@ def regimes_study(run: StoredRun) -> Study:
             plot(f"Return by regime, labelled {labelling}", bars, yaxis={"ticksuffix": "%", "hoverformat": ".1f"})
         )
         rows += found
-    finding = "Known before: the label when the position was taken. Same day: the paper's, which has seen the return that it labels."
+    finding = (
+        "Known before: the label when the position was taken. "
+        "Same day: the paper's, which has seen the return that it labels."
+    )
     return Study(
         "Results by regime", describe_run(run), rows, [finding], plots, {"days": ("Days", "d"), "cash": ("Cash", ".0%")}
     )
@@ -83,7 +86,10 @@ def burn_in_study(run: StoredRun, days: Sequence[int] | None) -> Study:
         for name in curves
     ]
     sharpes = [each["mrc"].sharpe for each in results.values()]
-    finding = f"Leaving out the first {skips[0]} to {skips[-1]} days puts MRC's Sharpe ratio between {min(sharpes):.2f} and {max(sharpes):.2f}."
+    finding = (
+        f"Leaving out the first {skips[0]} to {skips[-1]} days puts MRC's Sharpe ratio "
+        f"between {min(sharpes):.2f} and {max(sharpes):.2f}."
+    )
     plots = [plot("Sharpe ratio by days left out", lines, yaxis={"hoverformat": ".2f"})]
     return Study("Burn-in", describe_run(run), rows, [finding], plots, {"confidence": ("α", ".2f")})
 

@@ -18,7 +18,7 @@ from mrc.runs.metrics import Metrics, measure
 KINDS = {"time": "views shifted in time", "assets": "views shuffled across assets"}
 LEVEL = 0.05
 _FEWEST_DAYS = 30
-_COUNCILS_A_JOB = 10
+_COUNCILS_A_JOB = 25
 
 # The kind, and the number that seeds it.
 type Placebo = tuple[str, int]

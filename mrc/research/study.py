@@ -73,7 +73,8 @@ def describe_run(run: StoredRun) -> list[str]:
     summary, costs = run.summary, run.settings.costs
     market = "a SIMULATED market" if summary.simulated else "real prices"
     return [
-        f"{summary.start} to {summary.end}, on {market}, at a {costs.fee_bps:g} bps fee and {costs.slippage_bps:g} bps slippage.",
+        f"{summary.start} to {summary.end}, on {market}, "
+        f"at a {costs.fee_bps:g} bps fee and {costs.slippage_bps:g} bps slippage.",
         f"Views: {summary.agents}.",
     ]
 

@@ -49,8 +49,9 @@ def walk_forward(variants: Mapping[str, list[Cell]]) -> Walk | None:
     metrics = measure(_curve(np.concatenate(earned), float(np.mean(turnover))), _curve(equal_weight, 0))
     later = [sharpe(each[first:]) for each in returns.values()]
     finding = (
-        f"Walking forward from {cells[0].dates[first]} gives a Sharpe ratio of {metrics.sharpe:.2f}, where on those days the "
-        f"average variant has {np.mean(later):.2f} and the best in hindsight {max(later):.2f}."
+        f"Walking forward from {cells[0].dates[first]} gives a Sharpe ratio of {metrics.sharpe:.2f}, "
+        f"where on those days the average variant has {np.mean(later):.2f} "
+        f"and the best in hindsight {max(later):.2f}."
     )
     return Walk(cells[0].dates[first], metrics, chosen, finding)
 

@@ -80,7 +80,7 @@ class Workers:
             places = {
                 client.submit(run_apart, pickle.dumps(job), _version(), pure=False): at for at, job in enumerate(jobs)
             }
-            for future in dask.as_completed(places):
+            for future in dask.as_completed(places, loop=client.loop):
                 try:
                     yield places[future], future.result()
                 except Exception as error:  # whatever the cluster raises is that job's failure

@@ -1,0 +1,100 @@
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+
+from mrc.research.study import METRICS
+from tests.research.conftest import SMALL
+from tests.support import OVERLAYS, UNCONTROLLED, backtest, flat, make_catalog, record_views
+
+
+def figures(row):
+    return pytest.approx([row[key] for key in METRICS], rel=1e-6, abs=1e-9)
+
+
+def engine(run, folder, changes):
+    replay = {"agents.kind": "recorded", "agents.path": run.folder / "views.jsonl"}
+    metrics = backtest(folder, SMALL | replay | changes).summary["strategies"]["mrc"]
+    return [metrics[key] for key in METRICS]
+
+
+def test_costs_are_those_of_a_backtest_and_names_stay_text(run, study, tmp_path, open_page):
+    (tmp_path / "fees.yaml").write_text('"=1+<img src=x>": {fee_bps: 20, slippage_bps: 5}')
+    done = study(
+        "costs", run.folder, "--fees", "0", "--bands", "0.02", "--no-venues", "--schedules", tmp_path / "fees.yaml"
+    )
+    changes = {"costs": {"fee_bps": 20, "slippage_bps": 5}, "execution.band": 0.02}
+    assert engine(run, tmp_path / "own", changes) == figures(done.rows["'=1+<img src=x>, band 0.02"])
+    page = open_page(done.folder / "report.html")
+    assert "=1+<img src=x>" in page.inner_text("#results")
+    assert page.locator(".js-plotly-plot").count() == 2
+
+
+def test_at_the_break_even_cost_the_lead_is_gone(study, tmp_path):
+    closes = {"BTC": flat(20), "ETH": np.round(100 * 1.002 ** np.arange(60), 6), "ADA": flat(20, 5)}
+    views = record_views(tmp_path, [{"ETH": 1}, {"ETH": 0.8, "ADA": 0.2}] * 10)
+    settings = make_catalog(tmp_path, closes) | views | UNCONTROLLED
+    done = study("costs", backtest(tmp_path / "run", settings).folder, "--fees", "0", "--bands", "0", "--no-venues")
+    for rival, fee in zip(("equal_weight", "btc"), re.findall(r"against [\w ]+? ([\d.]+) bps", done.out), strict=True):
+        results = backtest(tmp_path / rival, settings | {"costs.fee_bps": float(fee)}).summary["strategies"]
+        assert results["mrc"]["cumulative_return_pct"] == pytest.approx(
+            results[rival]["cumulative_return_pct"], abs=0.01
+        )
+
+
+def test_the_models_bill_can_be_charged(run, study, tmp_path):
+    flags = ["--fees", "10", "--bands", "0", "--no-venues", "--charge-model"]
+    assert "no known model bill" in study("costs", run.folder, *flags).err
+    copy = shutil.copytree(run.folder, tmp_path / "billed")
+    total = dict.fromkeys(["calls", "cached", "prompt_tokens", "completion_tokens", "mean_latency_seconds"], 1) | {
+        "cost_usd": 1000
+    }
+    (copy / "summary.json").write_text(
+        json.dumps(run.summary | {"llm": {"roles": {}, "total": total, "requests_sent": 0, "spent_usd": 0}})
+    )
+    equity = run.equity["mrc"]
+    left = equity[-1] - (1000 / (len(equity) - 1) * equity[-1] / equity[:-1]).sum()
+    assert study("costs", copy, *flags).rows["10 bps, band 0"]["cumulative_return_pct"] == pytest.approx(
+        left / 1000 - 100
+    )
+
+
+def test_ablations_equal_the_engines_backtests(run, study, tmp_path):
+    rows = study("ablation", run.folder).rows
+    assert len(rows) == 22
+    assert [run.summary["strategies"]["mrc"][key] for key in METRICS] == figures(rows["MRC"])
+    changes = {
+        "no smoothing": {"smoothing.enabled": False},
+        "no overlays": {f"overlays.{name}.enabled": False for name in OVERLAYS},
+        "overlays with no agents": record_views(tmp_path, [dict.fromkeys(SMALL["universe"], 1)] * 60),
+    }
+    for name, change in changes.items():
+        assert engine(run, tmp_path / name, change) == figures(rows[name]), name
+    alone = record_views(tmp_path, [day["views"]["macro"]["weights"] for day in run.decisions]) | UNCONTROLLED
+    assert engine(run, tmp_path / "alone", alone) == figures(rows["macro alone"])
+
+
+def test_regimes_agree_with_the_summary(run, study):
+    for row in study("regimes", run.folder).rows.values():
+        expected = run.summary["regime_returns"][row["labelling"].replace(" ", "_")][row["strategy"]][row["regime"]]
+        assert row["cumulative_return_pct"] == pytest.approx(expected)
+
+
+def test_burn_in_leaves_out_the_first_days(run, study):
+    rows = study("burn-in", run.folder).rows
+    assert {row["burn_in_days"] for row in rows.values()} == {0, 9, 21, 42}
+    assert rows["after 21 days: BTC"]["cumulative_return_pct"] == pytest.approx(
+        100 * (run.equity["btc"][-1] / run.equity["btc"][21] - 1)
+    )
+    assert "Lower --days" in study("burn-in", run.folder, "--days", "80", out="long").err
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [(["--fees", "a"], "--fees"), (["--bands", "2"], "execution.band"), (["--schedules", "no.yaml"], "no.yaml")],
+)
+def test_bad_flags_are_refused(run, study, flags, words):
+    done = study("costs", run.folder, *flags)
+    assert (done.status, words in done.err, done.folder.exists()) == (2, True, False)
