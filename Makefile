@@ -1,13 +1,14 @@
 # Each target builds .venv first if it has to. To choose the interpreter: make PYTHON=/path/to/python3.12 demo
 BIN := .venv/bin
 
-.PHONY: help demo test test-model lint bench constraints venv venv-dev venv-model-test
+.PHONY: help demo test test-model test-drl lint bench constraints venv venv-dev venv-model-test venv-drl
 .NOTPARALLEL:
 
 help:
 	@echo "make demo         a backtest on a simulated market"
 	@echo "make test         lint, then the tests (set MRC_DATA_DIR to include those on real data)"
 	@echo "make test-model   the LLM council on a real model server (installs llama.cpp and a 250 MB model)"
+	@echo "make test-drl     the learning baselines (installs PyTorch, several GB)"
 	@echo "make lint         ruff, mypy and the import rules"
 	@echo "make bench        speed and memory, beside a bare strategy"
 	@echo "make constraints  pin the versions now in .venv"
@@ -20,6 +21,10 @@ test: lint
 
 test-model: venv-model-test
 	$(BIN)/python -m pytest tests/real_model/check_council.py
+
+test-drl: venv-drl
+	$(BIN)/mypy --strict mrc/research/baselines/drl/*.py
+	$(BIN)/python -m pytest -n 2 tests/drl/check_learners.py
 
 # The two grep lines cover what import-linter cannot see: these packages under their installed names.
 lint: venv-dev
@@ -35,7 +40,7 @@ bench: venv
 
 # To upgrade a package: .venv/bin/pip install --upgrade NAME && make constraints test
 # `pip list` prints versions only, where `pip freeze` may print download addresses.
-constraints: venv-model-test
+constraints: venv-model-test venv-drl
 	echo '# Exact versions for .venv, written by `make constraints`.' >.venv/constraints.new
 	$(BIN)/python -m pip list --format=freeze --exclude pip --exclude market-regime-council >>.venv/constraints.new
 	mv .venv/constraints.new constraints.txt
@@ -48,3 +53,6 @@ venv-dev:
 
 venv-model-test:
 	@sh scripts/build-venv.sh model-test
+
+venv-drl:
+	@sh scripts/build-venv.sh drl

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Brings .venv up to date with pyproject.toml and constraints.txt. Usage: build-venv.sh runtime|dev|model-test
+# Brings .venv up to date with pyproject.toml and constraints.txt. Usage: build-venv.sh runtime|dev|model-test|drl
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -7,7 +7,8 @@ case "${1:-}" in
     runtime) project="." covered=".venv/.runtime" ;;
     dev) project=".[dev]" covered=".venv/.runtime .venv/.dev" ;;
     model-test) project=".[dev,model-test]" covered=".venv/.runtime .venv/.dev .venv/.model-test" ;;
-    *) echo "Usage: $0 runtime|dev|model-test" >&2; exit 2 ;;
+    drl) project=".[dev,drl]" covered=".venv/.runtime .venv/.dev .venv/.drl" ;;
+    *) echo "Usage: $0 runtime|dev|model-test|drl" >&2; exit 2 ;;
 esac
 
 # Content, not modification time, so that switching branches does not reinstall for nothing.
@@ -34,7 +35,7 @@ fi
 
 echo "Installing the pinned $1 dependencies into .venv"
 touch .venv/.installing
-rm -f .venv/.runtime .venv/.dev .venv/.model-test
+rm -f .venv/.runtime .venv/.dev .venv/.model-test .venv/.drl
 install() { .venv/bin/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt "$@"; }
 # An isolated build would ignore the constraints and take the newest setuptools.
 install setuptools

@@ -19,6 +19,7 @@ from mrc.settings.tree import PAPER_AGENTS, Member
 from mrc.text import printable
 
 if TYPE_CHECKING:
+    from mrc.agents.llm.consultant import Consultant
     from mrc.agents.llm.conversation import Asker
 
 
@@ -43,17 +44,33 @@ def build_panel(settings: Settings, asker: "Asker | None" = None) -> Panel:
     agents = settings.agents
     if agents.kind == "recorded":
         return RecordedPanel(Path(str(agents.path)).expanduser())
-    members = agents.members or PAPER_AGENTS
-    specialists = {name: _specialist(member) for name, member in zip(agents.names, members, strict=True)}
     if agents.kind == "rules":
-        return RulePanel(specialists)
+        return RulePanel(_specialists(settings))
 
-    from mrc.agents.llm.client import ModelClient
     from mrc.agents.llm.panel import LlmPanel
 
+    return LlmPanel(settings, *_llm_parts(settings, asker))
+
+
+def build_consultant(settings: Settings) -> "Consultant":
+    from mrc.agents.llm.consultant import Consultant
+
+    return Consultant(settings, *_llm_parts(settings, None))
+
+
+def _specialists(settings: Settings) -> dict[str, Agent]:
+    members = settings.agents.members or PAPER_AGENTS
+    return {name: _specialist(member) for name, member in zip(settings.agents.names, members, strict=True)}
+
+
+def _llm_parts(settings: Settings, asker: "Asker | None") -> tuple[dict[str, Agent], "Asker"]:
+    """The user's own agents, and whom to ask for the other views."""
+    from mrc.agents.llm.client import ModelClient
+
     gc.collect()  # an earlier engine's components must not be freed on the model client's thread
-    own = {member.name: specialists[member.name] for member in members if isinstance(member, Member)}
-    return LlmPanel(settings, own, asker or ModelClient(settings.llm, settings.seed, _warn))
+    specialists = _specialists(settings)
+    own = {each.name: specialists[each.name] for each in settings.agents.members or () if isinstance(each, Member)}
+    return own, asker or ModelClient(settings.llm, settings.seed, _warn)
 
 
 def describe_agents(settings: Settings) -> str:

@@ -22,7 +22,10 @@ def write_backtest(
     settings = inputs.settings
     decisions = run_engine(inputs, progress)
     calls = inputs.panel.calls()
-    curves = {"mrc": account_curve(decisions), **benchmark_curves(settings, decisions, inputs.market)}
+    curves = {
+        "mrc": account_curve(decisions),
+        **benchmark_curves(settings, [each.evidence for each in decisions], inputs.market),
+    }
     unpriced = [
         f"No {asset} benchmark: it has no prices here." for asset in HELD_BENCHMARKS if asset.lower() not in curves
     ]

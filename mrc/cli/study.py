@@ -131,7 +131,7 @@ def grid(
 
     settings = read_settings(config, assignments, catalog)
     points = cross(settings, parse_assignments(vary or ()))
-    resumable(
+    _resumable(
         "grid",
         dump_settings(settings) + repr(vary),
         out,
@@ -141,7 +141,42 @@ def grid(
     )
 
 
-def resumable(
+@app.command()
+def baselines(
+    only: Annotated[str | None, typer.Option(metavar="NAME,...", help="Some of the ten.")] = None,
+    seeds: Annotated[int, typer.Option(min=1, max=100)] = 5,
+    fees: Annotated[str | None, typer.Option(metavar="BPS,...", show_default="costs.fee_bps")] = None,
+    risk_controls: Annotated[
+        bool, typer.Option(help="Smoothing and overlays, for MRC and the baselines alike.")
+    ] = True,
+    config: ConfigOption = None,
+    assignments: SetOption = None,
+    catalog: CatalogOption = None,
+    out: OutOption = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """The paper's main table: MRC beside five LLM systems and five DRL methods. Run again, it resumes."""
+    from mrc.research.baselines.comparison import baselines_study
+    from mrc.research.baselines.proposals import BASELINES
+
+    settings = read_settings(config, assignments, catalog)
+    names = BASELINES if only is None else tuple(dict.fromkeys(name.strip().lower() for name in only.split(",")))
+    if unknown := [name for name in names if name not in BASELINES]:
+        raise SettingsError(f"There is no baseline {unknown[0]!r}. Choose from: {', '.join(BASELINES)}.")
+    levels = [settings.costs.fee_bps] if fees is None else _numbers("--fees", fees)
+
+    def study(folder: Path, workers: "Workers") -> "Study":
+        return baselines_study(
+            settings, names, seeds, levels, risk_controls=risk_controls, folder=folder, workers=workers
+        )
+
+    _resumable(
+        "baselines", dump_settings(settings) + repr((names, seeds, levels, risk_controls)), out, jobs, scheduler, study
+    )
+
+
+def _resumable(
     name: str,
     identity: str,
     out: Path | None,

@@ -5,9 +5,8 @@ from typing import Self
 
 from mrc.data.gaps import find_gaps
 from mrc.data.market import MarketData
-from mrc.days import day_number
 from mrc.runs.metrics import Curve
-from mrc.runs.records import Decision, EvidenceTrace
+from mrc.runs.records import EvidenceTrace
 from mrc.settings import Settings
 from mrc.trading.plain_account import PlainAccount
 from mrc.trading.sizing import Lot
@@ -47,7 +46,7 @@ class Benchmarks:
         return {name: account.curve() for name, account in self.accounts.items()}
 
 
-def benchmark_curves(settings: Settings, decisions: Sequence[Decision], market: MarketData) -> dict[str, Curve]:
+def benchmark_curves(settings: Settings, days: Sequence[EvidenceTrace], market: MarketData) -> dict[str, Curve]:
     """A coin without a bar in the window has no curve."""
     first_day = settings.window[0]
     bars = {asset: market.bars[asset] for asset in HELD_BENCHMARKS if asset in market.bars}
@@ -58,8 +57,7 @@ def benchmark_curves(settings: Settings, decisions: Sequence[Decision], market: 
     }
     reused_on = {(asset, gap.last + 1) for asset in closes for gap in find_gaps(bars[asset]) if gap.symbol_reused}
     benchmarks = Benchmarks(settings, closes, settings.capital)
-    for decision in decisions:
-        day = day_number(decision.date)
+    for day, evidence in enumerate(days, first_day):
         today = {asset: by_day[day] for asset, by_day in closes.items() if day in by_day}
-        benchmarks.trade(decision.evidence, today, [asset for asset in today if (asset, day) in reused_on])
+        benchmarks.trade(evidence, today, [asset for asset in today if (asset, day) in reused_on])
     return benchmarks.curves()

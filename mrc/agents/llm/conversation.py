@@ -1,6 +1,6 @@
 """Gets one coalition's view from a model: ask, repair once, or give up."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -62,6 +62,21 @@ class Conversations:
     async def read_out(self, evidence: Evidence, views: Mapping[str, View], report: CreditReport) -> View:
         occasion = _Occasion(evidence, JOINER.join(report.omega), READOUT)
         return await self._view(occasion, self._prompts.readout(evidence, views, report))
+
+    async def decide(
+        self, role: str, evidence: Evidence, views: Mapping[str, View], notes: Sequence[tuple[str, str]]
+    ) -> View:
+        """A baseline's roles speak in turn, with the readout's model and priority."""
+        return await self._view(
+            _Occasion(evidence, role, READOUT), self._prompts.baseline(role, evidence, views, notes)
+        )
+
+    async def remark(
+        self, role: str, evidence: Evidence, views: Mapping[str, View], notes: Sequence[tuple[str, str]]
+    ) -> str:
+        messages = self._prompts.baseline(role, evidence, views, notes)
+        text = await self._ask(_Occasion(evidence, role, READOUT), "remark", messages, argument_schema(), read_argument)
+        return self._prompts.mask.reveal(text)
 
     async def _view(self, occasion: _Occasion, messages: tuple[Message, ...]) -> View:
         labels = self._prompts.mask.labels(occasion.evidence.assets)

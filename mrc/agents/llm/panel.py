@@ -41,7 +41,8 @@ class LlmPanel(Panel):
         self._upcoming: Iterator[Evidence] = iter(())
         self._days: deque[tuple[datetime.date, dict[str, Future[View]]]] = deque()
         self._latest: dict[str, Future[View]] = {}
-        self._days_read_out = self._fallbacks = 0
+        self._asked_ahead = self._coalitions.members[:-1]
+        self._days_done = self._answers = self.fallbacks = 0
 
     def look_ahead(self, days: Iterator[Evidence]) -> None:
         self._upcoming = days
@@ -60,7 +61,7 @@ class LlmPanel(Panel):
         answer = self._start(self._coalitions.names[-1], evidence, question)
         self._ask_ahead()  # while the model works
         view = answer.result()
-        self._count_fallbacks(evidence.date, [*views.values(), view])
+        self._count_fallbacks(evidence.date, [each.fallback for each in (*views.values(), view)])
         return view
 
     def close(self) -> None:
@@ -69,7 +70,7 @@ class LlmPanel(Panel):
     def calls(self) -> list[Call]:
         """In the council's order, whatever order the answers came in."""
         order = {name: place for place, name in enumerate(self._coalitions.names)}
-        return sorted(self._conversations.calls, key=lambda call: (call.date, order[call.coalition]))
+        return sorted(self._conversations.calls, key=lambda call: (call.date, order.get(call.coalition, len(order))))
 
     def usage(self) -> ModelUsage:
         calls = self.calls()
@@ -94,7 +95,8 @@ class LlmPanel(Panel):
 
     def _ask_day(self, evidence: Evidence) -> None:
         views: dict[str, Future[View]] = {}
-        for name, members in zip(self._coalitions.names[:-1], self._coalitions.members, strict=False):
+        for members in self._asked_ahead:
+            name = JOINER.join(members)
             if name in self._own_agents:
                 proposal = partial(self._own_agents[name].propose, evidence)
                 views[name] = _known(ask_for_view(proposal, name, evidence.date, self._settings.universe))
@@ -114,14 +116,15 @@ class LlmPanel(Panel):
         self._latest[coalition] = view
         return view
 
-    def _count_fallbacks(self, date: datetime.date, views: list[View]) -> None:
-        self._days_read_out += 1
-        faults = [view.fallback for view in views if view.fallback]
-        self._fallbacks += len(faults)
+    def _count_fallbacks(self, date: datetime.date, outcomes: list[str]) -> None:
+        """An outcome is why an answer was unusable, or empty."""
+        faults = [fault for fault in outcomes if fault]
+        self._days_done, self._answers = self._days_done + 1, self._answers + len(outcomes)
+        self.fallbacks += len(faults)
         rate = self._settings.llm.max_fallback_rate
-        if faults and self._fallbacks > rate * len(views) * max(self._days_read_out, _GRACE_DAYS):
+        if faults and self.fallbacks > rate * self._answers * max(1, _GRACE_DAYS / self._days_done):
             raise RunError(
-                f"Too many fallbacks: by {date}, {self._fallbacks} of {len(views) * self._days_read_out} answers were "
+                f"Too many fallbacks: by {date}, {self.fallbacks} of {self._answers} answers were "
                 f"unusable, the latest because {faults[-1]}. Use a more capable llm.model, raise llm.max_tokens if "
                 f"answers are cut off, or raise llm.max_fallback_rate (now {rate:g})."
             )

@@ -19,7 +19,7 @@ from mrc.evidence import Evidence
 from mrc.settings import Settings
 
 _SHIPPED = Path(__file__).with_name("templates")
-_ANSWER_LIMIT, _FAULT_LIMIT = 1500, 300
+_ANSWER_LIMIT, _FAULT_LIMIT, _NOTE_LIMIT = 1500, 300, 900
 
 
 class Prompts:
@@ -70,6 +70,14 @@ class Prompts:
     def readout(self, evidence: Evidence, views: Mapping[str, View], report: CreditReport) -> tuple[Message, ...]:
         variables = self._briefing.day(evidence) | self._briefing.credit(report)
         return self._messages("readout", variables | {"views": self._briefing.views(views, evidence)})
+
+    def baseline(
+        self, role: str, evidence: Evidence, views: Mapping[str, View], notes: Sequence[tuple[str, str]]
+    ) -> tuple[Message, ...]:
+        shown = [{"title": title, "text": quoted(text, _NOTE_LIMIT, self.mask.hide)} for title, text in notes]
+        variables = self._briefing.day(evidence) | {"views": self._briefing.views(views, evidence), "notes": shown}
+        system = Message("system", self._templates.render(f"baseline_{role}", {}))
+        return system, Message("user", self._templates.render("baseline", variables))
 
     def repair(self, messages: Sequence[Message], answer: str, fault: str) -> tuple[Message, ...]:
         # Some servers refuse a blank message.

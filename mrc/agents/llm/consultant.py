@@ -1,0 +1,49 @@
+"""The council's client, cache, masking and Stage 1 views, for the baselines' own roles."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from mrc.agents.agent import Agent
+from mrc.agents.llm.answers import BadAnswer
+from mrc.agents.llm.conversation import Asker
+from mrc.agents.llm.panel import LlmPanel
+from mrc.agents.view import View
+from mrc.evidence import Evidence
+from mrc.settings import Settings
+
+# A title of ours, and outside text.
+type Note = tuple[str, str]
+
+
+class Consultant(LlmPanel):
+    """Only the specialists are asked ahead. A role's unusable answer is a fallback, as in the council."""
+
+    def __init__(self, settings: Settings, own_agents: Mapping[str, Agent], asker: Asker) -> None:
+        super().__init__(settings, own_agents, asker)
+        self._asked_ahead = self._asked_ahead[self._coalitions.singles]
+        self._faults: list[str] = []
+
+    def specialists(self, evidence: Evidence) -> dict[str, View]:
+        views = {agent: self.propose(agent, evidence) for agent in self._coalitions.agents}
+        self._ask_ahead()
+        self._faults = [view.fallback for view in views.values()]
+        return views
+
+    def decision(self, role: str, evidence: Evidence, views: Mapping[str, View], notes: Sequence[Note]) -> View:
+        view = self._start(
+            f"baseline {role}", evidence, partial(self._conversations.decide, role, evidence, views, notes)
+        ).result()
+        self._faults.append(view.fallback)
+        return view
+
+    def remark(self, role: str, evidence: Evidence, views: Mapping[str, View], notes: Sequence[Note]) -> str | None:
+        try:
+            text = self._loop.start(self._conversations.remark(role, evidence, views, notes)).result()
+        except BadAnswer as fault:
+            self._faults.append(str(fault))
+            return None
+        self._faults.append("")
+        return text
+
+    def end_day(self, evidence: Evidence) -> None:
+        self._count_fallbacks(evidence.date, self._faults)

@@ -1,0 +1,172 @@
+"""The paper's main table: MRC and the baselines on the same data, caps, risk controls, engine and costs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from mrc.agents.building import describe_agents
+from mrc.backtesting.inputs import Inputs, load_inputs
+from mrc.backtesting.scheduled import trade_schedule
+from mrc.council.overlays import OVERLAYS
+from mrc.errors import MrcError
+from mrc.research.baselines.proposals import (
+    COUNCIL,
+    DRL_BASELINES,
+    Proposals,
+    consult,
+    learn,
+    obstacle,
+    proposals_path,
+    settings_for,
+)
+from mrc.research.cells import read_stored, store
+from mrc.research.statistics import welch_p
+from mrc.research.study import Row, Study, curves_plot, mean_row, row, sharpe_bars
+from mrc.research.tape import Prices
+from mrc.research.workers import Workers
+from mrc.runs.metrics import Curve, measure
+from mrc.runs.summary import STRATEGY_NAMES
+from mrc.settings import Settings, load_settings
+from mrc.trading.benchmarks import benchmark_curves
+from mrc.trading.deliberation import trace_evidence
+
+_UNCONTROLLED = {"smoothing.enabled": False, **{f"overlays.{overlay.__name__}.enabled": False for overlay in OVERLAYS}}
+
+# A contender's name, and its seed.
+type Entry = tuple[str, int]
+
+
+def baselines_study(
+    settings: Settings,
+    names: Sequence[str],
+    seeds: int,
+    fees: Sequence[float],
+    *,
+    risk_controls: bool,
+    folder: Path,
+    workers: Workers,
+) -> Study:
+    inputs = load_inputs(settings)
+    settings, days = inputs.settings, list(inputs.market_days())
+    levels = [
+        load_settings(settings, {"costs.fee_bps": fee, **({} if risk_controls else _UNCONTROLLED)}) for fee in fees
+    ]
+    evidence = [trace_evidence(day, settings.universe) for day in days]
+    prices = Prices(
+        [day.evidence.date for day in days],
+        [each.close for each in evidence],
+        [each.reused for each in evidence],
+        [day.state for day in days],
+    )
+    del days
+
+    skipped = {name: why for name in names if (why := obstacle(name, settings, on_cluster=bool(workers.scheduler)))}
+    council_seeds = seeds if settings.agents.kind == "llm" else 1
+    entries = [(COUNCIL, settings.seed + n) for n in range(council_seeds)]
+    entries += [(name, settings.seed + n) for name in names if name not in skipped for n in range(seeds)]
+    proposed, failures = _gather(entries, inputs, folder, workers)
+    targets = {entry: prices.controlled(np.array(each.portfolios), levels[0]) for entry, each in proposed.items()}
+
+    rows: list[Row] = []
+    details: list[Row] = []
+    plots = []
+    for level in levels:
+        suffix = f", {level.costs.fee_bps:g} bps" if len(levels) > 1 else ""
+        jobs = [partial(trade_schedule, prices.schedule(each, level), level) for each in targets.values()]
+        curves = dict(zip(targets, workers.results(jobs), strict=True))
+        rivals = {
+            STRATEGY_NAMES[name]: curve for name, curve in benchmark_curves(level, evidence, inputs.market).items()
+        }
+        metrics = {entry: measure(curve, rivals["Equal weight"]) for entry, curve in curves.items()}
+        details += [
+            row(name + suffix, each, seed=seed, fallbacks=proposed[name, seed].fallbacks)
+            for (name, seed), each in metrics.items()
+        ]
+        council = [each.sharpe for (name, _), each in metrics.items() if name == COUNCIL]
+        for name in (COUNCIL, *names):
+            samples = [each for (own, _), each in metrics.items() if own == name]
+            p = None if name == COUNCIL else welch_p([each.sharpe for each in samples], council)
+            rows.append(
+                mean_row(name + suffix, samples, fee_bps=level.costs.fee_bps, welch_p=p, not_run=skipped.get(name))
+            )
+        rows += [
+            row(name + suffix, measure(curve, rivals["Equal weight"]), fee_bps=level.costs.fee_bps)
+            for name, curve in rivals.items()
+        ]
+        plots.append(
+            curves_plot(
+                {name + suffix: (prices.dates, equity) for name, equity in _mean_equity(curves, rivals).items()}
+            )
+        )
+
+    findings = [
+        f"Not run: {', '.join(name for name in skipped if skipped[name] == why)}, as {why}."
+        for why in dict.fromkeys(skipped.values())
+    ]
+    if fallbacks := sum(each.fallbacks for each in proposed.values()):
+        findings.append(f"{fallbacks:,} answers were fallbacks; seeds.csv has them by run.")
+    findings.append("The baselines are small adaptations of those systems, not the originals.")
+    columns = {"runs": ("Seeds", "d"), "welch_p": ("Welch p", ".3f")}
+    return Study(
+        "Baselines",
+        _context(settings, fees, risk_controls),
+        rows,
+        findings,
+        [sharpe_bars(rows), *plots],
+        columns,
+        {"seeds.csv": details},
+        failures,
+    )
+
+
+def _gather(
+    entries: Sequence[Entry], inputs: Inputs, folder: Path, workers: Workers
+) -> tuple[dict[Entry, Proposals], list[str]]:
+    """All seeds see one market. The council goes first, so the LLM baselines find its Stage 1 views in the cache."""
+    settings = {entry: settings_for(entry[0], inputs.settings, entry[1]) for entry in entries}
+    paths = {
+        entry: proposals_path(folder, entry[0], replace(inputs, settings=each)) for entry, each in settings.items()
+    }
+    found = {entry: stored for entry, path in paths.items() if (stored := read_stored(path, Proposals))}
+    failures = []
+
+    def keep(entry: Entry, outcome: Proposals | MrcError) -> None:
+        if isinstance(outcome, MrcError):
+            failures.append(f"{entry[0]}, seed {entry[1]}: {outcome}")
+        else:
+            found[entry] = outcome
+            store(paths[entry], outcome)
+
+    learning = [entry for entry in entries if entry not in found and entry[0] in DRL_BASELINES]
+    asking, calls, cost = [entry for entry in entries if entry not in found and entry not in learning], 0, 0.0
+    for done, entry in enumerate(asking):
+        workers.progress(done, len(asking))
+        outcome, made, spent = consult(entry[0], settings[entry].after_spending(calls, cost), inputs.market)
+        calls, cost = calls + made, cost + spent
+        keep(entry, outcome)
+    for at, outcome in workers.outcomes(
+        [partial(learn, entry[0], settings[entry], inputs.market) for entry in learning]
+    ):
+        keep(learning[at], outcome)
+    return {entry: found[entry] for entry in entries if entry in found}, failures
+
+
+def _mean_equity(curves: dict[Entry, Curve], rivals: dict[str, Curve]) -> dict[str, np.ndarray]:
+    names = dict.fromkeys(name for name, _ in curves)
+    means = {
+        name: np.mean([curve.equity for (own, _), curve in curves.items() if own == name], axis=0) for name in names
+    }
+    return means | {name: curve.equity for name, curve in rivals.items()}
+
+
+def _context(settings: Settings, fees: Sequence[float], risk_controls: bool) -> list[str]:
+    market = "a SIMULATED market" if settings.simulated else "real prices"
+    costs = f"{' and '.join(f'{fee:g}' for fee in fees)} bps of fee and {settings.costs.slippage_bps:g} of slippage"
+    return [
+        f"{settings.start} to {settings.end}, on {market}, at {costs}.",
+        f"MRC's views: {describe_agents(settings)}.",
+        f"Smoothing and overlays are {'on' if risk_controls else 'off'} for all.",
+    ]

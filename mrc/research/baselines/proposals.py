@@ -1,0 +1,74 @@
+"""Each contender's daily portfolios, before caps and risk controls. They do not depend on costs, so they are kept."""
+
+from contextlib import closing
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+from pkgutil import resolve_name
+
+from msgspec import Struct
+
+from mrc.agents.building import build_consultant, build_panel
+from mrc.backtesting.direct import decide_directly
+from mrc.backtesting.inputs import Inputs
+from mrc.data.market import MarketData
+from mrc.data.replay import market_days
+from mrc.errors import MrcError
+from mrc.research.baselines.allocator import propose_all
+from mrc.research.baselines.llm import LLM_BASELINES
+from mrc.research.cells import cell_path
+from mrc.settings import Settings, load_settings
+
+COUNCIL = "MRC"
+DRL_BASELINES = ("a2c", "ppo", "dqn", "mappo", "maddpg")
+BASELINES = (*LLM_BASELINES, *DRL_BASELINES)
+
+
+class Proposals(Struct, frozen=True):
+    portfolios: list[list[float]]
+    fallbacks: int = 0
+
+
+def obstacle(name: str, settings: Settings, *, on_cluster: bool) -> str | None:
+    """Why a baseline cannot be run, if it cannot."""
+    if name in LLM_BASELINES and not (settings.llm.model or settings.llm.models):
+        return "no model is configured; set llm.model and llm.base_url, or use -c ollama"
+    if name in DRL_BASELINES and not on_cluster and find_spec("stable_baselines3") is None:
+        return "it needs an extra; in the project's folder: pip install '.[drl]'"
+    return None
+
+
+def settings_for(name: str, settings: Settings, seed: int) -> Settings:
+    llm = {"agents.kind": "llm", "agents.path": None} if name in LLM_BASELINES else {}
+    return load_settings(settings, {"seed": seed, **llm})
+
+
+def proposals_path(folder: Path, name: str, inputs: Inputs) -> Path:
+    neutral = {key: getattr(Settings(), key) for key in ("costs", "execution", "capital")}
+    return cell_path(folder, replace(inputs, settings=load_settings(inputs.settings, neutral)), name)
+
+
+def learn(name: str, settings: Settings, market: MarketData) -> Proposals:
+    learner = resolve_name("mrc.research.baselines.drl:build_learner")(name, settings.universe, settings.seed)
+    return Proposals(propose_all(learner, market_days(market, settings.universe, settings, *settings.window)).tolist())
+
+
+def consult(name: str, settings: Settings, market: MarketData) -> tuple[Proposals | MrcError, int, float]:
+    """MRC or an LLM baseline, with the calls and USD that it spent even if it failed."""
+    consultant = None if name == COUNCIL else build_consultant(settings)
+    inputs = Inputs(settings, market, consultant or build_panel(settings), [])
+    inputs.panel.look_ahead(day.evidence for day in inputs.market_days())
+    outcome: Proposals | MrcError
+    try:
+        with closing(inputs.panel):
+            if consultant is None:
+                decisions = list(decide_directly(inputs))
+                fallbacks = sum(bool(view.fallback) for each in decisions for view in each.views.values())
+                outcome = Proposals([list(each.blend.council.values()) for each in decisions], fallbacks)
+            else:
+                portfolios = propose_all(LLM_BASELINES[name](consultant, settings.universe), inputs.market_days())
+                outcome = Proposals(portfolios.tolist(), consultant.fallbacks)
+    except MrcError as error:
+        outcome = error
+    usage = inputs.panel.usage()
+    return (outcome, usage.requests_sent, usage.spent_usd) if usage else (outcome, 0, 0.0)

@@ -1,0 +1,163 @@
+"""The LLM baselines against the loopback model server, and the table."""
+
+import json
+import re
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from mrc.backtesting.inputs import load_inputs
+from mrc.research.baselines import proposals
+from mrc.research.baselines.llm import LLM_BASELINES
+from mrc.settings import load_settings
+from tests.research.conftest import SMALL
+from tests.standins.model_server import ModelServer, default_answer
+from tests.support import OVERLAYS, backtest
+
+DAYS = 12
+ROLES = {
+    "manager": "you alone decide",
+    "belief": "one short belief",
+    "bull": "case for taking risk",
+    "bear": "case for caution",
+    "risk": "the last word",
+    "rememberer": "three layers",
+    "summary": "long-term memory",
+    "forecaster": "what you expect",
+    "reflection": "the result is in",
+    "facts": "facts alone",
+    "opinions": "feel and expect",
+}
+SPECIALISTS = {"market", "onchain", "macro"}
+
+
+def llm_settings(server, tmp_path):
+    models = {name: name for name in SPECIALISTS}
+    llm = {
+        "base_url": server.url,
+        "model": "m",
+        "models": models,
+        "cache_dir": str(tmp_path / "cache"),
+        "charts": False,
+    }
+    return SMALL | {"end": f"2022-01-{DAYS}", "agents.kind": "llm", "llm": llm}
+
+
+@pytest.fixture
+def converse(tmp_path):
+    """Each answer is signed with its role and a letter for its turn. `heard[role][turn]` has the signatures shown."""
+
+    def run(name, spoil=None):
+        turns, heard, prompts = Counter(), {}, {}
+
+        def respond(body):
+            system, user = (message["content"] for message in body["messages"][:2])
+            role = next((role for role, words in ROLES.items() if words in system), body["model"])
+            if role == spoil:
+                return "no"
+            answer, signature = (
+                json.loads(default_answer(body)),
+                f"~{role}~" if role in SPECIALISTS else f"~{role} {'abcdefghijkl'[turns[role]]}~",
+            )
+            turns[role] += 1
+            heard.setdefault(role, []).append(set(re.findall(r"~([a-z ]+)~", user)))
+            prompts.setdefault(role, []).append(user)
+            if role in ("facts", "opinions", "rememberer"):
+                answer["weights"] = {"cash": 1} if role == "opinions" else {"A01": 1}
+            return json.dumps(answer | {"argument" if "argument" in answer else "rationale": signature})
+
+        with ModelServer(respond=respond) as server:
+            inputs = load_inputs(load_settings(None, llm_settings(server, tmp_path) | {"llm.max_fallback_rate": 1}))
+            outcome, calls, _ = proposals.consult(name, inputs.settings, inputs.market)
+        assert calls == len(server.requests)
+        assert not re.search("BTC|ETH|2022", json.dumps([body["messages"] for body in server.requests]))
+        run.outcome, run.prompts, run.inputs = outcome, prompts, inputs
+        return {role: each for role, each in heard.items() if role not in SPECIALISTS}
+
+    return run
+
+
+def counts(heard):
+    return {role: len(turns) for role, turns in heard.items()}
+
+
+def test_fincon_keeps_its_last_ten_beliefs(converse):
+    heard = converse("fincon")
+    assert counts(heard) == {"manager": DAYS, "belief": DAYS - 1}
+    assert heard["belief"][1] == {"belief a", "manager b"}
+    assert heard["manager"][-1] == SPECIALISTS | {f"belief {turn}" for turn in "bcdefghijk"}
+
+
+def test_tradingagents_argue_in_turn_and_remember_nothing(converse):
+    heard = converse("tradingagents")
+    assert counts(heard) == dict.fromkeys(["bull", "bear", "risk"], DAYS)
+    assert [heard[role][2] - SPECIALISTS for role in ("bull", "bear", "risk")] == [
+        set(),
+        {"bull c"},
+        {"bull c", "bear c"},
+    ]
+
+
+def test_finmem_has_five_decisions_with_their_own_results_and_a_summary(converse):
+    heard = converse("finmem")
+    assert counts(heard) == {"rememberer": DAYS, "summary": 2}
+    assert heard["summary"][1] == {"summary a", *(f"rememberer {turn}" for turn in "fghij")}
+    assert heard["rememberer"][-1] == SPECIALISTS | {"summary b", *(f"rememberer {turn}" for turn in "ghijk")}
+    second_day = list(converse.inputs.market_days())[1]
+    earned = np.array(converse.outcome.portfolios[0][:-1]) @ second_day.state.returns
+    assert f"Earned {earned:+.2%}" in converse.prompts["rememberer"][1]
+
+
+def test_cryptotrade_remembers_one_day(converse):
+    heard = converse("cryptotrade")
+    assert counts(heard) == {"forecaster": DAYS, "reflection": DAYS - 1}
+    assert (heard["reflection"][4], heard["forecaster"][5]) == ({"forecaster e"}, SPECIALISTS | {"reflection e"})
+
+
+def test_fsreason_keeps_facts_and_opinions_apart_and_averages_them(converse):
+    heard = converse("fsreason")
+    assert heard == {"facts": [{"market", "onchain"}] * DAYS, "opinions": [{"macro"}] * DAYS}
+    assert sorted(converse.outcome.portfolios[-1]) == [0, 0, 0, 0, 0.5, 0.5]
+
+
+def test_a_role_that_fails_is_a_counted_fallback(converse):
+    assert counts(converse("tradingagents", spoil="bull")) == {"bear": DAYS, "risk": DAYS}
+    assert converse.outcome.fallbacks == DAYS
+
+
+def test_the_table_shares_stage_one_the_budget_and_its_proposals(study, tmp_path, open_page):
+    with ModelServer() as server:
+        settings = llm_settings(server, tmp_path) | {"end": "2022-01-03"}
+        flags = [
+            "baselines",
+            *(f"--set={key}={json.dumps(value)}" for key, value in settings.items()),
+            "--only",
+            "fsreason",
+            "--seeds",
+            "2",
+        ]
+        assert (study(*flags, "--set=llm.max_calls=45").status, len(server.requests)) == (1, 45)
+        done = study(*flags)
+        assert len(server.requests) == 2 * 3 * (7 + 2)
+        free = study(*flags, "--fees", "0", "--set=llm.cache_dir=" + str(tmp_path / "cache"), "--set=llm.offline=true")
+    assert list(done.rows) == ["MRC", "fsreason", "Equal weight", "BTC", "ETH"]
+    assert (done.rows["fsreason"]["runs"], done.rows["fsreason"]["sharpe_std"] > 0) == (2, True)
+    assert free.rows["fsreason"]["cumulative_return_pct"] > done.rows["fsreason"]["cumulative_return_pct"]
+    assert "fsreason" in open_page(done.folder / "report.html").inner_text("#results")
+
+
+def test_what_cannot_run_is_listed_with_the_reason_and_mrc_is_its_backtest(study, tmp_path, monkeypatch):
+    monkeypatch.setattr(proposals, "find_spec", lambda name: None)
+    done = study(
+        "baselines", *(f"--set={key}={json.dumps(value)}" for key, value in SMALL.items()), "--no-risk-controls"
+    )
+    assert done.status == 0
+    assert all("no model is configured" in done.rows[name]["not_run"] for name in LLM_BASELINES)
+    assert all("[drl]" in done.rows[name]["not_run"] for name in proposals.DRL_BASELINES)
+    off = {"smoothing.enabled": False, **{f"overlays.{name}.enabled": False for name in OVERLAYS}}
+    expected = backtest(tmp_path / "run", SMALL | off).summary["strategies"]
+    assert [done.rows[name]["sharpe"] for name in ("MRC", "BTC")] == pytest.approx(
+        [expected[name]["sharpe"] for name in ("mrc", "btc")]
+    )
+    assert "Choose from: fincon" in study("baselines", "--only", "gpt", out="wrong").err
