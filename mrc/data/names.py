@@ -2,6 +2,7 @@
 
 import re
 
+from mrc.coins import COINS
 from mrc.data.market import QUOTE
 
 ASSET = re.compile(r"[A-Z0-9]{1,20}")
@@ -11,26 +12,6 @@ _PER_ASSET = ("onchain", "funding", "posts", "polymarket")
 _PAIR = re.compile(rf"([A-Z0-9]+?)(?:[-_/]?{QUOTE}|[-_/]USD)")
 _OTHER_PAIR = re.compile(r"[A-Z0-9]{2,}(?:BTC|ETH|BNB|EUR|TRY|USDC?)")
 
-COINS = {
-    "ADA": "cardano",
-    "AVAX": "avalanche",
-    "BCH": "bitcoin cash",
-    "BNB": "binance coin",
-    "BTC": "bitcoin",
-    "DOGE": "dogecoin",
-    "DOT": "polkadot",
-    "ETC": "ethereum classic",
-    "ETH": "ethereum|ether",
-    "LINK": "chainlink",
-    "LTC": "litecoin",
-    "PAXG": "pax gold",
-    "SOL": "solana",
-    "TRX": "tron",
-    "XLM": "stellar",
-    "XMR": "monero",
-    "XRP": "ripple",
-    "ZEC": "zcash",
-}
 _BY_NAME = {name: asset for asset, names in COINS.items() for name in names.split("|")}
 # Longest first, so that Bitcoin Cash is not Bitcoin. Tickers count only in capitals, as "link" and "dot" are words.
 _MENTION = re.compile(rf"\b(?:(?i:{'|'.join(sorted(_BY_NAME, key=len, reverse=True))})|{'|'.join(COINS)})\b", re.ASCII)

@@ -4,34 +4,20 @@ import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+from mrc.coins import COINS
+
 _COIN, _DATE, _LEVEL = "[coin]", "[date]", "[level]"
 
-_NAMES = {
-    "ADA": "cardano",
-    "AVAX": "avalanche",
-    "BCH": "bitcoin cash",
-    "BNB": "binance coin",
-    "BTC": "bitcoin",
-    "DOGE": "dogecoin",
-    "DOT": "polkadot",
-    "ETC": "ethereum classic",
-    "ETH": "ethereum|ether",
+# Hiding a word needlessly costs little, so the mask knows more names than the importer dares to.
+_NAMES = COINS | {
     "FTT": "ftx token|ftx",
-    "LINK": "chainlink",
-    "LTC": "litecoin",
     "LUNA": "terra",
     "MATIC": "polygon",
     "PAXG": "pax gold|paxos gold",
     "SHIB": "shiba inu|shiba",
-    "SOL": "solana",
-    "TRX": "tron",
     "UNI": "uniswap",
     "USDC": "usd coin",
     "USDT": "tether",
-    "XLM": "stellar",
-    "XMR": "monero",
-    "XRP": "ripple",
-    "ZEC": "zcash",
 }
 # These tickers, and those of one or two letters, count only in capitals.
 _WORDS = re.compile(r"LINK|DOT|ETC|NEAR|ONE|SAND|FLOW|GAS|HIGH|HOT|KEY|MOVE|BAND|ALPHA|FOR|NOT|THE|WIN|.{1,2}|\d+")

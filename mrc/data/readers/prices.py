@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from mrc.coins import COINS
 from mrc.data.checks import bar_fault
 from mrc.data.market import Bars, Floats, Integers
-from mrc.data.names import COINS, asset_of_symbol
+from mrc.data.names import asset_of_symbol
 from mrc.data.readers import dates
 from mrc.data.readers.intraday import whole_days
 from mrc.data.readers.numbers import numbers, numbers_within

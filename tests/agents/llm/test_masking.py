@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mrc.agents.llm.masking import Mask
-from mrc.data.names import COINS
+from mrc.coins import COINS
 from mrc.settings.tree import PAPER_UNIVERSE
 
 MASK = Mask(PAPER_UNIVERSE, 0)

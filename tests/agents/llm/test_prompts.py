@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from mrc.agents.llm.prompts import Prompts
 from mrc.agents.panel import CreditReport
 from mrc.agents.view import View
+from mrc.coins import COINS
 from mrc.council.coalitions import Coalitions
 from mrc.data.catalog import Catalog
-from mrc.data.names import COINS
 from mrc.data.replay import market_days
 from mrc.data.simulated import simulate_market
 from mrc.days import day_number
