@@ -1,6 +1,7 @@
 """The `mrc` command. Modules here parse, call and print; they import heavy code only when it runs."""
 
 import gc
+import io
 import sys
 
 import typer
@@ -29,6 +30,8 @@ app.add_typer(data.app, name="data")
 def main(arguments: list[str] | None = None) -> None:
     # A run keeps many small records that form no cycles; the default threshold rescans them over and over.
     gc.set_threshold(100_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal without α or ± must not end a study
     try:
         app(args=arguments, prog_name="mrc")
     except MrcError as error:

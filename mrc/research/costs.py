@@ -35,6 +35,9 @@ def read_schedules(path: Path) -> dict[str, Costs]:
     try:
         if not tree:
             raise SettingsError("it is empty.")
+        for name, costs in tree.items():
+            if not isinstance(costs, dict) or "fee_bps" not in costs:
+                raise SettingsError(f"{name!r} has no fee_bps.")
         return {str(name): load_settings(None, {"costs": costs}).costs for name, costs in tree.items()}
     except (SettingsError, msgspec.ValidationError) as error:
         raise SettingsError(f"{path}: {error} Write lines like `my venue: {{fee_bps: 8, slippage_bps: 2}}`.") from None

@@ -1,6 +1,9 @@
 import json
+import os
 import re
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -98,3 +101,15 @@ def test_burn_in_leaves_out_the_first_days(run, study):
 def test_bad_flags_are_refused(run, study, flags, words):
     done = study("costs", run.folder, *flags)
     assert (done.status, words in done.err, done.folder.exists()) == (2, True, False)
+
+
+def test_a_schedule_without_a_fee_is_refused(run, study, tmp_path):
+    (tmp_path / "fees.yaml").write_text("mine: {slippage_bps: 2}")
+    done = study("costs", run.folder, "--schedules", tmp_path / "fees.yaml")
+    assert (done.status, "'mine' has no fee_bps" in done.err) == (2, True)
+
+
+def test_a_terminal_without_unicode_still_gets_its_table(run, tmp_path):
+    command = [sys.executable, "-m", "mrc", "study", "burn-in", run.folder, "--days", "9", "--out", tmp_path / "out"]
+    printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert b"after 9 days" in printed
