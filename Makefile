@@ -26,14 +26,11 @@ test-drl: venv-drl
 	$(BIN)/mypy --strict mrc/research/baselines/drl/*.py
 	$(BIN)/python -m pytest -n 2 tests/drl/check_learners.py
 
-# The two grep lines cover what import-linter cannot see: these packages under their installed names.
 lint: venv-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
-	! grep -rnE --include='*.py' '^ *(from|import) (mrc|\.+)(\.?| import .*)actors' strategies
-	! grep -rnE --include='*.py' '^ *(from|import) (mrc|\.+)(\.?| import .*)strategies' actors
 
 bench: venv
 	$(BIN)/python -m benchmarks

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from mrc.api import Run, load_run, run_backtest
     from mrc.backtesting.engine import add_council
     from mrc.settings import Settings, load_settings
-    from mrc.trading.costs import BasisPointFee, BasisPointSlippage
+    from mrc.trading.engine.costs import BasisPointFee, BasisPointSlippage
 
 __all__ = [
     "BasisPointFee",
@@ -28,8 +28,8 @@ __all__ = [
 
 # Imported on first use, so that a command that needs no engine does not load one.
 _HOMES = {
-    "BasisPointFee": "mrc.trading.costs",
-    "BasisPointSlippage": "mrc.trading.costs",
+    "BasisPointFee": "mrc.trading.engine.costs",
+    "BasisPointSlippage": "mrc.trading.engine.costs",
     "Run": "mrc.api",
     "Settings": "mrc.settings",
     "add_council": "mrc.backtesting.engine",

@@ -7,7 +7,7 @@ from mrc.agents.asking import ask_for_view
 from mrc.agents.view import View
 from mrc.backtesting.inputs import Inputs
 from mrc.runs.records import Decision
-from mrc.trading.deliberation import Deliberation
+from mrc.trading.decision.deliberation import Deliberation
 
 
 def decide_directly(inputs: Inputs) -> Iterator[Decision]:

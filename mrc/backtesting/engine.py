@@ -17,12 +17,12 @@ from mrc.errors import RunError
 from mrc.runs.records import Decision
 from mrc.settings import Settings
 from mrc.trading.assembly import assemble
-from mrc.trading.config import CouncilConfig
-from mrc.trading.costs import BasisPointFee, BasisPointSlippage
-from mrc.trading.desk import AccountDesk
-from mrc.trading.feed import build_feed, build_instrument
-from mrc.trading.instruments import QUOTE_CURRENCY, VENUE
-from mrc.trading.supervision import Supervisor
+from mrc.trading.engine.config import CouncilConfig
+from mrc.trading.engine.costs import BasisPointFee, BasisPointSlippage
+from mrc.trading.engine.feed import build_feed, build_instrument
+from mrc.trading.engine.instruments import QUOTE_CURRENCY, VENUE
+from mrc.trading.engine.supervision import Supervisor
+from mrc.trading.execution.executor import AccountDesk
 
 
 class CouncilHandle:

@@ -14,13 +14,13 @@ from mrc.agents.recorded import RecordedPanel
 from mrc.council.parameters import PAPER_ANCHORS, PAPER_BASKET
 from mrc.data.catalog import Catalog
 from mrc.data.market import MarketData
-from mrc.data.perception import SIGNAL_DAYS, MarketDay, bar_days, watched_assets
-from mrc.data.replay import market_days
+from mrc.data.perception.market_day import SIGNAL_DAYS, MarketDay, bar_days, watched_assets
+from mrc.data.perception.replay import market_days
 from mrc.data.simulated import simulate_market
 from mrc.days import day_number, to_date
 from mrc.errors import DataError, SettingsError
 from mrc.settings import Settings, load_settings
-from mrc.trading.benchmarks import HELD_BENCHMARKS
+from mrc.trading.accounting.benchmarks import HELD_BENCHMARKS
 
 if TYPE_CHECKING:
     from mrc.agents.llm.conversation import Asker

@@ -11,7 +11,7 @@ from mrc.runs.folder import check_destination, new_folder, staged, write_run
 from mrc.runs.notices import model_notices
 from mrc.runs.summary import Summary, account_curve, summarise
 from mrc.settings import Settings
-from mrc.trading.benchmarks import HELD_BENCHMARKS, benchmark_curves
+from mrc.trading.accounting.benchmarks import HELD_BENCHMARKS, benchmark_curves
 
 
 def write_backtest(

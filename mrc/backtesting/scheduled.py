@@ -12,8 +12,8 @@ from mrc.runs.metrics import Curve
 from mrc.runs.records import ExecutionTrace
 from mrc.runs.summary import execution_curve
 from mrc.settings import Settings
-from mrc.trading.config import ScheduleConfig, ScheduledDay
-from mrc.trading.supervision import Supervisor
+from mrc.trading.engine.config import ScheduleConfig, ScheduledDay
+from mrc.trading.engine.supervision import Supervisor
 
 
 def trade_schedule(days: Sequence[ScheduledDay], settings: Settings) -> Curve:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from mrc.cli.common import CatalogOption, ConfigOption, SetOption, progress_bar, read_settings, say
+from mrc.cli.common import CatalogOption, ConfigOption, SetOption, echo, progress_bar, read_settings
 from mrc.errors import RunError
 
 
@@ -23,17 +23,17 @@ def audit(
     for trial in result.trials:
         scope = f"{trial.scrambled:,} rows after {trial.day} scrambled"
         if trial.changed:
-            say(
+            echo(
                 f"LEAK  {scope}: " + ", ".join(f"{layer} changed on {day}" for layer, day in trial.changed.items()),
                 "red",
             )
         else:
-            say(
+            echo(
                 f"ok    {scope}: the evidence, {trial.prompts:,} prompts, views and targets "
                 f"of {trial.decisions:,} days are unchanged"
             )
     for read in result.outside_reads[:10]:
-        say(f"OUTSIDE  {read}", "red")
+        echo(f"OUTSIDE  {read}", "red")
     if not result.repeatable:
         raise RunError("Two runs on the same data differ, so nothing can be shown. Seed your agents, and audit again.")
     if result.outside_reads:
@@ -45,6 +45,6 @@ def audit(
         raise RunError(
             "The audit failed: a decision depends on data published after it. Start from the first layer named."
         )
-    say("The audit passed: no decision used later data. No model was called.", "green")
+    echo("The audit passed: no decision used later data. No model was called.", "green")
     if settings.agents.kind == "recorded":
-        say("Recorded views are taken as given: audit the run that made them too.", "yellow")
+        echo("Recorded views are taken as given: audit the run that made them too.", "yellow")

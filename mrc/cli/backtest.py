@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mrc.cli.common import CatalogOption, ConfigOption, OutOption, SetOption, progress_bar, read_settings, say
+from mrc.cli.common import CatalogOption, ConfigOption, OutOption, SetOption, echo, progress_bar, read_settings
 from mrc.settings import Settings, load_settings
 
 
@@ -30,7 +30,7 @@ def backtest(
 def demo(config: ConfigOption = None, assignments: SetOption = None, out: OutOption = None) -> None:
     """Backtest on a seeded, simulated market. Needs no data, network or key."""
     _run(load_settings(read_settings(config, assignments), {"simulated": True}), out)
-    say("\nFor real data: mrc data fetch (or mrc data import PATH), then mrc backtest -c rules")
+    echo("\nFor real data: mrc data fetch (or mrc data import PATH), then mrc backtest -c rules")
 
 
 def _estimate(settings: Settings) -> None:
@@ -38,7 +38,7 @@ def _estimate(settings: Settings) -> None:
     from mrc.cli.results import print_estimate
 
     if settings.agents.kind != "llm":
-        say(f"With agents.kind={settings.agents.kind} a backtest makes 0 model calls, and costs nothing.")
+        echo(f"With agents.kind={settings.agents.kind} a backtest makes 0 model calls, and costs nothing.")
         return
     with progress_bar("Estimating") as progress:
         estimate = estimate_backtest(settings, progress)
@@ -52,5 +52,5 @@ def _run(settings: Settings, out: Path | None, *, report: bool = True) -> None:
     with progress_bar("Deciding") as progress:
         folder, summary = write_backtest(settings, out, progress, report=report)
     print_summary(summary, settings)
-    say(f"\nRun folder: {folder}")
-    say(f"See why: {f'open {folder}/report.html, or ' * report}mrc explain {folder} {summary.end}")
+    echo(f"\nRun folder: {folder}")
+    echo(f"See why: {f'open {folder}/report.html, or ' * report}mrc explain {folder} {summary.end}")

@@ -37,7 +37,7 @@ console = Console(markup=False, highlight=False, emoji=False)
 error_console = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 
-def say(text: str = "", style: str | None = None) -> None:
+def echo(text: str = "", style: str | None = None) -> None:
     console.print(printable(text), style=style, soft_wrap=True)
 
 

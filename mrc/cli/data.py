@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from mrc.cli.common import CatalogOption, ConfigOption, SetOption, progress_bar, read_settings, say, warn
+from mrc.cli.common import CatalogOption, ConfigOption, SetOption, echo, progress_bar, read_settings, warn
 from mrc.settings import Settings, load_settings
 from mrc.settings.providers import PROVIDERS
 
@@ -41,15 +41,15 @@ def import_files(
 ) -> None:
     """Add prices and signals to the catalog. Files are recognised by their content."""
     from mrc.cli.data_output import count, print_update
-    from mrc.data.flags import import_hints
-    from mrc.data.importing import import_paths
+    from mrc.data.readers.flags import import_hints
+    from mrc.data.readers.importing import import_paths
 
     store = _open(read_settings(config, assignments, catalog))
     hints = import_hints(
         asset=asset, date_order=date_order, decimal=decimal, timezone=timezone, encoding=encoding, agent=agent, lag=lag
     )
     report = import_paths(store, paths, hints)
-    say(f"Imported {count(report.files, 'file')} into {store.path}.")
+    echo(f"Imported {count(report.files, 'file')} into {store.path}.")
     print_update(store, report.update, report.notes)
 
 
@@ -63,8 +63,8 @@ def fetch(
 ) -> None:
     """Download what the catalog lacks of the universe's prices and of all signals."""
     from mrc.cli.data_output import print_update
-    from mrc.data import fetching
-    from mrc.data.importing import current_day
+    from mrc.data.providers import fetching
+    from mrc.data.readers.importing import current_day
 
     settings = read_settings(config, assignments, catalog)
     if only is not None:
@@ -90,12 +90,12 @@ def fetch(
 def status(config: ConfigOption = None, assignments: SetOption = None, catalog: CatalogOption = None) -> None:
     """Show each series' dates, gaps and age, and what each agent lacks."""
     from mrc.cli.data_output import count, print_status
-    from mrc.data.importing import current_day
+    from mrc.data.readers.importing import current_day
     from mrc.data.status import catalog_status
 
     settings = read_settings(config, assignments, catalog)
     found = catalog_status(_open(settings))
-    say(f"Catalog {settings.catalog}: {count(len(found.assets), 'asset')}, {count(len(found.signals), 'signal')}.")
+    echo(f"Catalog {settings.catalog}: {count(len(found.assets), 'asset')}, {count(len(found.signals), 'signal')}.")
     print_status(found, settings.universe, current_day())
 
 
@@ -111,7 +111,7 @@ def export(
     from mrc.data.export import export_bars
 
     store = _open(read_settings(config, assignments, catalog))
-    say(f"Wrote {count(len(export_bars(store, out)), 'file')} to {out}.")
+    echo(f"Wrote {count(len(export_bars(store, out)), 'file')} to {out}.")
 
 
 def _open(settings: Settings) -> "Catalog":

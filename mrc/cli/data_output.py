@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from mrc.cli.common import say
+from mrc.cli.common import echo
 from mrc.data.catalog import Catalog, UpdateReport
 from mrc.data.market import MarketData
-from mrc.data.merging import Changes
 from mrc.data.status import AssetStatus, Status, describe
+from mrc.data.storage.merging import Changes
 from mrc.days import to_date
 
 _MOST_LISTED = 8
@@ -18,7 +18,7 @@ def print_update(catalog: Catalog, update: UpdateReport, notes: Sequence[str]) -
     if update.bars:
         _print_gaps(describe(MarketData(catalog.load(update.bars).bars)).assets, _MOST_LISTED)
     for note in notes:
-        say(note)
+        echo(note)
 
 
 def print_status(found: Status, universe: Sequence[str], today: int) -> None:
@@ -45,12 +45,12 @@ def print_status(found: Status, universe: Sequence[str], today: int) -> None:
             for s in found.signals
         ],
     )
-    say()
+    echo()
     for agent, lacking in found.shortfalls(universe).items():
         if lacking:
-            say(f"The {agent} agent is short of: {', '.join(lacking)}.", "yellow")
+            echo(f"The {agent} agent is short of: {', '.join(lacking)}.", "yellow")
         else:
-            say(f"The {agent} agent has all its inputs at the last bar.")
+            echo(f"The {agent} agent has all its inputs at the last bar.")
 
 
 def _print_changes(update: UpdateReport) -> None:
@@ -64,13 +64,13 @@ def _print_changes(update: UpdateReport) -> None:
         ("data", "series", "rows added", "changed", "unchanged"),
         [(name, len(families[name]), sums.added, sums.changed, sums.unchanged) for name, sums in totals.items()],
     )
-    say()
+    echo()
     series: dict[str, Changes] = {**update.bars, **update.signals}
     if changed := [f"{name} ({changes.changed:,})" for name, changes in series.items() if changes.changed]:
         more = f" and {len(changed) - _MOST_LISTED:,} more" if len(changed) > _MOST_LISTED else ""
-        say(f"New values replaced stored ones in {', '.join(changed[:_MOST_LISTED])}{more}.")
+        echo(f"New values replaced stored ones in {', '.join(changed[:_MOST_LISTED])}{more}.")
     if update.total.removed:
-        say(
+        echo(
             f"Removed {count(update.total.removed, 'stored post')}: new posts replace all those of the same time. "
             "To keep several sources, import their files in one command.",
             style="yellow",
@@ -85,11 +85,11 @@ def _print_gaps(assets: Sequence[AssetStatus], most: int | None) -> None:
         span = f"{asset} lacks {count(gap.days, 'day')}, {to_date(gap.first)} to {to_date(gap.last)}"
         if gap.symbol_reused:
             move = f"×{gap.price_ratio:,.0f}" if gap.price_ratio > 1 else f"÷{1 / gap.price_ratio:,.0f}"
-            say(f"Reused symbol: {span}, and returns at {move} the price: another coin or unit.", style="yellow")
+            echo(f"Reused symbol: {span}, and returns at {move} the price: another coin or unit.", style="yellow")
         else:
-            say(f"Gap: {span}.")
+            echo(f"Gap: {span}.")
     if most is not None and len(plain) > most:
-        say(f"`mrc data status` lists {count(len(plain) - most, 'more gap')}.")
+        echo(f"`mrc data status` lists {count(len(plain) - most, 'more gap')}.")
 
 
 def _print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
@@ -102,9 +102,9 @@ def _print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Non
         for column, cell in enumerate(rows[0])
     ]
     lines = ["  ".join(map(format, row, formats)).rstrip() for row in texts]
-    say()
-    say(lines[0], style="bold")
-    say("\n".join(lines[1:]))
+    echo()
+    echo(lines[0], style="bold")
+    echo("\n".join(lines[1:]))
 
 
 def count(number: int, noun: str) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mrc.cli.common import DateArgument, RunArgument, say
+from mrc.cli.common import DateArgument, RunArgument, echo
 
 
 def explain(
@@ -41,4 +41,4 @@ def report(
     from mrc.report.stored import read_run
 
     write_report(read_run(run), (out or run) / REPORT)
-    say(f"Wrote {(out or run) / REPORT}")
+    echo(f"Wrote {(out or run) / REPORT}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from mrc.cli.common import console, say
+from mrc.cli.common import console, echo
 from mrc.cli.results import figures_table
 from mrc.report.attribution import STEP_WORDS, held_weights, portfolios, source_words
 from mrc.report.explanation import Explanation
@@ -18,7 +18,7 @@ def print_explanation(day: Explanation, summary: Summary) -> None:
     decision = day.decision
     names = [day.asset] if day.asset else list(decision.target)
     console.print(printable(" ".join(day.sentences)))
-    say(f"({'SIMULATED market; ' * summary.simulated}{summary.agents})", "dim")
+    echo(f"({'SIMULATED market; ' * summary.simulated}{summary.agents})", "dim")
     if day.asset:
         _waterfall(day, day.asset)
     for layer in (_evidence, _views, _credit, _blend, _risk, _orders):
@@ -27,7 +27,7 @@ def print_explanation(day: Explanation, summary: Summary) -> None:
 
 def _table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """A last column without a title holds words or bars."""
-    say(f"\n{title}", "bold")
+    echo(f"\n{title}", "bold")
     table = figures_table(*header)
     table.show_edge = False
     table.columns[-1].justify = "right" if header[-1] else "left"
@@ -67,15 +67,15 @@ def _evidence(decision: Decision, names: list[str]) -> None:
 
 
 def _views(decision: Decision, names: list[str]) -> None:
-    say("\n2. Views", "bold")
+    echo("\n2. Views", "bold")
     for (coalition, view), row in zip(decision.views.items(), portfolios(decision).tolist(), strict=True):
         weights = {name: weight for name, weight in zip(decision.target, row, strict=True) if name in names}
         largest = sorted(weights, key=lambda name: (name != "cash", -weights[name]))[: _LISTED + 1]
-        say(f"{coalition} ({view.regime}): " + ", ".join(f"{name} {weights[name]:.1%}" for name in largest), "cyan")
+        echo(f"{coalition} ({view.regime}): " + ", ".join(f"{name} {weights[name]:.1%}" for name in largest), "cyan")
         if view.fallback:
-            say(f"  An earlier view stands in, as {view.fallback}.", "yellow")
+            echo(f"  An earlier view stands in, as {view.fallback}.", "yellow")
         if view.rationale:
-            say("  " + " ".join(view.rationale.split()))
+            echo("  " + " ".join(view.rationale.split()))
 
 
 def _credit(decision: Decision, _: list[str]) -> None:
@@ -92,7 +92,7 @@ def _credit(decision: Decision, _: list[str]) -> None:
         for name, omega in credit.omega.items()
     )
     _table(f"3. Credit, after {credit.settled:,} returns", ["Shapley", "Mixed", "Weight", "Multiplier", "Say"], rows)
-    say(f"{blend.kappa:.0%} of the weight stands behind {blend.consensus}, led by {blend.leader}.", "dim")
+    echo(f"{blend.kappa:.0%} of the weight stands behind {blend.consensus}, led by {blend.leader}.", "dim")
 
 
 def _blend(decision: Decision, _: list[str]) -> None:
@@ -104,7 +104,7 @@ def _blend(decision: Decision, _: list[str]) -> None:
 
 
 def _risk(decision: Decision, names: list[str]) -> None:
-    say("\n5. Risk control, in points of weight", "bold")
+    echo("\n5. Risk control, in points of weight", "bold")
     for step in decision.risk.steps:
         moved = sorted((name for name in step.effect if name in names), key=lambda name: -abs(step.effect[name]))
         effects = ", ".join(f"{name} {100 * step.effect[name]:+.2f}" for name in moved[:_LISTED])
@@ -112,7 +112,7 @@ def _risk(decision: Decision, names: list[str]) -> None:
         outcome = (
             effects + f" ({drivers})" * bool(drivers) if effects else "no effect" if step.enabled else "switched off"
         )
-        say(f"{STEP_WORDS.get(step.name, step.name):20} {outcome}", None if effects else "dim")
+        echo(f"{STEP_WORDS.get(step.name, step.name):20} {outcome}", None if effects else "dim")
 
 
 def _orders(decision: Decision, names: list[str]) -> None:

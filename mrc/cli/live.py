@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mrc.cli.common import CatalogOption, ConfigOption, SetOption, read_settings, say
+from mrc.cli.common import CatalogOption, ConfigOption, SetOption, echo, read_settings
 from mrc.errors import SettingsError
 from mrc.settings import load_settings
 from mrc.settings.live import Venue
@@ -58,7 +58,7 @@ def live(
     settings = read_settings(config or (None if venue == "replay" else "live"), assignments, catalog)
     if capital is not None:
         settings = load_settings(settings, {"capital": capital})
-    run_live(settings, venue, state, Mode(once=once, dry_run=dry_run, from_run=from_run), say)
+    run_live(settings, venue, state, Mode(once=once, dry_run=dry_run, from_run=from_run), echo)
 
 
 @app.command()
@@ -66,7 +66,7 @@ def status(state: StateOption = _STATE) -> None:
     """Show whether it runs, the last decision, and the managed balances."""
     from mrc.live.control import describe_state
 
-    say("\n".join(describe_state(state)))
+    echo("\n".join(describe_state(state)))
 
 
 @app.command()
@@ -75,7 +75,7 @@ def halt(state: StateOption = _STATE) -> None:
     from mrc.live import control
 
     control.halt(state, "`mrc live halt` was run")
-    say("Halted. No further order is sent until `mrc live resume`.")
+    echo("Halted. No further order is sent until `mrc live resume`.")
 
 
 @app.command()
@@ -83,7 +83,7 @@ def resume(state: StateOption = _STATE) -> None:
     """Lift a halt. Trading goes on with the next day's decision."""
     from mrc.live import control
 
-    say("Resumed. The drawdown counts from now." if control.resume(state) else "Trading was not halted.")
+    echo("Resumed. The drawdown counts from now." if control.resume(state) else "Trading was not halted.")
 
 
 @app.command()
@@ -91,5 +91,5 @@ def flatten(state: StateOption = _STATE) -> None:
     """Halt, and sell every managed coin."""
     from mrc.live import control
 
-    control.flatten(state, say)
-    say("Flat, but for dust. Trading stays halted until `mrc live resume`.")
+    control.flatten(state, echo)
+    echo("Flat, but for dust. Trading stays halted until `mrc live resume`.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mrc.cli.common import DateArgument, RunArgument, say
+from mrc.cli.common import DateArgument, RunArgument, echo
 from mrc.errors import DataError, SettingsError
 
 
@@ -41,17 +41,17 @@ def prompts(
         stored = replies.read(call.key)
         if stored is None:
             raise DataError(f"The cache {folder} lacks this run's replies. Name the one that it used with --cache.")
-        say(f"=== {call.coalition}: {call.step} ({call.model}) ===", "bold")
+        echo(f"=== {call.coalition}: {call.step} ({call.model}) ===", "bold")
         for message in stored.messages:
-            say(f"--- {message.role} ---", "cyan")
-            say(message.text)
+            echo(f"--- {message.role} ---", "cyan")
+            echo(message.text)
             for number, png in enumerate(message.images, 1):
-                say(f"[chart: {_save(images, f'{day}-{call.key[:8]}-{number}.png', png)}]")
+                echo(f"[chart: {_save(images, f'{day}-{call.key[:8]}-{number}.png', png)}]")
         for title, text in (("reasoning", stored.reply.reasoning), ("reply", stored.reply.text)):
             if text:
-                say(f"--- {title} ---", "cyan")
-                say(text)
-        say(f"Not accepted: {call.fault}.\n" if call.fault else "", "yellow")
+                echo(f"--- {title} ---", "cyan")
+                echo(text)
+        echo(f"Not accepted: {call.fault}.\n" if call.fault else "", "yellow")
 
 
 def _save(folder: Path | None, name: str, png: bytes) -> str:

@@ -6,7 +6,7 @@ from rich import box
 from rich.table import Table
 
 from mrc.agents.llm.usage import Usage
-from mrc.cli.common import console, say
+from mrc.cli.common import console, echo
 from mrc.runs.summary import STRATEGY_NAMES, Summary
 from mrc.settings import Settings
 
@@ -15,13 +15,15 @@ if TYPE_CHECKING:
 
 
 def print_summary(summary: Summary, settings: Settings) -> None:
-    say()
+    echo()
     if summary.simulated:
-        say(f"SIMULATED MARKET (seed {settings.seed}): these figures say nothing about real returns.", "bold yellow")
-    say(f"{summary.start} to {summary.end}: {summary.decisions:,} decisions on {len(settings.universe)} assets", "bold")
-    say(f"Views: {summary.agents}")
+        echo(f"SIMULATED MARKET (seed {settings.seed}): these figures say nothing about real returns.", "bold yellow")
+    echo(
+        f"{summary.start} to {summary.end}: {summary.decisions:,} decisions on {len(settings.universe)} assets", "bold"
+    )
+    echo(f"Views: {summary.agents}")
     costs = settings.costs
-    say(
+    echo(
         f"Net of a {costs.fee_bps:g} bps fee and {costs.slippage_bps:g} bps slippage, from {settings.capital:,.0f} USDT"
     )
 
@@ -40,35 +42,35 @@ def print_summary(summary: Summary, settings: Settings) -> None:
     console.print(table)
     if (intervals := summary.sharpe_intervals) is not None:
         (low, high), (behind, ahead) = intervals.sharpe, intervals.difference
-        say(f"95% intervals: Sharpe {low:.2f} to {high:.2f}; over equal weight's {behind:+.2f} to {ahead:+.2f}")
+        echo(f"95% intervals: Sharpe {low:.2f} to {high:.2f}; over equal weight's {behind:+.2f} to {ahead:+.2f}")
     if summary.llm is not None:
         _print_usage(summary.llm.roles, summary.llm.total, measured=True)
         spent = f" and spent ${summary.llm.spent_usd:,.4f}" if summary.llm.total.cost_usd is not None else ""
-        say(
+        echo(
             f"This run sent {summary.llm.requests_sent:,} requests{spent}. "
             f"Fallbacks: {sum(summary.fallbacks.values()):,}."
         )
-    say("Regime days: " + " / ".join(f"{days:,} {label}" for label, days in summary.regime_days.items()))
+    echo("Regime days: " + " / ".join(f"{days:,} {label}" for label, days in summary.regime_days.items()))
     for notice in summary.notices:
-        say(f"Note: {notice}", "yellow")
+        echo(f"Note: {notice}", "yellow")
 
 
 def print_estimate(estimate: "Estimate", settings: Settings) -> None:
     total, llm = estimate.total, settings.llm
-    say(
+    echo(
         f"\nEstimate for {estimate.days:,} days: {total.calls:,} calls to make, {estimate.cached:,} in the cache.",
         "bold",
     )
     _print_usage(estimate.roles, total, measured=False)
     if total.cost_usd is None:
-        say("For a cost, set llm.prices: {MODEL: {input: USD, output: USD}}, per million tokens.", "yellow")
+        echo("For a cost, set llm.prices: {MODEL: {input: USD, output: USD}}, per million tokens.", "yellow")
     for key, cap, needed in (
         ("max_calls", llm.max_calls, total.calls),
         ("max_cost_usd", llm.max_cost_usd, total.cost_usd),
     ):
         if cap is not None and needed is not None and needed > cap:
-            say(f"llm.{key}={cap:g} would stop the run before its end; running it again resumes.", "yellow")
-    say("Tokens are approximate. Repairs, retries and a model's thinking come on top. Nothing was sent.")
+            echo(f"llm.{key}={cap:g} would stop the run before its end; running it again resumes.", "yellow")
+    echo("Tokens are approximate. Repairs, retries and a model's thinking come on top. Nothing was sent.")
 
 
 def figures_table(*titles: str) -> Table:

@@ -14,14 +14,14 @@ from mrc.cli.common import (
     RunArgument,
     SetOption,
     console,
+    echo,
     progress_bar,
     read_settings,
-    say,
     warn,
 )
 from mrc.errors import RunError, SettingsError
+from mrc.parsing import parse_number
 from mrc.settings.loading import dump_settings, parse_assignments
-from mrc.spelling import parse_number
 from mrc.text import printable
 
 if TYPE_CHECKING:
@@ -227,8 +227,8 @@ def _study_run(
 def _print(study: "Study", folder: Path) -> None:
     from mrc.cli.results import figures_table
 
-    say(f"\n{study.title}", "bold")
-    say("\n".join(study.context))
+    echo(f"\n{study.title}", "bold")
+    echo("\n".join(study.context))
     header, cells = study.table()
     table = figures_table(*header)
     table.show_edge = False
@@ -238,10 +238,10 @@ def _print(study: "Study", folder: Path) -> None:
     table.width = console.measure(table, options=console.options.update_width(1000)).maximum
     console.print(table, crop=False)
     for finding in study.findings:
-        say(finding)
+        echo(finding)
     for failure in study.failures:
         warn(f"Failed: {failure}", "red")
-    say(f"\nWrote results.csv and report.html to {folder}")
+    echo(f"\nWrote results.csv and report.html to {folder}")
 
 
 def _numbers(flag: str, text: str) -> list[float]:

@@ -10,7 +10,7 @@ type Flags = NDArray[np.bool_]
 
 CASH = "cash"
 DAYS_PER_YEAR = 365
-NOTHING = 1e-12
+EPSILON = 1e-12
 _ROOT_YEAR = math.sqrt(DAYS_PER_YEAR)
 _MIN_VOLATILITY = 0.001
 
@@ -28,4 +28,4 @@ def z_scores(values: Floats) -> Floats:
     mean = values.sum() / len(values)
     centred: Floats = values - mean
     deviation = math.sqrt(centred @ centred / (len(values) - 1))
-    return centred / deviation if deviation > NOTHING * max(1.0, abs(mean)) else np.zeros(len(values))
+    return centred / deviation if deviation > EPSILON * max(1.0, abs(mean)) else np.zeros(len(values))

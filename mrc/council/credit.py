@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrc.council.arrays import DAYS_PER_YEAR, NOTHING, Floats
+from mrc.council.arrays import DAYS_PER_YEAR, EPSILON, Floats
 from mrc.council.coalitions import Coalitions
 from mrc.council.ledger import Ledger
 from mrc.council.parameters import CreditParameters, WinnerParameters
@@ -90,5 +90,5 @@ def favour(weights: Floats, winner: int, share: float) -> Floats:
 
 def first_highest(values: list[float]) -> int:
     """Ties go to the earliest, so that rounding never picks between equals."""
-    threshold = max(values) - NOTHING
+    threshold = max(values) - EPSILON
     return next(index for index, value in enumerate(values) if value >= threshold)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrc.council.arrays import NOTHING, Floats, z_scores
+from mrc.council.arrays import EPSILON, Floats, z_scores
 from mrc.council.market_state import MarketState
 from mrc.council.parameters import OverlayParameters
 from mrc.council.regime import Regime
@@ -63,7 +63,7 @@ def dominance(portfolio: Floats, now: Conditions, parameters: OverlayParameters)
     else:
         return None
     available = float(portfolio[donors].sum())
-    if available <= NOTHING or not receivers:
+    if available <= EPSILON or not receivers:
         return None
     taken = np.minimum(shares * (fraction * available), np.maximum(rule.receiver_cap - portfolio[receivers], 0))
     moved = portfolio.copy()
@@ -122,7 +122,7 @@ def drawdown(portfolio: Floats, now: Conditions, parameters: OverlayParameters) 
     gate = max(0.0, -now.market.regime.score)
     kept = 1 - rule.depth * gate * math.tanh(now.drawdown / rule.scale)
     cash = min(rule.cash_base + rule.cash_gain * gate, 1 - kept * (1 - held))
-    if cash <= held + NOTHING:
+    if cash <= held + EPSILON:
         return None
     return _set_cash(portfolio, cash), {"drawdown": now.drawdown, "kept": kept, "cash": cash}
 
@@ -142,7 +142,7 @@ OVERLAYS: tuple[Callable[[Floats, Conditions, OverlayParameters], Adjustment], .
 def _set_cash(portfolio: Floats, cash: float) -> Floats:
     """Scale all assets in proportion. A portfolio of nothing but cash has no proportions, and stays."""
     invested = float(portfolio[:-1].sum())
-    if invested <= NOTHING:
+    if invested <= EPSILON:
         return portfolio
     scaled = portfolio * ((1 - cash) / invested)
     scaled[-1] = cash

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrc.council.arrays import NOTHING, Flags, Floats
+from mrc.council.arrays import EPSILON, Flags, Floats
 from mrc.council.parameters import Limits
 
 
@@ -18,7 +18,7 @@ def project(portfolio: Floats, tradable: Flags, limits: Limits) -> Floats:
     budget = 1 - cash
     while len(free):
         held = float(weights.sum())
-        weights = weights * (budget / held) if held > NOTHING else np.full(len(free), budget / len(free))
+        weights = weights * (budget / held) if held > EPSILON else np.full(len(free), budget / len(free))
         over = weights > limits.max_weight
         if not over.any():
             result[free] = weights

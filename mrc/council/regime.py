@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
-from mrc.council.arrays import NOTHING, Floats
+from mrc.council.arrays import EPSILON, Floats
 from mrc.council.parameters import RegimeParameters
 
 type Label = Literal["bull", "bear", "volatile"]
@@ -43,7 +43,7 @@ def printed_score(closes: Floats, parameters: RegimeParameters) -> float:
     daily = np.log((closes[1:] / closes[:-1]).mean(axis=1))
     window = daily[-parameters.long_days :]
     trend = float(window.sum())
-    raw = math.tanh(trend / max(float(window.std(ddof=1)), NOTHING))
+    raw = math.tanh(trend / max(float(window.std(ddof=1)), EPSILON))
     return _damp_conflict(raw, trend, float(daily[-parameters.short_days :].sum()), parameters)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mrc.council.arrays import NOTHING, Flags, Floats
+from mrc.council.arrays import EPSILON, Flags, Floats
 from mrc.council.market_state import MarketState
 from mrc.council.overlays import OVERLAYS, Conditions
 from mrc.council.parameters import Parameters, SmoothingParameters
@@ -69,4 +69,4 @@ def smooth(previous: Floats, proposed: Floats, tradable: Flags, parameters: Smoo
     moved = previous + np.where(change >= 0, parameters.rising, parameters.falling) * change
     moved[:-1][~tradable] = 0
     total = float(moved.sum())
-    return moved / total if total > NOTHING else proposed
+    return moved / total if total > EPSILON else proposed

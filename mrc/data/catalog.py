@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mrc.data import parquet
-from mrc.data.checks import check
 from mrc.data.market import Bars, MarketData, Observations
-from mrc.data.merging import Changes, merge_bars, merge_signal
 from mrc.data.names import signal_asset
-from mrc.data.store import Store, reading, writing
+from mrc.data.storage import parquet
+from mrc.data.storage.checks import check
+from mrc.data.storage.merging import Changes, merge_bars, merge_signal
+from mrc.data.storage.store import Store, reading, writing
 from mrc.days import DAY_NS, close_ns
 
 # Their signals describe the whole market, whatever the universe.

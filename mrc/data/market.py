@@ -8,9 +8,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from mrc.council.arrays import Floats
+
 QUOTE = "USDT"
 
-type Floats = NDArray[np.float64]
 type Integers = NDArray[np.int64]
 
 

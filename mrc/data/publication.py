@@ -19,48 +19,48 @@ _SHUTDOWN_LAG_DAYS = 120
 _MONDAY, _THURSDAY, _SATURDAY, _SUNDAY = 0, 3, 5, 6
 
 
-class Release(NamedTuple):
+class Availability(NamedTuple):
     published: Integers
     expires: Integers
 
 
-def after_day_end(days: Integers) -> Release:
+def after_day_end(days: Integers) -> Availability:
     """Coin Metrics, DefiLlama and blockchain.com: 04:00 of the next day."""
     published = (days + 1) * DAY_NS + 4 * HOUR_NS
-    return Release(published, published + DAY_NS + GRACE_NS)
+    return Availability(published, published + DAY_NS + GRACE_NS)
 
 
-def at_day_end(days: Integers) -> Release:
+def at_day_end(days: Integers) -> Availability:
     """Known with the day's bar."""
-    return Release((days + 1) * DAY_NS, (days + 2) * DAY_NS + GRACE_NS)
+    return Availability((days + 1) * DAY_NS, (days + 2) * DAY_NS + GRACE_NS)
 
 
-def fear_and_greed(days: Integers) -> Release:
+def fear_and_greed(days: Integers) -> Availability:
     published = days * DAY_NS + HOUR_NS
-    return Release(published, published + DAY_NS + GRACE_NS)
+    return Availability(published, published + DAY_NS + GRACE_NS)
 
 
-def funding(times: Integers, date_only: NDArray[np.bool_]) -> Release:
+def funding(times: Integers, date_only: NDArray[np.bool_]) -> Availability:
     """The next rate is due in 8 hours, or in a day where rows have only dates."""
     published = _stamped(times, date_only)
-    return Release(published, published + np.where(date_only, DAY_NS, 8 * HOUR_NS) + GRACE_NS)
+    return Availability(published, published + np.where(date_only, DAY_NS, 8 * HOUR_NS) + GRACE_NS)
 
 
-def posts(times: Integers, date_only: NDArray[np.bool_]) -> Release:
+def posts(times: Integers, date_only: NDArray[np.bool_]) -> Availability:
     published = _stamped(times, date_only)
-    return Release(published, published + 7 * DAY_NS)
+    return Availability(published, published + 7 * DAY_NS)
 
 
-def polymarket(times: Integers, date_only: NDArray[np.bool_]) -> Release:
+def polymarket(times: Integers, date_only: NDArray[np.bool_]) -> Availability:
     published = _stamped(times, date_only)
-    return Release(published, published + 6 * DAY_NS)
+    return Availability(published, published + 6 * DAY_NS)
 
 
-def lagged(times: Integers, date_only: NDArray[np.bool_], lag_ns: int) -> Release:
+def lagged(times: Integers, date_only: NDArray[np.bool_], lag_ns: int) -> Availability:
     """A user's own series: known `lag_ns` after its time, or after the end of its day. Its rows show its frequency."""
     published = _stamped(times, date_only) + lag_ns
     gaps = np.diff(np.unique(times))
-    return Release(published, published + (int(np.quantile(gaps, 0.9)) if len(gaps) else DAY_NS) + GRACE_NS)
+    return Availability(published, published + (int(np.quantile(gaps, 0.9)) if len(gaps) else DAY_NS) + GRACE_NS)
 
 
 def next_business_day(days: Integers) -> Integers:
@@ -72,23 +72,23 @@ def _stamped(times: Integers, date_only: NDArray[np.bool_]) -> Integers:
     return np.where(date_only, times + DAY_NS, times)
 
 
-def _business_daily(days: Integers) -> Release:
+def _business_daily(days: Integers) -> Availability:
     following = next_business_day(days)
-    return Release((following + 1) * DAY_NS, (next_business_day(following) + 1) * DAY_NS + GRACE_NS)
+    return Availability((following + 1) * DAY_NS, (next_business_day(following) + 1) * DAY_NS + GRACE_NS)
 
 
-def _weekly(days: Integers) -> Release:
+def _weekly(days: Integers) -> Availability:
     """Daily values that come out once a week."""
-    return Release((days + 9) * DAY_NS, (next_business_day(days) + 9) * DAY_NS + GRACE_NS)
+    return Availability((days + 9) * DAY_NS, (next_business_day(days) + 9) * DAY_NS + GRACE_NS)
 
 
-def _monthly(lag_days: int, days: Integers) -> Release:
+def _monthly(lag_days: int, days: Integers) -> Availability:
     lags = np.where((days >= _SHUTDOWN[0]) & (days <= _SHUTDOWN[1]), _SHUTDOWN_LAG_DAYS, lag_days)
-    return Release((days + lags) * DAY_NS, np.full(len(days), NEVER))
+    return Availability((days + lags) * DAY_NS, np.full(len(days), NEVER))
 
 
 MONTHLY_LAG_DAYS = {"PAYEMS": 40, "UNRATE": 40, "CPIAUCSL": 46, "INDPRO": 48, "PCEPILFE": 62}
-FRED: dict[str, Callable[[Integers], Release]] = {
+FRED: dict[str, Callable[[Integers], Availability]] = {
     **dict.fromkeys(("VIXCLS", "DFII10", "RRPONTSYD"), _business_daily),
     **dict.fromkeys(("DTWEXBGS", "DCOILWTICO"), _weekly),
     **{series: partial(_monthly, lag) for series, lag in MONTHLY_LAG_DAYS.items()},

@@ -9,9 +9,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mrc.council.arrays import Floats
 from mrc.data import publication
-from mrc.data.market import Bars, Floats, Integers, MarketData, Observations
-from mrc.data.publication import Release
+from mrc.data.market import Bars, Integers, MarketData, Observations
+from mrc.data.publication import Availability
 from mrc.days import DAY_NS, HOUR_NS, close_ns
 
 # By regime: bull, bear, volatile. The drifts cancel, so the market has no built-in gain in log price.
@@ -58,7 +59,7 @@ _MONTHLY_FRED = {
 _ALWAYS_COVERED = ("BTC", "ETH")
 _COVERED_SHARE = 0.15
 
-type _Signals = Iterator[tuple[str, Observations]]
+type _NamedSeries = Iterator[tuple[str, Observations]]
 
 
 def simulate_market(assets: Sequence[str], first_day: int, last_day: int, seed: int) -> MarketData:
@@ -101,7 +102,7 @@ class _World:
         turnover = 1e8 * (0.5 + busy) * (1 + 15 * np.abs(returns[days]))
         return Bars(days.copy(), *(_rounded(column) for column in (open_, high, low, close, turnover / close)))
 
-    def market_signals(self) -> _Signals:
+    def market_signals(self) -> _NamedSeries:
         days = self._days
         weekdays = days[np.is_busday(days.astype("datetime64[D]"))]
         for series, (level, swing) in _DAILY_FRED.items():
@@ -114,7 +115,7 @@ class _World:
         for series, (level, growth, swing) in _MONTHLY_FRED.items():
             values = level * np.exp(growth * months / 365 + swing * self._echo(series)[months])
             published = (months + publication.MONTHLY_LAG_DAYS[series]) * DAY_NS
-            release = Release(published, np.full(len(months), publication.NEVER))
+            release = Availability(published, np.full(len(months), publication.NEVER))
             yield f"fred/{series}", _rows(months * DAY_NS, release, values)
 
         for series, (level, swing) in _WEB3.items():
@@ -129,7 +130,7 @@ class _World:
         rates = 1e-4 * (1 + 1.5 * self._echo("funding", 15)[days, None] + 0.5 * noise)
         yield "funding/BTC", _rows(times, publication.funding(times, np.zeros(len(times), bool)), rates.ravel())
 
-    def asset_signals(self, asset: str) -> _Signals:
+    def asset_signals(self, asset: str) -> _NamedSeries:
         chance, *metric_chances = self._stream(f"{asset}/coverage").random(1 + len(_ONCHAIN))
         famous = asset in _ALWAYS_COVERED
         if famous or chance < _COVERED_SHARE:
@@ -193,7 +194,7 @@ def _rounded(values: Floats) -> Floats:
 
 
 def _rows(
-    times: Integers, release: Release, values: Floats, weights: Floats | None = None, label: str = ""
+    times: Integers, release: Availability, values: Floats, weights: Floats | None = None, label: str = ""
 ) -> Observations:
     weights = np.ones(len(times)) if weights is None else weights
     return Observations(times, *release, _rounded(values), weights, np.full(len(times), label, dtype=object))

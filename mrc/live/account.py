@@ -18,7 +18,7 @@ from mrc.errors import RunError, SettingsError
 from mrc.live.venues import Connection
 from mrc.runs.records import OrderTrace
 from mrc.settings import Settings
-from mrc.trading.desk import Order, Trade
+from mrc.trading.execution.executor import Order, Trade
 
 _WORKING = ("NEW", "PENDING_NEW", "PARTIALLY_FILLED", "PENDING_CANCEL")
 _CLOCK_SLACK_MS = 60_000

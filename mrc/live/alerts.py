@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from mrc.errors import SettingsError
 
-type Kind = Literal["info", "warning", "failure"]
+type Severity = Literal["info", "warning", "failure"]
 
 
 class Alerts:
@@ -24,7 +24,7 @@ class Alerts:
     def log(self, text: str) -> None:
         self._show(f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M:%S} {text}")
 
-    def send(self, kind: Kind, text: str) -> None:
+    def send(self, kind: Severity, text: str) -> None:
         """A slow or failing service never holds up trading."""
         self.log(text)
         if self._apprise is not None:
@@ -33,7 +33,7 @@ class Alerts:
     def close(self) -> None:
         self._sender.shutdown()
 
-    def _deliver(self, apprise: Any, kind: Kind, text: str) -> None:
+    def _deliver(self, apprise: Any, kind: Severity, text: str) -> None:
         if not apprise.notify(text, self._title, notify_type=kind, body_format="text"):
             self.log("An alert could not be delivered. Check its address.")
 

@@ -14,7 +14,7 @@ from mrc.runs.records import Decision
 from mrc.runs.summary import FORMAT_VERSION, LiveMark
 from mrc.settings import Settings
 from mrc.settings.loading import dump_settings
-from mrc.trading.benchmarks import Benchmarks
+from mrc.trading.accounting.benchmarks import Benchmarks
 
 
 class Exports:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from mrc.runs.records import Decision
 from mrc.settings.live import Guards
-from mrc.trading.sizing import Rebalance
+from mrc.trading.execution.sizing import Rebalance
 
 
 def fallback_objection(decision: Decision, guards: Guards) -> str | None:

@@ -16,7 +16,7 @@ from mrc.days import day_number
 from mrc.errors import DataError, RunError
 from mrc.runs.records import Decision, OrderTrace
 from mrc.settings.live import Venue
-from mrc.trading.valuation import Valuer
+from mrc.trading.accounting.valuation import Valuer
 
 FILE = "journal.sqlite"
 FORMAT_VERSION = 1

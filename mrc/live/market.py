@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from mrc.data.catalog import Catalog
-from mrc.data.fetching import fetch
 from mrc.data.market import Bars, MarketData
-from mrc.data.merging import latest_bars
-from mrc.data.perception import SIGNAL_DAYS, bar_days, watched_assets
+from mrc.data.perception.market_day import SIGNAL_DAYS, bar_days, watched_assets
+from mrc.data.providers.fetching import fetch
+from mrc.data.storage.merging import latest_bars
 from mrc.days import to_date
 from mrc.errors import RunError
 from mrc.live.alerts import Alerts

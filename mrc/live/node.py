@@ -20,12 +20,12 @@ from nautilus_trader.live.clients import DataClientFactory, MarketDataClient
 from nautilus_trader.model import AccountId, AccountType, Currency, Money, OmsType, Price, Quantity, QuoteTick, TraderId
 
 from mrc.data.market import QUOTE, MarketData
-from mrc.data.perception import watched_assets
+from mrc.data.perception.market_day import watched_assets
 from mrc.live.venues import Connection
 from mrc.settings import Settings
-from mrc.trading.costs import BasisPointFee
-from mrc.trading.feed import build_instrument
-from mrc.trading.instruments import VENUE, instrument_id
+from mrc.trading.engine.costs import BasisPointFee
+from mrc.trading.engine.feed import build_instrument
+from mrc.trading.engine.instruments import VENUE, instrument_id
 
 _ENVIRONMENTS = {"testnet": binance.BinanceEnvironment.TESTNET, "demo": binance.BinanceEnvironment.DEMO}
 _AMPLE = 1e13

@@ -13,7 +13,7 @@ from mrc.live.journal import Book, Journal
 from mrc.live.waiting import News, in_thread
 from mrc.runs.records import Fill, OrderTrace, Side
 from mrc.settings import Settings
-from mrc.trading.desk import Broker, Order, Trade
+from mrc.trading.execution.executor import Broker, Order, Trade
 
 _RECONNECT_SECONDS = 10
 

@@ -14,7 +14,7 @@ from pkgutil import resolve_name
 from mrc.agents.panel import Panel
 from mrc.agents.view import View
 from mrc.data.market import MarketData
-from mrc.data.replay import market_days
+from mrc.data.perception.replay import market_days
 from mrc.days import day_number
 from mrc.errors import MrcError, RunError
 from mrc.live.account import Account
@@ -31,10 +31,10 @@ from mrc.live.waiting import News, in_thread
 from mrc.runs.records import Decision
 from mrc.settings import Settings
 from mrc.trading.assembly import assemble
-from mrc.trading.config import CouncilConfig
-from mrc.trading.desk import Broker, Finish
-from mrc.trading.messages import CLOSE_TOPIC, HISTORY_TOPIC, History
-from mrc.trading.supervision import Supervisor
+from mrc.trading.engine.config import CouncilConfig
+from mrc.trading.engine.messages import CLOSE_TOPIC, HISTORY_TOPIC, History
+from mrc.trading.engine.supervision import Supervisor
+from mrc.trading.execution.executor import Broker, Finish
 
 
 @dataclass(frozen=True, slots=True)

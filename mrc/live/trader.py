@@ -20,9 +20,9 @@ from mrc.live.waiting import in_thread
 from mrc.runs.records import Decision, Side
 from mrc.settings import Settings
 from mrc.settings.tree import Costs
-from mrc.trading.desk import Broker, trace_execution
-from mrc.trading.sizing import Lot, Rebalance, plan_rebalance
-from mrc.trading.valuation import Holdings
+from mrc.trading.accounting.valuation import Holdings
+from mrc.trading.execution.executor import Broker, trace_execution
+from mrc.trading.execution.sizing import Lot, Rebalance, plan_rebalance
 
 # A market buy is sized in coins, so its cost is known only afterwards.
 _PRICE_ALLOWANCE_BPS = 50

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrc.council.arrays import Floats
 from mrc.runs.records import Decision
-from mrc.trading.deliberation import view_portfolios
+from mrc.trading.decision.deliberation import view_portfolios
 
 STEP_WORDS = {
     "smoothing": "smoothing",

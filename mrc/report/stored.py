@@ -15,7 +15,7 @@ from mrc.runs.reading import damaged, date_within, read_lines, read_live_mark, r
 from mrc.runs.records import Decision
 from mrc.runs.summary import Summary, account_curve, summarise
 from mrc.settings import Settings, load_settings
-from mrc.trading.benchmarks import Benchmarks
+from mrc.trading.accounting.benchmarks import Benchmarks
 
 
 @dataclass(frozen=True, slots=True)

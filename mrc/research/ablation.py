@@ -7,8 +7,8 @@ from mrc.council.coalitions import Coalitions
 from mrc.council.overlays import OVERLAYS
 from mrc.report.attribution import STEP_WORDS
 from mrc.report.stored import StoredRun
+from mrc.research.recording import Recording
 from mrc.research.study import Study, curves_plot, describe_run, row, sharpe_bars
-from mrc.research.tape import Tape
 from mrc.research.workers import Workers
 from mrc.runs.bootstrap import sharpe_intervals
 from mrc.runs.metrics import Curve, measure
@@ -28,18 +28,18 @@ _CHANGES: dict[str, Mapping[str, object]] = {
 
 
 def ablation_study(run: StoredRun, workers: Workers) -> Study:
-    tape = Tape.of(run)
-    prices, settings = tape.prices, tape.settings
+    recording = Recording.of(run)
+    prices, settings = recording.prices, recording.settings
     names = list(_CHANGES)
     batches = [names[at : at + 4] for at in range(0, len(names), 4)]
     curves = {
         name: curve
-        for batch in workers.results([partial(_changed, tape, each) for each in batches])
+        for batch in workers.results([partial(_changed, recording, each) for each in batches])
         for name, curve in batch.items()
     }
     curves["overlays with no agents"] = prices.trade(prices.controlled(prices.equal_weights(), settings), settings)
     for at, name in enumerate(Coalitions(settings.agents.names).names):
-        curves[f"{name} alone"] = prices.trade(tape.views[:, at], settings)
+        curves[f"{name} alone"] = prices.trade(recording.views[:, at], settings)
     equal_weight = curves["equal weight"] = prices.equal_weight(settings)
 
     full, rows = measure(curves["MRC"], equal_weight), []
@@ -67,8 +67,10 @@ def ablation_study(run: StoredRun, workers: Workers) -> Study:
     return Study("Ablation", describe_run(run), rows, findings, plots, {"sharpe_change": ("ΔSharpe", "+.2f")})
 
 
-def _changed(tape: Tape, names: list[str]) -> dict[str, Curve]:
+def _changed(recording: Recording, names: list[str]) -> dict[str, Curve]:
     return {
-        name: tape.prices.trade(tape.decide(load_settings(tape.settings, _CHANGES[name])), tape.settings)
+        name: recording.prices.trade(
+            recording.decide(load_settings(recording.settings, _CHANGES[name])), recording.settings
+        )
         for name in names
     }

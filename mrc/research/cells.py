@@ -16,7 +16,7 @@ from mrc.backtesting.direct import decide_directly
 from mrc.backtesting.inputs import Inputs
 from mrc.data.market import MarketData
 from mrc.errors import RunError
-from mrc.research.tape import Prices
+from mrc.research.recording import Prices
 from mrc.runs.metrics import Metrics, measure
 from mrc.settings import Settings
 from mrc.settings.llm import LlmSettings

@@ -11,8 +11,8 @@ from msgspec.structs import replace
 from mrc.backtesting.scheduled import trade_schedule
 from mrc.errors import SettingsError
 from mrc.report.stored import StoredRun
+from mrc.research.recording import Recording
 from mrc.research.study import Row, Study, describe_run, line, plot, row
-from mrc.research.tape import Tape
 from mrc.research.workers import Workers
 from mrc.runs.metrics import Curve, measure
 from mrc.settings import Settings, load_settings
@@ -52,28 +52,28 @@ def costs_study(
     workers: Workers,
 ) -> Study:
     """`bill` is the model's, in USD, charged evenly over the days."""
-    tape = Tape.of(run)
+    recording = Recording.of(run)
     levels = {f"{fee:g} bps": Costs(fee, 0) for fee in fees} | dict(schedules)
     variants = {
         (costs, band): load_settings(run.settings, {"costs": costs, "execution.band": band})
         for costs in levels.values()
         for band in bands
     }
-    schedule = tape.prices.schedule(tape.targets, run.settings)
+    schedule = recording.prices.schedule(recording.targets, run.settings)
     traded = workers.results([partial(trade_schedule, schedule, settings) for settings in variants.values()])
     curves = {key: _billed(curve, bill) for key, curve in zip(variants, traded, strict=True)}
 
     rows: list[Row] = []
     for name, costs in levels.items():
-        equal_weight = tape.prices.equal_weight(replace(run.settings, costs=costs))
+        equal_weight = recording.prices.equal_weight(replace(run.settings, costs=costs))
         rivals = {
-            f"{rival}_return_pct": 100 * (growth - 1) for rival, growth in _rival_growth(run, tape, costs).items()
+            f"{rival}_return_pct": 100 * (growth - 1) for rival, growth in _rival_growth(run, recording, costs).items()
         }
         for band in bands:
             more = {"fee_bps": costs.fee_bps, "slippage_bps": costs.slippage_bps, "band": band}
             rows.append(row(f"{name}, band {band:g}", measure(curves[costs, band], equal_weight), **more, **rivals))
     findings = [
-        _break_even(run, tape, replace(run.settings, execution=replace(run.settings.execution, band=band)), bill)
+        _break_even(run, recording, replace(run.settings, execution=replace(run.settings.execution, band=band)), bill)
         for band in bands
     ]
     findings += [f"The model's bill of ${bill:,.2f} is charged to MRC."] * bool(bill)
@@ -94,10 +94,10 @@ def find_root(lead: Callable[[float], float]) -> float | None:
     return float("inf") if lead(_MOST_BPS) > 0 else float(brentq(lead, 0, _MOST_BPS, xtol=0.01))
 
 
-def _break_even(run: StoredRun, tape: Tape, settings: Settings, bill: float) -> str:
+def _break_even(run: StoredRun, recording: Recording, settings: Settings, bill: float) -> str:
     def lead(rival: str, fee: float) -> float:
-        equity = _billed(tape.prices.trade(tape.targets, replace(settings, costs=Costs(fee, 0))), bill).equity
-        return float(equity[-1] / equity[0]) - _rival_growth(run, tape, Costs(fee, 0))[rival]
+        equity = _billed(recording.prices.trade(recording.targets, replace(settings, costs=Costs(fee, 0))), bill).equity
+        return float(equity[-1] / equity[0]) - _rival_growth(run, recording, Costs(fee, 0))[rival]
 
     parts = []
     for rival, words in (("equal_weight", "equal weight"), ("btc", "BTC")):
@@ -114,9 +114,9 @@ def _break_even(run: StoredRun, tape: Tape, settings: Settings, bill: float) -> 
     return f"Break-even cost in return, band {settings.execution.band:g}: {'; '.join(parts)}."
 
 
-def _rival_growth(run: StoredRun, tape: Tape, costs: Costs) -> dict[str, float]:
+def _rival_growth(run: StoredRun, recording: Recording, costs: Costs) -> dict[str, float]:
     """At these costs. BTC pays them once, on entry."""
-    equity, paid = tape.prices.equal_weight(replace(run.settings, costs=costs)).equity, run.settings.costs
+    equity, paid = recording.prices.equal_weight(replace(run.settings, costs=costs)).equity, run.settings.costs
     growth = {"equal_weight": float(equity[-1] / equity[0])}
     if (btc := run.equity.get("btc")) is not None:
         growth["btc"] = (

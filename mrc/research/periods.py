@@ -9,8 +9,8 @@ from mrc.council.arrays import CASH, Flags
 from mrc.council.regime import LABELS
 from mrc.errors import SettingsError
 from mrc.report.stored import StoredRun
+from mrc.research.recording import Prices
 from mrc.research.study import Study, describe_run, line, plot, row
-from mrc.research.tape import Prices
 from mrc.runs.metrics import Curve, Metrics, measure
 from mrc.runs.summary import STRATEGY_NAMES, account_curve
 

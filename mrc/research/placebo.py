@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from mrc.council.arrays import NOTHING, Floats
-from mrc.data.perception import BAR_DAYS
+from mrc.council.arrays import EPSILON, Floats
+from mrc.data.perception.market_day import BAR_DAYS
 from mrc.errors import DataError
 from mrc.report.stored import StoredRun
+from mrc.research.recording import Recording
 from mrc.research.statistics import permutation_p
 from mrc.research.study import Study, describe_run, mean_row, plot, row
-from mrc.research.tape import Tape
 from mrc.research.workers import Workers
 from mrc.runs.metrics import Metrics, measure
 
@@ -25,18 +25,21 @@ type Placebo = tuple[str, int]
 
 
 def placebo_study(run: StoredRun, councils: int, workers: Workers) -> Study:
-    tape = Tape.of(run)
-    if len(tape.labels) < _FEWEST_DAYS:
+    recording = Recording.of(run)
+    if len(recording.labels) < _FEWEST_DAYS:
         raise DataError(
-            f"A placebo test needs {_FEWEST_DAYS} days, and the run has {len(tape.labels)}. Use a longer one."
+            f"A placebo test needs {_FEWEST_DAYS} days, and the run has {len(recording.labels)}. Use a longer one."
         )
     placebos = [(list(KINDS)[number % 2], number) for number in range(councils)]
     jobs = [
-        partial(measure_placebos, tape, placebos[at : at + _COUNCILS_A_JOB])
+        partial(measure_placebos, recording, placebos[at : at + _COUNCILS_A_JOB])
         for at in range(0, councils, _COUNCILS_A_JOB)
     ]
     results = [metrics for batch in workers.results(jobs) for metrics in batch]
-    own = measure(tape.prices.trade(tape.decide(tape.settings), tape.settings), tape.prices.equal_weight(tape.settings))
+    own = measure(
+        recording.prices.trade(recording.decide(recording.settings), recording.settings),
+        recording.prices.equal_weight(recording.settings),
+    )
 
     rows, p_values, traces = [row("MRC", own)], {}, []
     for kind, words in KINDS.items():
@@ -90,31 +93,33 @@ def verdict(p_values: dict[str, float], councils: int) -> str:
     return f"The agents did no better than chance at the {LEVEL:.0%} level ({figures})."
 
 
-def measure_placebos(tape: Tape, placebos: list[Placebo]) -> list[Metrics]:
-    prices, settings = tape.prices, tape.settings
+def measure_placebos(recording: Recording, placebos: list[Placebo]) -> list[Metrics]:
+    prices, settings = recording.prices, recording.settings
     equal_weight = prices.equal_weight(settings)
-    return [measure(prices.trade(_loosened(tape, *each).decide(settings), settings), equal_weight) for each in placebos]
+    return [
+        measure(prices.trade(_loosened(recording, *each).decide(settings), settings), equal_weight) for each in placebos
+    ]
 
 
-def _loosened(tape: Tape, kind: str, number: int) -> Tape:
+def _loosened(recording: Recording, kind: str, number: int) -> Recording:
     """One shift or one shuffle for all days and coalitions, so that turnover and the coalitions' likeness stay."""
-    random, days = np.random.default_rng([tape.settings.seed, number]), len(tape.labels)
+    random, days = np.random.default_rng([recording.settings.seed, number]), len(recording.labels)
     if kind == "assets":
-        order = np.append(random.permutation(tape.views.shape[2] - 1), -1)
-        return replace(tape, views=_onto_tradable(tape.views[:, :, order], tape))
+        order = np.append(random.permutation(recording.views.shape[2] - 1), -1)
+        return replace(recording, views=_onto_tradable(recording.views[:, :, order], recording))
     # The shift wraps around, and a view from the near future has seen the returns that it would be paid.
     margin = min(BAR_DAYS, days // 3)
     lag = int(random.integers(margin // 5, days - margin))
     return replace(
-        tape,
-        views=_onto_tradable(np.roll(tape.views, lag, axis=0), tape),
-        labels=tape.labels[-lag:] + tape.labels[:-lag],
+        recording,
+        views=_onto_tradable(np.roll(recording.views, lag, axis=0), recording),
+        labels=recording.labels[-lag:] + recording.labels[:-lag],
     )
 
 
-def _onto_tradable(views: Floats, tape: Tape) -> Floats:
+def _onto_tradable(views: Floats, recording: Recording) -> Floats:
     """Weight that lands on a coin which cannot be traded goes to the others, lest placebos simply hold more cash."""
-    tradable = np.array([state.tradable for state in tape.prices.states])[:, None, :]
-    coins = np.where(tradable, views[:, :, :-1] + NOTHING, 0)
+    tradable = np.array([state.tradable for state in recording.prices.states])[:, None, :]
+    coins = np.where(tradable, views[:, :, :-1] + EPSILON, 0)
     cash = views[:, :, -1:]
     return np.concatenate([coins * (1 - cash) / coins.sum(axis=2, keepdims=True), cash], axis=2)

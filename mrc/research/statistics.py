@@ -6,7 +6,7 @@ from statistics import NormalDist, fmean, variance
 
 import numpy as np
 
-from mrc.council.arrays import NOTHING, Floats
+from mrc.council.arrays import EPSILON, Floats
 
 _EULER = 0.5772156649015329
 _NORMAL = NormalDist()
@@ -21,7 +21,7 @@ def welch_p(first: Sequence[float], second: Sequence[float]) -> float | None:
     """Two-sided. None where seeds are too few, or make no difference."""
     from scipy.stats import ttest_ind_from_stats
 
-    if min(len(first), len(second)) < 2 or variance(first) + variance(second) < NOTHING**2:
+    if min(len(first), len(second)) < 2 or variance(first) + variance(second) < EPSILON**2:
         return None
     one, other = ((fmean(each), math.sqrt(variance(each)), len(each)) for each in (first, second))
     return float(ttest_ind_from_stats(*one, *other, equal_var=False).pvalue)
@@ -37,13 +37,13 @@ def deflated_sharpe(sharpe: float, count: int, skew: float, kurtosis: float, tri
         luck = math.sqrt(spread) * (
             (1 - _EULER) * _NORMAL.inv_cdf(1 - 1 / trials) + _EULER * _NORMAL.inv_cdf(1 - 1 / (trials * math.e))
         )
-    noise = math.sqrt(max(NOTHING, 1 - skew * sharpe + (kurtosis - 1) / 4 * sharpe**2))
+    noise = math.sqrt(max(EPSILON, 1 - skew * sharpe + (kurtosis - 1) / 4 * sharpe**2))
     return _NORMAL.cdf((sharpe - luck) * math.sqrt(count - 1) / noise)
 
 
 def deflated_sharpe_of(returns: Floats, trial_sharpes: Sequence[float]) -> float | None:
     """`trial_sharpes` are daily, one for each variant tried."""
-    if len(returns) < 3 or (deviation := float(returns.std())) < NOTHING:
+    if len(returns) < 3 or (deviation := float(returns.std())) < EPSILON:
         return None
     scores = (returns - returns.mean()) / deviation
     spread = float(np.var(trial_sharpes, ddof=1)) if len(trial_sharpes) > 1 else 0.0

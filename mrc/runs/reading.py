@@ -7,9 +7,9 @@ from pathlib import Path
 import msgspec
 
 from mrc.errors import DataError, SettingsError
+from mrc.parsing import parse_dates
 from mrc.runs.folder import LIVE_MARK, SUMMARY
 from mrc.runs.summary import FORMAT_VERSION, LiveMark, Summary
-from mrc.spelling import readings
 
 
 class _Versioned(msgspec.Struct):
@@ -52,7 +52,7 @@ def read_lines[Record](path: Path, kind: type[Record]) -> Iterator[Record]:
 
 
 def date_within(text: str, start: datetime.date, end: datetime.date) -> datetime.date:
-    dates = {moment.utc.date() for moment in readings(text).values()}
+    dates = {moment.utc.date() for moment in parse_dates(text).values()}
     if len(dates) != 1:
         raise SettingsError(
             f"{text!r} is not a date, or could be two. Give one from {start} to {end}, written like those."

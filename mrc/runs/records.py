@@ -13,7 +13,7 @@ type Side = Literal["buy", "sell"]
 type Weights = dict[str, float]
 
 
-class Reading(Struct, frozen=True):
+class SignalTrace(Struct, frozen=True):
     date: datetime.date  # what the value measures; one stamped at the very close counts for the day that ends
     value: float
 
@@ -25,7 +25,7 @@ class EvidenceTrace(Struct, frozen=True):
     returns: dict[str, float]  # since yesterday's close
     trend: dict[str, float]  # over overlays.return_days; lists exactly the tradable assets
     activity: dict[str, float]  # on-chain z-scores
-    signals: dict[str, Reading]  # the newest value of each current signal
+    signals: dict[str, SignalTrace]  # the newest value of each current signal
     reused: list[str]  # symbols that came back today as another coin or unit
 
 

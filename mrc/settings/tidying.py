@@ -8,8 +8,8 @@ from typing import Any
 from msgspec import inspect
 
 from mrc.errors import SettingsError
+from mrc.parsing import parse_dates, parse_number
 from mrc.settings.tree import Settings
-from mrc.spelling import parse_number, readings
 
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _COIN_KEYS = ("universe", "basket", "asset", "donors", "receivers", "holdings")
@@ -91,7 +91,7 @@ def _number(text: str, key: str) -> Any:
 
 
 def _date(text: str, key: str) -> str:
-    moments = {moment.utc for moment in readings(text).values()} if not text.isdigit() or len(text) == 8 else set()
+    moments = {moment.utc for moment in parse_dates(text).values()} if not text.isdigit() or len(text) == 8 else set()
     days = sorted(f"{moment:%Y-%m-%d}" for moment in moments if f"{moment:%H%M%S}" == "000000")
     if len(days) > 1:
         raise SettingsError(f"Setting {key} is {text!r}, which could be {' or '.join(days)}. Write one of those.")

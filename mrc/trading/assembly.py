@@ -4,7 +4,7 @@ from pkgutil import resolve_name
 from typing import Any, Protocol
 
 from mrc.council.coalitions import Coalitions
-from mrc.trading.config import CouncilConfig, SeatConfig
+from mrc.trading.engine.config import CouncilConfig, SeatConfig
 
 
 class Host(Protocol):

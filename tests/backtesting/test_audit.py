@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from mrc.data import replay
+from mrc.data.perception import replay
 from mrc.days import DAY_NS
 from mrc.trading import feed
 from tests.support import PROJECT, make_catalog, walk

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from mrc.data.catalog import Catalog
-from mrc.data.importing import current_day
+from mrc.data.readers.importing import current_day
 from tests.data.samples import PRICE_HEADER, snapshot, write
 
 

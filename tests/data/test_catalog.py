@@ -12,10 +12,10 @@ from nautilus_trader.persistence import ParquetDataCatalog
 from mrc.data.catalog import Catalog
 from mrc.data.custom import SignalValue
 from mrc.data.export import export_bars
-from mrc.data.importing import import_paths
 from mrc.data.market import Bars, MarketData
-from mrc.data.merging import Changes, merge_bars, merge_signal, signal_rows
-from mrc.data.parquet import MAX_QUANTITY
+from mrc.data.readers.importing import import_paths
+from mrc.data.storage.merging import Changes, merge_bars, merge_signal, signal_rows
+from mrc.data.storage.parquet import MAX_QUANTITY
 from mrc.days import DAY_NS, close_ns
 from mrc.errors import DataError
 from tests.data.samples import bars, signal, snapshot

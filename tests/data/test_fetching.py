@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from mrc.data.catalog import Catalog
-from mrc.data.fetching import fetch
-from mrc.data.importing import current_day
 from mrc.data.market import Filters
+from mrc.data.perception.replay import market_days
 from mrc.data.providers import web
-from mrc.data.replay import market_days
+from mrc.data.providers.fetching import fetch
+from mrc.data.readers.importing import current_day
 from mrc.days import DAY_NS
 from mrc.settings import load_settings
 from mrc.settings.providers import PROVIDERS

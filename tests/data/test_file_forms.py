@@ -12,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mrc.data.catalog import Catalog
-from mrc.data.merging import signal_rows
 from mrc.data.names import asset_of_file_name
 from mrc.data.readers import grid, unpacking
-from mrc.spelling import parse_number, readings
+from mrc.data.storage.merging import signal_rows
+from mrc.parsing import parse_dates, parse_number
 from tests.data.samples import day, ns, write
 
 NAMES = ["date", "open", "high", "low", "close", "volume"]
@@ -217,7 +217,7 @@ def test_a_series_of_ones_own_needs_an_agent_and_a_lag(imported):
 @given(st.dates(datetime.date(1970, 1, 1), datetime.date(2068, 12, 31)))
 def test_a_date_is_among_the_readings_of_any_spelling(date):
     for form in ("%Y/%m/%d", "%Y%m%d", "%d %B %Y", "%d-%b-%y", "%b %d, %Y", "%d.%m.%Y", "%m/%d/%Y", "%d/%m/%y"):
-        assert date in [moment.utc.date() for moment in readings(f"{date:{form}}").values()]
+        assert date in [moment.utc.date() for moment in parse_dates(f"{date:{form}}").values()]
 
 
 @given(st.floats(-1e12, 1e12).map(lambda number: round(number, 4)))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from mrc.data.gaps import Gap
-from mrc.data.history import CLOSE, Observation, PriceHistory, SignalHistory
+from mrc.data.perception.history import CLOSE, Observation, PriceHistory, SignalHistory
 from mrc.days import DAY_NS
 
 

@@ -12,7 +12,7 @@ from pytest import approx
 
 from mrc.council.parameters import Parameters, RegimeParameters
 from mrc.data.market import Bars, MarketData, Observations
-from mrc.data.replay import market_days
+from mrc.data.perception.replay import market_days
 from mrc.days import DAY_NS, close_ns, day_number
 from mrc.errors import DataError
 from mrc.settings.tree import PAPER_UNIVERSE

@@ -6,13 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mrc.data.importing import read_file
-from mrc.data.merging import signal_rows
 from mrc.data.names import asset_of_file_name, asset_of_symbol, mentioned_assets
 from mrc.data.readers import unpacking
-from mrc.data.readers.reading import Hints
+from mrc.data.readers.importing import read_file
+from mrc.data.readers.parsed import Hints
+from mrc.data.storage.merging import signal_rows
 from mrc.errors import DataError
-from mrc.spelling import readings
+from mrc.parsing import parse_dates
 from tests.data.samples import PRICE_HEADER, day, ns, write
 
 TODAY = day("2025-06-01")
@@ -182,7 +182,7 @@ def test_what_is_left_out_is_named(read):
 def test_every_spelling_of_a_moment_is_that_moment(seconds):
     moment = datetime.fromtimestamp(seconds, UTC)
     spellings = [*(f"{seconds}{'000' * unit}" for unit in range(4)), moment.isoformat(), f"{moment:%F %T} UTC"]
-    assert {readings(spelling)[None] for spelling in spellings} == {(moment, False)}
+    assert {parse_dates(spelling)[None] for spelling in spellings} == {(moment, False)}
 
 
 CELLS = st.sampled_from(["", "1", "0.5", "-3", "1e999", "2024-01-01", "1969-01-01", "9999-01-01", "BTC", '"', "9" * 19])

@@ -7,8 +7,8 @@ import pytest
 from mrc.data.catalog import Catalog
 from mrc.data.export import export_bars
 from mrc.data.gaps import find_gaps
-from mrc.data.importing import import_paths, read_file
-from mrc.data.readers.reading import Hints
+from mrc.data.readers.importing import import_paths, read_file
+from mrc.data.readers.parsed import Hints
 from mrc.days import DAY_NS
 from tests.data.samples import day, ns
 

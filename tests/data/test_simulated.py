@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from mrc.data.checks import check
 from mrc.data.market import MarketData
 from mrc.data.publication import NEVER
 from mrc.data.simulated import simulate_market
+from mrc.data.storage.checks import check
 from mrc.days import DAY_NS, HOUR_NS, close_ns
 
 pytestmark = pytest.mark.filterwarnings("error")

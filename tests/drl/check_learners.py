@@ -8,7 +8,7 @@ from gymnasium.utils.env_checker import check_env
 
 from mrc.backtesting.audit import scramble_after
 from mrc.data.market import MarketData
-from mrc.data.replay import market_days
+from mrc.data.perception.replay import market_days
 from mrc.days import day_number
 from mrc.research.baselines.drl import build_learner
 from mrc.research.baselines.drl.single import templates

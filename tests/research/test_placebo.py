@@ -5,8 +5,8 @@ import pytest
 
 from mrc.report.stored import read_run
 from mrc.research.placebo import KINDS, measure_placebos, verdict
+from mrc.research.recording import Recording
 from mrc.research.statistics import permutation_p
-from mrc.research.tape import Tape
 from mrc.runs.metrics import sharpe
 from tests.support import HISTORY, backtest, make_catalog, record_views, walk
 
@@ -23,11 +23,11 @@ def test_planted_skill_is_found(study, tmp_path):
     assert [done.rows[words]["p_value"] for words in KINDS.values()] == pytest.approx([1 / 41] * 2)
 
 
-def skill_less_p(tape, kind, trial, councils):
-    views = np.random.default_rng(trial).dirichlet(np.ones(tape.views.shape[2]), tape.views.shape[:2])
-    tape = replace(tape, views=views)
-    own = sharpe(tape.prices.trade(tape.decide(tape.settings), tape.settings).returns)
-    placebos = measure_placebos(tape, [(kind, trial * councils + number) for number in range(councils)])
+def skill_less_p(recording, kind, trial, councils):
+    views = np.random.default_rng(trial).dirichlet(np.ones(recording.views.shape[2]), recording.views.shape[:2])
+    recording = replace(recording, views=views)
+    own = sharpe(recording.prices.trade(recording.decide(recording.settings), recording.settings).returns)
+    placebos = measure_placebos(recording, [(kind, trial * councils + number) for number in range(councils)])
     return permutation_p(own, np.array([metrics.sharpe for metrics in placebos]))
 
 
@@ -35,8 +35,8 @@ def skill_less_p(tape, kind, trial, councils):
 def test_skill_less_agents_pass_as_often_as_the_level_says(run, kind):
     """At 20%, which four placebos can show. Of 100 trials, 10 to 30 is the 99% range."""
     stored = read_run(run.folder)
-    tape = Tape.of(replace(stored, decisions=stored.decisions[:40]))
-    assert 10 <= sum(skill_less_p(tape, kind, trial, 4) <= 0.2 for trial in range(100)) <= 30
+    recording = Recording.of(replace(stored, decisions=stored.decisions[:40]))
+    assert 10 <= sum(skill_less_p(recording, kind, trial, 4) <= 0.2 for trial in range(100)) <= 30
 
 
 def test_the_verdict_allows_for_two_tests_and_for_few_councils():

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mrc.settings.tree import Costs
-from mrc.trading.sizing import Lot, plan_rebalance
-from mrc.trading.valuation import Holdings
+from mrc.trading.accounting.valuation import Holdings
+from mrc.trading.execution.sizing import Lot, plan_rebalance
 
 ASSET = st.tuples(st.floats(1e-6, 1e5), st.floats(0, 1e5), st.floats(0, 1), st.sampled_from([0, 1e-8, 1e-3, 1]))
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrc.agents.llm.briefing_text import number, percent, quoted, table
-from mrc.agents.rules.readings import find
+from mrc.agents.measurements import find
 from mrc.evidence import Evidence
 
 _RECENT_DAYS = 2

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrc.agents.llm.briefing_text import MISSING, number, percent, quoted, signed, table
 from mrc.agents.llm.masking import Mask
-from mrc.agents.rules.readings import average, change, difference, find
+from mrc.agents.measurements import average, change, difference, find
 from mrc.council.arrays import Floats
 from mrc.days import DAY_NS, close_ns, day_number
 from mrc.evidence import Evidence, Series

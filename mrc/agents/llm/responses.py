@@ -6,7 +6,7 @@ from typing import Any
 
 
 @dataclass(frozen=True, slots=True)
-class Usage:
+class ReportedUsage:
     prompt_tokens: int | None = None
     completion_tokens: int | None = None
     cost_usd: float | None = None
@@ -17,7 +17,7 @@ class Completion:
     text: str
     reasoning: str
     finish_reason: str
-    usage: Usage
+    usage: ReportedUsage
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +27,7 @@ class Failure:
     status: int | None
     text: str
     retry_after: float | None = None
-    usage: Usage | None = None
+    usage: ReportedUsage | None = None
     unreachable: bool = False
     timed_out: bool = False
 
@@ -59,7 +59,7 @@ def read_response(status: int, content: bytes, retry_after: float | None = None)
         _text(message.get("content")) or _text(message.get("refusal")),
         _text(message.get("reasoning")) or _text(message.get("reasoning_content")),
         _text(choice.get("finish_reason")),
-        usage or Usage(),
+        usage or ReportedUsage(),
     )
 
 
@@ -85,10 +85,12 @@ def _text(content: object) -> str:
     return content.encode(errors="replace").decode() if isinstance(content, str) else ""
 
 
-def _usage(usage: dict[str, Any]) -> Usage:
+def _usage(usage: dict[str, Any]) -> ReportedUsage:
     prompt, completion = _amount(usage.get("prompt_tokens")), _amount(usage.get("completion_tokens"))
     # Servers that do not count report zeros.
-    return Usage(int(prompt) if prompt else None, int(completion) if completion else None, _amount(usage.get("cost")))
+    return ReportedUsage(
+        int(prompt) if prompt else None, int(completion) if completion else None, _amount(usage.get("cost"))
+    )
 
 
 def _amount(value: object) -> float | None:

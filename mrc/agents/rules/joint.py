@@ -8,7 +8,7 @@ import numpy as np
 from mrc.agents.panel import CreditReport
 from mrc.agents.rules.stance import NEUTRAL_INVESTED, abstain, listing, make_view
 from mrc.agents.view import View
-from mrc.council.arrays import NOTHING, Floats
+from mrc.council.arrays import EPSILON, Floats
 from mrc.council.regime import LABELS, Label
 from mrc.evidence import Evidence
 
@@ -54,7 +54,7 @@ def read_out(evidence: Evidence, views: Mapping[str, View], report: CreditReport
         share = _BEST_COALITION_SHARE * report.confidence
         held = (1 - share) * invested * mix + share * np.array(_holdings(evidence, views[best]))
         invested = float(held.sum())
-        mix = held if invested > NOTHING else mix
+        mix = held if invested > EPSILON else mix
         reason += f" {share:.0%} follows {best}, the best joint record (value {report.values[best]:+.2f})."
     return make_view(evidence, mix, invested, label, f"{credit} {reason}")
 
@@ -70,9 +70,9 @@ def _deliberate(evidence: Evidence, views: Mapping[str, View], trust: Mapping[st
             stances.append(f"{name} abstains")
             continue
         # In multiples of an equal share. A member that holds only cash prefers no asset.
-        rows.append([weight * count / exposure for weight in held] if exposure > NOTHING else [1.0] * count)
+        rows.append([weight * count / exposure for weight in held] if exposure > EPSILON else [1.0] * count)
         exposures.append(exposure)
-        says.append(max(trust[name], NOTHING))
+        says.append(max(trust[name], EPSILON))
         labels.append(view.regime)
         stances.append(f"{name} {view.regime} at {exposure:.0%}")
     if not rows:
@@ -99,7 +99,7 @@ def _settle_exposure(exposures: list[float], says: list[float], labels: list[Lab
         return mean * (1 - _CONVICTION), "bear", "Agreement cuts holdings"
     # The lead over the opposite label must be half of the say, so that a bull and a bear cancel.
     lead = support["bull"] - support["bear"]
-    label = "volatile" if abs(lead) < 0.5 - NOTHING else "bull" if lead > 0 else "bear"
+    label = "volatile" if abs(lead) < 0.5 - EPSILON else "bull" if lead > 0 else "bear"
     conflict = 2 * min(support["bull"], support["bear"])
     if conflict > 0:
         return mean - _CAUTION * conflict * (mean - min(exposures)), label, "Conflict favours the most cautious"

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mrc.agents.agent import Agent
+from mrc.agents.measurements import average, change, difference, find, weighted_average
 from mrc.agents.rules import prices
-from mrc.agents.rules.readings import average, change, difference, find, weighted_average
 from mrc.agents.rules.stance import abstain, invested_at, label_of, make_view, missing_note
 from mrc.agents.view import View
 from mrc.evidence import Evidence, Series

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mrc.agents.agent import Agent
-from mrc.agents.rules.readings import find, growth
+from mrc.agents.measurements import find, growth
 from mrc.agents.rules.stance import abstain, invested_at, label_of, listing, make_view, missing_note
 from mrc.agents.view import View
 from mrc.evidence import Evidence

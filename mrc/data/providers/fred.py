@@ -13,9 +13,9 @@ from mrc.data.providers.job import Job
 from mrc.data.providers.web import ProviderError
 from mrc.data.readers.formats import read_grids
 from mrc.data.readers.layout import find_table
-from mrc.data.readers.reading import Hints
+from mrc.data.readers.parsed import Hints
 from mrc.data.readers.signals import read_fred
-from mrc.data.readers.table import Spelling
+from mrc.data.readers.table import CellFormat
 from mrc.days import DAY_NS, day_number, to_date
 
 # One request may span 2,000 vintages, and a daily series gains one every business day.
@@ -53,7 +53,7 @@ def _latest_revision(job: Job, series: str) -> None:
     first = job.since if last is None else last
     content = job.web.get(job.settings.urls.fred, "/graph/fredgraph.csv", id=series, cosd=to_date(first))
     (grid,) = read_grids(Path(f"FRED's reply for {series}"), content)
-    rows = read_fred(find_table(grid, Spelling()), Hints(job.today)).signals.get(name)
+    rows = read_fred(find_table(grid, CellFormat()), Hints(job.today)).signals.get(name)
     if rows is not None:
         job.add(name, rows.take(rows.time >= (first + (last is not None)) * DAY_NS))
 

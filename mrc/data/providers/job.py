@@ -8,7 +8,7 @@ import numpy as np
 
 from mrc.data.market import Bars, Filters, Integers, MarketData, Observations
 from mrc.data.providers.web import Web
-from mrc.data.publication import Release, after_day_end
+from mrc.data.publication import Availability, after_day_end
 from mrc.days import DAY_NS, day_number
 from mrc.settings.providers import FetchSettings
 
@@ -43,7 +43,7 @@ class Job:
         return max(self.since, min(known) - OVERLAP_DAYS) if known else self.since
 
     def add_days(
-        self, name: str, values: Mapping[int, float], release: Callable[[Integers], Release] = after_day_end
+        self, name: str, values: Mapping[int, float], release: Callable[[Integers], Availability] = after_day_end
     ) -> None:
         """A daily series. A row for today is still being counted, unless its rule says it is known today."""
         days = np.array(

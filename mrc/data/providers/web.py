@@ -31,7 +31,7 @@ class ProviderError(RunError):
         self.status, self.body = status, body
 
 
-class _Passing(ProviderError):
+class _TransientError(ProviderError):
     wait = 0.0
 
 
@@ -65,7 +65,7 @@ class Web:
 
     def get(self, base: str, path: str, sign: Signer = dict, /, **query: Any) -> bytes:
         retrying = Retrying(
-            retry=retry_if_exception_type(_Passing),
+            retry=retry_if_exception_type(_TransientError),
             stop=stop_after_attempt(self._settings.retries + 1),
             wait=self._wait,
             reraise=True,
@@ -88,7 +88,7 @@ class Web:
                     if len(content) > _MAX_REPLY_BYTES:
                         raise ProviderError(f"{url} sent more than 256 MiB. Check fetch.urls.")
         except httpx.HTTPError as error:
-            raise _Passing(
+            raise _TransientError(
                 f"{url} cannot be reached ({type(error).__name__}). Check the network and fetch.urls."
             ) from None
         if response.status_code != httpx.codes.OK:
@@ -114,7 +114,7 @@ def _refusal(url: str, response: httpx.Response, body: str) -> ProviderError:
         return ProviderError(
             f"{url} asks for a pause of {wait / 60:.0f} minutes (HTTP {status}). Fetch again after it.", status
         )
-    passing = _Passing(f"{url} keeps failing (HTTP {status}{said}). Try again later.", status, body)
+    passing = _TransientError(f"{url} keeps failing (HTTP {status}{said}). Try again later.", status, body)
     passing.wait = wait
     return passing
 

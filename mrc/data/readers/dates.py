@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mrc.data.market import Integers
 from mrc.data.readers.table import Table, quoted
 from mrc.days import DAY_NS
-from mrc.spelling import DateOrder, Moment, readings
+from mrc.parsing import DateOrder, Moment, parse_dates
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -23,12 +23,12 @@ class Times(NamedTuple):
 
 
 def looks_like_time(cell: str) -> bool:
-    return bool(readings(cell))
+    return bool(parse_dates(cell))
 
 
 def times(table: Table, column: str) -> Times:
     cells = _with_clock(table, column)
-    found = {cell: readings(cell, table.spelling.zone) for cell in dict.fromkeys(cells)}
+    found = {cell: parse_dates(cell, table.cell_format.zone) for cell in dict.fromkeys(cells)}
     for cell, ways in found.items():
         if not ways:
             cause = f"{quoted(cell)} is not a date" if cell.strip() else "the row has no date"
@@ -66,7 +66,7 @@ def _order(
     table: Table, cells: Sequence[str], open_cells: Mapping[str, Mapping[DateOrder | None, Moment]]
 ) -> DateOrder:
     """The one order that fits every cell that does not show its own."""
-    stated = table.spelling.date_order
+    stated = table.cell_format.date_order
     fitting: list[DateOrder] = [stated] if stated else ["dmy", "mdy", "ymd"]
     for cell, ways in open_cells.items():
         fitting = [order for order in fitting if order in ways]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from mrc.data import publication
 from mrc.data.readers import opinions, prices, signals
-from mrc.data.readers.reading import Hints, Reading
+from mrc.data.readers.parsed import Hints, ParsedFile
 from mrc.data.readers.table import Table, quoted
 
 
@@ -13,7 +13,7 @@ from mrc.data.readers.table import Table, quoted
 class Kind:
     name: str
     fits: Callable[[Table], bool]
-    read: Callable[[Table, Hints], Reading]
+    read: Callable[[Table, Hints], ParsedFile]
 
 
 def _having(*groups: tuple[str, ...]) -> Callable[[Table], bool]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from mrc.data.readers.dates import looks_like_time
 from mrc.data.readers.grid import Grid
-from mrc.data.readers.table import TIME_COLUMNS, Spelling, Table, plain, quoted
+from mrc.data.readers.table import TIME_COLUMNS, CellFormat, Table, plain, quoted
 
 _SEARCHED_ROWS = 100
 _TIME_NAMES = {*map(plain, TIME_COLUMNS), "snappedat", "fundingtime", "closetime"}
@@ -17,7 +17,7 @@ _NUMBER = re.compile(r"[-+$]?[.,]?\d[\d.,\s]*(e[-+]?\d+)?", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?(totals?|sum|average|mean|highest)\b", re.IGNORECASE)
 
 
-def find_table(grid: Grid, spelling: Spelling) -> Table:
+def find_table(grid: Grid, cell_format: CellFormat) -> Table:
     if not grid.rows:
         raise _no_rows(grid)
     _stack_tickers(grid)
@@ -38,7 +38,7 @@ def find_table(grid: Grid, spelling: Spelling) -> Table:
         _name_the_dates(header, cells)
     # A column without a name is a saved index.
     columns: dict[str, Sequence[str]] = {name: column for name, column in zip(header, cells, strict=True) if name}
-    table = Table(grid.path, columns, lines, grid.lines[at or 0], grid.delimiter, spelling)
+    table = Table(grid.path, columns, lines, grid.lines[at or 0], grid.delimiter, cell_format)
     counts = Counter(map(plain, header))
     for name in columns:
         if plain(name) and counts[plain(name)] > 1:

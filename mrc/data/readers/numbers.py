@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mrc.data.market import Floats
+from mrc.council.arrays import Floats
 from mrc.data.readers.table import Table, quoted
-from mrc.spelling import parse_number
+from mrc.parsing import parse_number
 
 
 def numbers(table: Table, column: str, *, blanks: bool = False) -> Floats:
@@ -42,8 +42,8 @@ def numbers_within(table: Table, column: str, low: float, high: float, *, blanks
 def _decimal_mark(table: Table, column: str) -> str:
     """1.234 and 1,234 do not tell, so the column's other cells decide, and then the rest of the table."""
     cells = table.columns[column]
-    if table.spelling.decimal:
-        return table.spelling.decimal
+    if table.cell_format.decimal:
+        return table.cell_format.decimal
     commas = "," in "".join(cells) or (table.delimiter and any("," in each[0] for each in table.columns.values()))
     if table.delimiter in (",", None) and not commas:
         return "."

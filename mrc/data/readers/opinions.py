@@ -7,12 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from mrc.council.arrays import Floats
 from mrc.data import publication
-from mrc.data.market import Floats, Integers, Observations
+from mrc.data.market import Integers, Observations
 from mrc.data.names import asset_of_symbol, mentioned_assets
 from mrc.data.readers import dates
 from mrc.data.readers.numbers import numbers_within
-from mrc.data.readers.reading import Hints, Reading, distinct_rows, rows_by_asset
+from mrc.data.readers.parsed import Hints, ParsedFile, distinct_rows, rows_by_asset
 from mrc.data.readers.signals import dates_only
 from mrc.data.readers.table import TIME_COLUMNS, Table, quoted
 from mrc.days import DAY_NS
@@ -22,7 +23,7 @@ _AFFECTED = "affected_cryptos"
 _SENTIMENTS = {"bullish": "1", "positive": "1", "neutral": "0", "bearish": "-1", "negative": "-1"}
 
 
-def read_posts(table: Table, hints: Hints) -> Reading:
+def read_posts(table: Table, hints: Hints) -> ParsedFile:
     times = dates.times(table, table.require(*_STAMPS)).ns
     # Collections mix timed posts with dated ones padded to 00:00:00, and a day late is the safe reading.
     release = publication.posts(times, times % DAY_NS == 0)
@@ -32,13 +33,13 @@ def read_posts(table: Table, hints: Hints) -> Reading:
     if confidence := table.find("confidence"):
         scores = scores * numbers_within(table, confidence, 0, 1)
     posts = Observations(times, *release, scores, _engagement(table), np.full(len(table), "", object))
-    reading = Reading()
-    by_asset = _affected(table, hints, reading) if table.find(_AFFECTED) else rows_by_asset(table, hints)
-    reading.signals = {f"posts/{asset}": posts.take(rows) for asset, rows in by_asset.items()}
-    return reading
+    parsed = ParsedFile()
+    by_asset = _affected(table, hints, parsed) if table.find(_AFFECTED) else rows_by_asset(table, hints)
+    parsed.signals = {f"posts/{asset}": posts.take(rows) for asset, rows in by_asset.items()}
+    return parsed
 
 
-def _affected(table: Table, hints: Hints, reading: Reading) -> dict[str, Integers]:
+def _affected(table: Table, hints: Hints, parsed: ParsedFile) -> dict[str, Integers]:
     """A post counts for each coin that it lists."""
     by_asset: dict[str, list[int]] = defaultdict(list)
     skipped = 0
@@ -51,11 +52,11 @@ def _affected(table: Table, hints: Hints, reading: Reading) -> dict[str, Integer
                 raise table.error(row, f"{quoted(name)} is not an asset", "List symbols, as in BTC|ETH.")
             by_asset[asset].append(row)
     if skipped:
-        reading.notes.append(f"{table.path.name}: posts about no coin left out: {skipped:,}.")
+        parsed.notes.append(f"{table.path.name}: posts about no coin left out: {skipped:,}.")
     return {asset: np.array(rows) for asset, rows in by_asset.items() if hints.asset in (None, asset)}
 
 
-def read_polymarket(table: Table, hints: Hints) -> Reading:
+def read_polymarket(table: Table, hints: Hints) -> ParsedFile:
     times = dates.times(table, table.require(*_STAMPS))
     prices = numbers_within(table, table.require("price"), 0, 1, blanks=True)
     questions = [" ".join(question.split()) for question in table.columns[table.require("question")]]
@@ -75,10 +76,10 @@ def read_polymarket(table: Table, hints: Hints) -> Reading:
 
     release = publication.polymarket(times.ns, dates_only(times))
     odds = Observations(times.ns, *release, prices, np.ones(len(table)), np.array(questions, object))
-    reading = Reading(signals={f"polymarket/{asset}": odds.take(np.array(rows)) for asset, rows in by_asset.items()})
+    parsed = ParsedFile(signals={f"polymarket/{asset}": odds.take(np.array(rows)) for asset, rows in by_asset.items()})
     if skipped:
-        reading.notes.append(f"{table.path.name}: rows without a yes price or a known coin left out: {skipped:,}.")
-    return reading
+        parsed.notes.append(f"{table.path.name}: rows without a yes price or a known coin left out: {skipped:,}.")
+    return parsed
 
 
 def _engagement(table: Table) -> Floats:

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from mrc.coins import COINS
-from mrc.data.checks import bar_fault
-from mrc.data.market import Bars, Floats, Integers
+from mrc.council.arrays import Floats
+from mrc.data.market import Bars, Integers
 from mrc.data.names import asset_of_symbol
 from mrc.data.readers import dates
 from mrc.data.readers.intraday import whole_days
 from mrc.data.readers.numbers import numbers, numbers_within
-from mrc.data.readers.reading import Hints, Reading, distinct_rows, rows_by_asset
+from mrc.data.readers.parsed import Hints, ParsedFile, distinct_rows, rows_by_asset
 from mrc.data.readers.table import ASSET_COLUMNS, TIME_COLUMNS, Table, plain
+from mrc.data.storage.checks import bar_fault
 from mrc.days import DAY_NS, to_date
 
 CLOSES = ("close", "close_last", "last", "price")
@@ -30,13 +31,13 @@ def is_price_table(table: Table) -> bool:
     return _price_column(table, *CLOSES) is not None or bool(_closes_by_column(table))
 
 
-def read_prices(table: Table, hints: Hints) -> Reading:
+def read_prices(table: Table, hints: Hints) -> ParsedFile:
     if _price_column(table, *CLOSES) is None:
         table = _stacked(table)
-    reading = Reading()
+    parsed = ParsedFile()
     time = table.require("open_time", "time_open", *TIME_COLUMNS, *_END_TIMES)
     stamps = dates.times(table, time).ns
-    columns = _read_columns(table, reading)
+    columns = _read_columns(table, parsed)
     priced = ~np.isnan(columns[3])
     column = table.find("hours")
     hours = numbers_within(table, column, 0, 24) if column else np.full(len(table), 24.0)
@@ -58,19 +59,19 @@ def read_prices(table: Table, hints: Hints) -> Reading:
                 int(rows[-1]), f"{to_date(bars.day[-1])} lies in the future", "Correct or remove the row."
             )
         if step < DAY_NS:
-            bars = _from_intraday(table, asset, replace(bars, day=starts), step, reading)
+            bars = _from_intraday(table, asset, replace(bars, day=starts), step, parsed)
         finished = (bars.day < hints.today) & (bars.day != cut_day)
         dropped += int((~finished).sum())
         short += int(((hours[rows] < 24) & (starts // DAY_NS != cut_day)).sum())
         if finished.any():
-            reading.bars[asset] = bars.take(finished)
+            parsed.bars[asset] = bars.take(finished)
     counts = {
         "rows without prices left out": int((~priced).sum()),
         "unfinished last bars left out": dropped,
         "bars of under 24 hours kept, as listings, halts or outages": short,
     }
-    reading.notes += [f"{table.path.name}: {what}: {count:,}." for what, count in counts.items() if count]
-    return reading
+    parsed.notes += [f"{table.path.name}: {what}: {count:,}." for what, count in counts.items() if count]
+    return parsed
 
 
 def _price_column(table: Table, *names: str) -> str | None:
@@ -79,7 +80,7 @@ def _price_column(table: Table, *names: str) -> str | None:
     )
 
 
-def _read_columns(table: Table, reading: Reading) -> list[Floats]:
+def _read_columns(table: Table, parsed: ParsedFile) -> list[Floats]:
     """Open, high, low, close and volume in coins. A row with no price at all, as Yahoo leaves, is NaN."""
     names = [_price_column(table, name) for name in ("open", "high", "low")]
     if any(names) and not all(names):
@@ -91,15 +92,15 @@ def _read_columns(table: Table, reading: Reading) -> list[Floats]:
         name = (*names, close)[int(missing[:, partial[0]].argmax())]
         raise table.error(int(partial[0]), f"{name} has no value", "Fill it in, or remove the row.")
     if not any(names):
-        reading.notes.append(f"{table.path.name}: closes only, which also stand for the open, high and low.")
+        parsed.notes.append(f"{table.path.name}: closes only, which also stand for the open, high and low.")
 
     column, in_dollars = _volume_column(table)
     volume = numbers(table, column, blanks=True) if column else np.full(len(table), np.nan)
     if unknown := int((np.isnan(volume) & ~missing[3]).sum()):
-        reading.notes.append(f"{table.path.name}: bars without a volume, stored as 0: {unknown:,}.")
+        parsed.notes.append(f"{table.path.name}: bars without a volume, stored as 0: {unknown:,}.")
     if in_dollars:
         volume = volume / np.where(prices[3] > 0, prices[3], 1)
-        reading.notes.append(f"{table.path.name}: its volume is in dollars, so it was divided by the close.")
+        parsed.notes.append(f"{table.path.name}: its volume is in dollars, so it was divided by the close.")
     return [*prices, np.nan_to_num(volume)]
 
 
@@ -140,14 +141,14 @@ def _opening_times(table: Table, time: str, stamps: Integers, rows: Integers) ->
     return (own - step if by_end else own), step
 
 
-def _from_intraday(table: Table, asset: str, bars: Bars, step: int, reading: Reading) -> Bars:
+def _from_intraday(table: Table, asset: str, bars: Bars, step: int, parsed: ParsedFile) -> Bars:
     result = whole_days(bars, step)
     name = f"{table.path.name}, {asset}"
-    reading.notes.append(f"{name}: bars of {step / 60e9:g} minutes made into {len(result.bars):,} UTC days.")
+    parsed.notes.append(f"{name}: bars of {step / 60e9:g} minutes made into {len(result.bars):,} UTC days.")
     for what, days in (("incomplete days left out", result.dropped), ("days kept that lack some bars", result.holed)):
         if days:
             more = f" and {len(days) - 5:,} more" if len(days) > 5 else ""
-            reading.notes.append(f"{name}: {what}: {', '.join(str(to_date(day)) for day in days[:5])}{more}.")
+            parsed.notes.append(f"{name}: {what}: {', '.join(str(to_date(day)) for day in days[:5])}{more}.")
     return result.bars
 
 

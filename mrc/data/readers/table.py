@@ -7,7 +7,7 @@ from datetime import UTC, tzinfo
 from pathlib import Path
 
 from mrc.errors import DataError
-from mrc.spelling import DateOrder
+from mrc.parsing import DateOrder
 
 TIME_COLUMNS = (
     *("date", "datetime", "time", "timestamp", "day", "open_time", "time_open", "observation_date", "created_at"),
@@ -17,7 +17,7 @@ ASSET_COLUMNS = ("symbol", "asset", "ticker", "pair", "coin", "yahoo_ticker")
 
 
 @dataclass(frozen=True, slots=True)
-class Spelling:
+class CellFormat:
     """What the user says of a file that does not show it."""
 
     date_order: DateOrder | None = None
@@ -44,7 +44,7 @@ class Table:
     lines: Sequence[int]
     header_line: int
     delimiter: str | None = None
-    spelling: Spelling = field(default_factory=Spelling)
+    cell_format: CellFormat = field(default_factory=CellFormat)
 
     def __len__(self) -> int:
         return len(self.lines)

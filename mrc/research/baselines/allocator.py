@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mrc.council.arrays import Floats
-from mrc.data.perception import MarketDay
+from mrc.data.perception.market_day import MarketDay
 
 
 class Allocator(ABC):

@@ -23,15 +23,15 @@ from mrc.research.baselines.proposals import (
     settings_for,
 )
 from mrc.research.cells import read_stored, store
+from mrc.research.recording import Prices
 from mrc.research.statistics import welch_p
 from mrc.research.study import Row, Study, curves_plot, mean_row, row, sharpe_bars
-from mrc.research.tape import Prices
 from mrc.research.workers import Workers
 from mrc.runs.metrics import Curve, measure
 from mrc.runs.summary import STRATEGY_NAMES
 from mrc.settings import Settings, load_settings
-from mrc.trading.benchmarks import benchmark_curves
-from mrc.trading.deliberation import trace_evidence
+from mrc.trading.accounting.benchmarks import benchmark_curves
+from mrc.trading.decision.deliberation import trace_evidence
 
 _UNCONTROLLED = {"smoothing.enabled": False, **{f"overlays.{overlay.__name__}.enabled": False for overlay in OVERLAYS}}
 

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from mrc.agents.llm.consultant import Consultant, Note
 from mrc.agents.view import View
 from mrc.council.arrays import CASH, Floats
-from mrc.data.perception import MarketDay
+from mrc.data.perception.market_day import MarketDay
 from mrc.evidence import Evidence
 from mrc.research.baselines.allocator import Allocator
-from mrc.trading.deliberation import view_portfolios
+from mrc.trading.decision.deliberation import view_portfolios
 
 _BELIEFS_KEPT = 10
 _RECENT_DAYS = 5

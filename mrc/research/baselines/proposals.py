@@ -12,7 +12,7 @@ from mrc.agents.building import build_consultant, build_panel
 from mrc.backtesting.direct import decide_directly
 from mrc.backtesting.inputs import Inputs
 from mrc.data.market import MarketData
-from mrc.data.replay import market_days
+from mrc.data.perception.replay import market_days
 from mrc.errors import MrcError
 from mrc.research.baselines.allocator import propose_all
 from mrc.research.baselines.llm import LLM_BASELINES

@@ -15,7 +15,7 @@ from mrc.agents.view import View
 from mrc.coins import COINS
 from mrc.council.coalitions import Coalitions
 from mrc.data.catalog import Catalog
-from mrc.data.replay import market_days
+from mrc.data.perception.replay import market_days
 from mrc.data.simulated import simulate_market
 from mrc.days import day_number
 from mrc.errors import SettingsError

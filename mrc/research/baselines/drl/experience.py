@@ -8,7 +8,7 @@ import torch
 from numpy.typing import NDArray
 
 from mrc.council.arrays import Flags, Floats
-from mrc.data.perception import MarketDay
+from mrc.data.perception.market_day import MarketDay
 from mrc.research.baselines.allocator import Allocator
 
 LOOKBACK = 20

@@ -1,0 +1,1 @@
+"""From bars and signals, as they arrive, to what the council sees at each close."""

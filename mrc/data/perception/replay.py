@@ -1,0 +1,57 @@
+"""Stored market data, delivered day by day in the order it became known."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import repeat
+
+from mrc.council.parameters import Parameters
+from mrc.data.market import Bars, MarketData
+from mrc.data.perception.history import Observation
+from mrc.data.perception.market_day import MarketDay, Perception
+from mrc.days import day_closed_at
+
+
+def bar_rows(bars: Bars) -> Iterator[tuple[int, list[float]]]:
+    """Each day's number, with its open, high, low, close and volume."""
+    for day, *values in zip(*(column.tolist() for column in bars.columns()), strict=True):
+        yield day, values
+
+
+def releases(market: MarketData) -> dict[int, list[Observation]]:
+    """Signal values under the first day whose decision may see them."""
+    by_day: dict[int, list[Observation]] = defaultdict(list)
+    for name in sorted(market.signals):
+        for observation in map(
+            Observation, repeat(name), *(column.tolist() for column in market.signals[name].columns())
+        ):
+            by_day[day_closed_at(observation.published)].append(observation)
+    return by_day
+
+
+def market_days(
+    market: MarketData,
+    universe: Sequence[str],
+    parameters: Parameters,
+    first_day: int,
+    last_day: int,
+    score: float | None = None,
+) -> Iterator[MarketDay]:
+    """What the regime perceptor publishes on each of these days, without an engine.
+
+    `score` is the regime score of the day before, to go on from in place of a warm-up.
+    """
+    perception = Perception(universe, parameters, score or 0.0)
+    signals = releases(market)
+    bars: dict[int, list[tuple[str, list[float]]]] = defaultdict(list)
+    for asset in perception.assets:
+        for day, values in bar_rows(market.bars[asset]) if asset in market.bars else ():
+            bars[day].append((asset, values))
+    for day in range(min([first_day, *bars, *signals]), last_day + 1):
+        for observation in signals.get(day, ()):
+            perception.signals.add(observation)
+        for asset, values in bars.get(day, ()):
+            perception.add_bar(asset, day, values)
+        if day >= first_day:
+            yield perception.observe(day)
+        elif score is None and day >= first_day - parameters.regime.warmup_days:
+            perception.score(day)

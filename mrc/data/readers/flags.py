@@ -1,0 +1,55 @@
+"""The flags of an import, checked."""
+
+import codecs
+import re
+from datetime import UTC, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from mrc.data.names import asset_of_symbol
+from mrc.data.readers.importing import current_day
+from mrc.data.readers.parsed import Hints
+from mrc.data.readers.table import CellFormat
+from mrc.days import DAY_NS, HOUR_NS
+from mrc.errors import SettingsError
+from mrc.parsing import DateOrder
+from mrc.settings.tree import AGENT_NAME
+
+
+def import_hints(
+    *,
+    asset: str | None,
+    date_order: DateOrder | None,
+    decimal: str | None,
+    timezone: str | None,
+    encoding: str | None,
+    agent: str | None,
+    lag: str | None,
+) -> Hints:
+    if asset is not None and asset_of_symbol(asset) is None:
+        raise SettingsError(f"--asset {asset!r} is not an asset or a USDT pair. Write it as in BTCUSDT.")
+    if (agent is None) != (lag is None):
+        raise SettingsError("Series of your own need both --agent, who sees them, and --lag, when they become known.")
+    if agent is not None and not AGENT_NAME.fullmatch(agent):
+        raise SettingsError(f"--agent {agent!r} cannot name an agent. Use market, onchain, macro or one of your own.")
+    try:
+        codec = encoding and codecs.lookup(encoding).name
+    except LookupError:
+        raise SettingsError(f"--encoding {encoding!r} is not known. Use a name such as cp1251 or gbk.") from None
+    cell_format = CellFormat(date_order, {"point": ".", "comma": ","}.get(decimal or ""), _zone(timezone), codec)
+    return Hints(
+        current_day(), asset and asset_of_symbol(asset), cell_format=cell_format, agent=agent, lag_ns=_lag(lag or "0")
+    )
+
+
+def _zone(name: str | None) -> tzinfo:
+    try:
+        return UTC if name is None else ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise SettingsError(f"--timezone {name!r} is not known. Use a name such as Europe/Berlin.") from None
+
+
+def _lag(text: str) -> int:
+    match = re.fullmatch(r"(\d{1,4}(?:\.\d+)?) ?(d|days?|h|hours?)?", text.strip().lower())
+    if not match:
+        raise SettingsError(f"--lag {text!r} is not a length of time. Write days or hours, as in 2, 2d or 36h.")
+    return round(float(match[1]) * (HOUR_NS if (match[2] or "d").startswith("h") else DAY_NS))

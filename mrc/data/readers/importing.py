@@ -1,0 +1,123 @@
+"""Reading files and folders into the catalog, all of them or none."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from mrc.data.catalog import Catalog, UpdateReport
+from mrc.data.market import Bars, MarketData, Observations
+from mrc.data.readers.formats import read_grids
+from mrc.data.readers.kinds import recognise
+from mrc.data.readers.layout import find_table, has_data
+from mrc.data.readers.own_series import read_own_series
+from mrc.data.readers.parsed import Hints, ParsedFile
+from mrc.data.readers.unpacking import is_passed_over, unpack
+from mrc.data.storage.merging import SignalRow, from_rows, latest_bars, row_key, signal_rows
+from mrc.days import day_number
+from mrc.errors import DataError
+
+
+@dataclass(frozen=True, slots=True)
+class ImportReport:
+    files: int
+    update: UpdateReport
+    notes: list[str]
+
+
+def current_day() -> int:
+    return day_number(datetime.now(UTC).date())
+
+
+def import_paths(catalog: Catalog, paths: Sequence[Path], hints: Hints | None = None) -> ImportReport:
+    try:
+        files = find_files(paths)
+        hints = replace(hints or Hints(current_day()), alone=len(files) == 1)
+        tables_read = [parsed for file in files for parsed in read_file(file, hints)]
+    except DataError as error:
+        raise DataError(f"{error} Nothing was imported.") from error
+    notes = list(dict.fromkeys(note for parsed in tables_read for note in parsed.notes))
+    data, conflicts = _combine(tables_read)
+    if not data.bars and not data.signals:
+        raise DataError(" ".join(["There is nothing to import.", *notes, "Give files with complete rows."]))
+    if conflicts:
+        notes.append(f"Rows on which the files disagree, taken from the later file: {conflicts:,}.")
+    return ImportReport(len(files), catalog.update(data), notes)
+
+
+def read_file(path: Path, hints: Hints) -> list[ParsedFile]:
+    """One for each table in the file: an archive or a workbook may hold several."""
+    grids = [grid for name, content in unpack(path) for grid in read_grids(name, content, hints.cell_format.encoding)]
+    hints = replace(hints, alone=hints.alone and len(grids) == 1)
+    # A workbook's sheet of remarks has no dates in it.
+    tables = [grid for grid in grids if grid.delimiter or has_data(grid)] or grids
+    tables_read = [ParsedFile(notes=[f"{grid.path}: no table here; left out."]) for grid in grids if grid not in tables]
+    for grid in tables:
+        table = find_table(grid, hints.cell_format)
+        parsed = read_own_series(table, hints) if hints.agent else recognise(table).read(table, hints)
+        parsed.notes[:0] = grid.notes
+        tables_read.append(parsed)
+    return tables_read
+
+
+def find_files(paths: Sequence[Path]) -> list[Path]:
+    """In the order given, and by name within a folder."""
+    files: list[Path] = []
+    for path in paths:
+        # Unlike Path.is_dir, this does not raise; reading the path then names what is wrong with it.
+        found = list(_walk(path)) if os.path.isdir(path) else [path]  # noqa: PTH112
+        if not found:
+            raise DataError(f"{path}: the folder has no data files. Name a file, or a folder of them.")
+        files += found
+    return files
+
+
+def _walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
+    try:
+        real = folder.resolve()
+        # A link back to a folder above would never end.
+        for path in sorted(folder.iterdir()) if real not in above else ():
+            if is_passed_over(path.name):
+                continue
+            yield from _walk(path, above | {real}) if path.is_dir() else [path]
+    except OSError as error:
+        raise DataError(f"{folder}: {error.strerror}. Check the path and its permissions.") from None
+
+
+def _combine(tables_read: Sequence[ParsedFile]) -> tuple[MarketData, int]:
+    """All files' data, and the number of rows that a later file overruled."""
+    bar_parts: dict[str, list[Bars]] = defaultdict(list)
+    signal_parts: dict[str, list[Observations]] = defaultdict(list)
+    for parsed in tables_read:
+        for asset, days in parsed.bars.items():
+            bar_parts[asset].append(days)
+        for name, rows in parsed.signals.items():
+            signal_parts[name].append(rows)
+    bars = {asset: latest_bars(parts) for asset, parts in bar_parts.items()}
+    signals = {
+        name: (_all_posts(parts), 0) if name.startswith("posts/") else _latest_values(parts)
+        for name, parts in signal_parts.items()
+    }
+    data = MarketData({asset: pair[0] for asset, pair in bars.items()}, {n: pair[0] for n, pair in signals.items()})
+    return data, sum(pair[1] for pair in bars.values()) + sum(pair[1] for pair in signals.values())
+
+
+def _latest_values(parts: Sequence[Observations]) -> tuple[Observations, int]:
+    latest: dict[tuple[int, str], SignalRow] = {}
+    conflicts = 0
+    for part in parts:
+        for row in signal_rows(part):
+            conflicts += latest.get(row_key(row), row) != row
+            latest[row_key(row)] = row
+    return from_rows(latest.values()), conflicts
+
+
+def _all_posts(parts: Sequence[Observations]) -> Observations:
+    """Files imported together are sources side by side. A post that is in two of them counts once."""
+    posts: Counter[SignalRow] = Counter()
+    for part in parts:
+        for row, count in Counter(signal_rows(part)).items():
+            posts[row] = max(posts[row], count)
+    return from_rows(posts.elements())

@@ -1,0 +1,156 @@
+"""The council's day in named terms: views in, a decision and its trace out."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from mrc.agents.panel import CreditReport
+from mrc.agents.view import View
+from mrc.council.arrays import CASH, Flags, Floats
+from mrc.council.council import Council, Outcome
+from mrc.council.credit import Credit
+from mrc.council.market_state import MarketState
+from mrc.data.perception.market_day import MarketDay
+from mrc.days import DAY_NS, to_date
+from mrc.runs.records import BlendTrace, Decision, EvidenceTrace, RiskTrace, SignalTrace, StepTrace
+from mrc.settings import Settings
+
+
+class Deliberation:
+    """Call `open` and then `close` once a day."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._council = Council(settings.universe, settings.agents.names, settings)
+        self.coalitions = self._council.coalitions
+        self._universe = settings.universe
+        self._components = (*settings.universe, CASH)
+        self._open: tuple[MarketDay, Credit, CreditReport] | None = None
+
+    def restore(self, past: Sequence[Decision]) -> None:
+        """Go through stored days again, which leaves the ledger and the smoothing exactly as they were."""
+        for decision in past:
+            state = recorded_state(decision, self._universe)
+            self._decide(state, self._council.settle(state), decision.views)
+
+    def open(self, day: MarketDay) -> CreditReport:
+        """Settle yesterday's views, and report the credit for the readout."""
+        credit = self._council.settle(day.state)
+        names, agents = self.coalitions.names, self.coalitions.agents
+        report = CreditReport(
+            settled=credit.settled,
+            confidence=credit.confidence,
+            sharpe=_named(names, credit.sharpe),
+            recent_sharpe=_named(names, credit.recent_sharpe),
+            values=_named(names, credit.values),
+            shapley=_named(agents, credit.shapley),
+            mixture=_named(agents, credit.mixture),
+            winner=None if credit.winner is None else agents[credit.winner],
+            omega=_named(agents, credit.omega),
+            pair_weights=_named(names[self.coalitions.pairs], credit.pair_weights),
+        )
+        self._open = day, credit, report
+        return report
+
+    def close(self, views: Mapping[str, View]) -> Decision:
+        if self._open is None:
+            raise RuntimeError("no day is open")
+        (day, credit, report), self._open = self._open, None
+        views = {name: views[name] for name in self.coalitions.names}
+        outcome = self._decide(day.state, credit, views)
+        return Decision(
+            date=day.evidence.date,
+            regime=day.state.regime,
+            target=_named(self._components, outcome.target),
+            evidence=trace_evidence(day, self._universe),
+            views=views,
+            credit=report,
+            blend=self._trace_blend(outcome),
+            risk=self._trace_risk(outcome),
+            notes=self._notes(day, views),
+        )
+
+    def _decide(self, state: MarketState, credit: Credit, views: Mapping[str, View]) -> Outcome:
+        portfolios = view_portfolios([views[name] for name in self.coalitions.names], self._universe, state.tradable)
+        return self._council.decide(
+            state, credit, portfolios, [views[agent].regime for agent in self.coalitions.agents]
+        )
+
+    def _trace_blend(self, outcome: Outcome) -> BlendTrace:
+        blend, agents = outcome.blend, self.coalitions.agents
+        return BlendTrace(
+            consensus=blend.consensus.label,
+            kappa=blend.consensus.kappa,
+            leader=agents[blend.consensus.leader],
+            multipliers=_named(agents, blend.multipliers),
+            adjusted=_named(agents, blend.adjusted),
+            beta_stage1=blend.beta_stage1,
+            beta_grand=blend.beta_grand,
+            shares=_named(self.coalitions.names, blend.shares),
+            council=_named(self._components, outcome.council),
+        )
+
+    def _trace_risk(self, outcome: Outcome) -> RiskTrace:
+        steps, before = [], outcome.council
+        for step in outcome.steps:
+            changes = zip(self._components, (step.portfolio - before).tolist(), strict=True)
+            effect = (
+                {} if step.portfolio is before else {name: change for name, change in changes if abs(change) > 1e-15}
+            )
+            steps.append(StepTrace(step.name, step.enabled, step.drivers, effect))
+            before = step.portfolio
+        return RiskTrace(outcome.drawdown, steps)
+
+    def _notes(self, day: MarketDay, views: Mapping[str, View]) -> list[str]:
+        notes = [
+            f"{asset} has a bar again after a gap of {gap.days} day(s), at {gap.price_ratio:.4g} times its last close."
+            for asset, gap in sorted(day.ended_gaps.items())
+        ]
+        for column in np.flatnonzero(~day.state.tradable).tolist():
+            asset = self._universe[column]
+            if any(view.weights.get(asset) for view in views.values()):
+                notes.append(f"{asset} cannot be traded today, so the weight that views gave it counts as cash.")
+        return notes
+
+
+def view_portfolios(views: Sequence[View], universe: Sequence[str], tradable: Flags) -> Floats:
+    """A row for each view, divided by its sum. Weight on an asset that cannot be traded earns nothing, as cash does."""
+    components = (*universe, CASH)
+    portfolios = np.array([[view.weights.get(name, 0.0) for name in components] for view in views], dtype=float)
+    portfolios /= portfolios.sum(axis=1, keepdims=True)
+    if not tradable.all():
+        idle = np.flatnonzero(~tradable)
+        portfolios[:, -1] += portfolios[:, idle].sum(axis=1)
+        portfolios[:, idle] = 0
+    return portfolios
+
+
+def trace_evidence(day: MarketDay, universe: Sequence[str]) -> EvidenceTrace:
+    return EvidenceTrace(
+        close=_known(universe, day.closes),
+        returns=_named(universe, day.state.returns),
+        trend=_known(universe, day.state.trend),
+        activity=_known(universe, day.state.activity),
+        signals={
+            each.name: SignalTrace(to_date(min(each.time // DAY_NS, day.day)), each.value)
+            for each in day.latest_signals
+        },
+        reused=sorted(asset for asset, gap in day.ended_gaps.items() if gap.symbol_reused),
+    )
+
+
+def recorded_state(decision: Decision, universe: Sequence[str]) -> MarketState:
+    """The market state that a stored decision was made on."""
+    evidence = decision.evidence
+    trend = np.array([evidence.trend.get(asset, math.nan) for asset in universe])
+    activity = np.array([evidence.activity.get(asset, math.nan) for asset in universe])
+    returns = np.array([evidence.returns[asset] for asset in universe])
+    return MarketState(decision.regime, ~np.isnan(trend), returns, trend, activity)
+
+
+def _named(names: Sequence[str], values: Floats) -> dict[str, float]:
+    return dict(zip(names, values.tolist(), strict=True))
+
+
+def _known(names: Sequence[str], values: Floats) -> dict[str, float]:
+    return {name: value for name, value in zip(names, values.tolist(), strict=True) if not math.isnan(value)}

@@ -1,0 +1,37 @@
+"""Fees and slippage in exact basis points, as the engine's own models."""
+
+from typing import Any
+
+from nautilus_trader.execution import FeeModel, FillModel
+from nautilus_trader.model import BookOrder, BookType, Money, OrderBook, OrderSide, Price, Quantity
+
+from mrc.trading.engine.instruments import QUOTE_CURRENCY
+
+
+class BasisPointFee(FeeModel):
+    """A share of each fill's value, paid in USDT."""
+
+    def __init__(self, fee_bps: float) -> None:
+        self._rate = fee_bps / 10_000
+
+    def get_commission(self, _order: Any, _fill_quantity: Quantity, _fill_px: Price, _instrument: Any) -> Money:
+        return Money(float(_fill_quantity) * float(_fill_px) * self._rate, QUOTE_CURRENCY)
+
+
+class BasisPointSlippage(FillModel):
+    """Fills a whole market order at the close, moved against it. The engine's default fills a quarter of the volume."""
+
+    def __init__(self, slippage_bps: float) -> None:
+        self._rate = slippage_bps / 10_000
+
+    def get_orderbook_for_fill_simulation(
+        self, _instrument: Any, _order: Any, _best_bid: Price | None = None, _best_ask: Price | None = None
+    ) -> OrderBook | None:
+        side, price, sign = (OrderSide.SELL, _best_ask, 1) if _order.is_buy else (OrderSide.BUY, _best_bid, -1)
+        if price is None:
+            return None
+        if self._rate:
+            price = Price(float(price) * (1 + sign * self._rate), price.precision)
+        book = OrderBook(_instrument.id, BookType.L2_MBP)
+        book.add(BookOrder(side, price, _order.quantity, 1), 0, 0, 0)
+        return book
