@@ -7,7 +7,7 @@ from mrc.errors import DataError, MrcError, RunError, SettingsError
 
 if TYPE_CHECKING:
     from mrc.api import Run, load_run, run_backtest
-    from mrc.backtesting.engine import add_council
+    from mrc.plugin import add_council, importable_configs
     from mrc.settings import Settings, load_settings
     from mrc.trading.engine.costs import BasisPointFee, BasisPointSlippage
 
@@ -21,6 +21,7 @@ __all__ = [
     "Settings",
     "SettingsError",
     "add_council",
+    "importable_configs",
     "load_run",
     "load_settings",
     "run_backtest",
@@ -32,7 +33,8 @@ _HOMES = {
     "BasisPointSlippage": "mrc.trading.engine.costs",
     "Run": "mrc.api",
     "Settings": "mrc.settings",
-    "add_council": "mrc.backtesting.engine",
+    "add_council": "mrc.plugin",
+    "importable_configs": "mrc.plugin",
     "load_run": "mrc.api",
     "load_settings": "mrc.settings",
     "run_backtest": "mrc.api",

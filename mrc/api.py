@@ -1,22 +1,31 @@
 """Backtests from Python, as pandas frames."""
 
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import msgspec
 import pandas as pd
 
-from mrc.report.attribution import portfolios, sources
+from mrc.report.attribution import held_quantities, sources
 from mrc.report.explanation import explain
 from mrc.report.stored import read_run
 from mrc.runs.folder import FILL_COLUMNS, fill_rows
 from mrc.settings import Settings, load_settings
+from mrc.settings.loading import Config
+from mrc.trading.decision.deliberation import recorded_portfolios
 
 
 class Run:
-    """A backtest or a live state. Frames are indexed by date unless they say otherwise."""
+    """A backtest or a live state. Frames are indexed by date unless they say otherwise.
+
+    Args:
+        folder: What `mrc backtest` wrote, or the `--state` of `mrc live`.
+
+    Raises:
+        DataError: The folder is unfinished or damaged.
+    """
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
@@ -43,14 +52,34 @@ class Run:
 
     @property
     def equity(self) -> pd.DataFrame:
+        """A column for each strategy, in the quote currency, at the close and before that day's trades."""
         return pd.DataFrame(dict(self._run.equity), self._dates)
 
     @property
+    def returns(self) -> pd.DataFrame:
+        """Each strategy's simple return since the close before, net of costs. The first day has none."""
+        equity = self.equity
+        return (equity / equity.shift() - 1).iloc[1:]
+
+    @property
+    def holdings(self) -> pd.DataFrame:
+        """The quantity of each coin, and `cash`, at the close and before that day's trades."""
+        return self._daily(held_quantities(self._run.decisions))
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """Each coin's close in the quote currency; NaN on a day without a bar."""
+        closes = self._daily(decision.evidence.close for decision in self._run.decisions)
+        return closes.reindex(columns=list(self.settings.universe))
+
+    @property
     def targets(self) -> pd.DataFrame:
+        """The weight of each coin, and of `cash`, that was decided at the close."""
         return self._daily(decision.target for decision in self._run.decisions)
 
     @property
     def regimes(self) -> pd.DataFrame:
+        """The regime's `score` and `label`."""
         return self._daily(msgspec.structs.asdict(decision.regime) for decision in self._run.decisions)
 
     @property
@@ -64,7 +93,9 @@ class Run:
         rows = [
             (date, name, *weights, view.regime, view.rationale, view.fallback)
             for date, decision in zip(self._dates, self._run.decisions, strict=True)
-            for (name, view), weights in zip(decision.views.items(), portfolios(decision).tolist(), strict=True)
+            for (name, view), weights in zip(
+                decision.views.items(), recorded_portfolios(decision).tolist(), strict=True
+            )
         ]
         columns = ["date", "coalition", *self._run.decisions[0].target, "regime", "rationale", "fallback"]
         return pd.DataFrame(rows, columns=columns).set_index(["date", "coalition"])
@@ -77,7 +108,11 @@ class Run:
         )
 
     def contributions(self, date: str | datetime.date) -> pd.DataFrame:
-        """A row for each coalition and each step of risk control. A column sums to that day's target weight."""
+        """A row for each coalition and each step of risk control. A column sums to that day's target weight.
+
+        Args:
+            date: A day of the run.
+        """
         day = explain(self._run, date)
         return pd.DataFrame(day.parts, sources(day.decision), list(day.decision.target))
 
@@ -86,12 +121,21 @@ class Run:
 
 
 def run_backtest(
-    config: str | Path | Settings | None = None,
+    config: Config | Sequence[Config] | None = None,
     overrides: Mapping[str, object] | None = None,
     *,
     out: str | Path | None = None,
 ) -> Run:
-    """`mrc backtest`: the arguments are its `-c`, `--set` and `--out`."""
+    """Run a backtest and write its folder, as `mrc backtest` does.
+
+    Args:
+        config: A YAML file's path, a shipped config's name, a dict, a `Settings`, or a list of those.
+        overrides: Values by dotted key, such as `{"costs.fee_bps": 0}`.
+        out: A new or empty folder. Without one, a new folder under `runs/`.
+
+    Raises:
+        MrcError: The settings or the data are unusable, or the run failed.
+    """
     from mrc.backtesting.run import write_backtest
 
     folder, _ = write_backtest(load_settings(config, overrides), None if out is None else Path(out))
@@ -99,5 +143,9 @@ def run_backtest(
 
 
 def load_run(folder: str | Path) -> Run:
-    """A backtest's folder, or a live state's."""
+    """Open a stored run.
+
+    Args:
+        folder: What `mrc backtest` wrote, or the `--state` of `mrc live`.
+    """
     return Run(folder)

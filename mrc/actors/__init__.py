@@ -1,7 +1,7 @@
 """The council's NautilusTrader Actors."""
 
-from .coalitions import Debate, Readout, Specialist
-from .gateway import Gateway
-from .perceptor import RegimePerceptor
+from mrc.actors.coalitions import Debate, Readout, Specialist
+from mrc.actors.gateway import Gateway
+from mrc.actors.perceptor import RegimePerceptor
 
 __all__ = ["Debate", "Gateway", "Readout", "RegimePerceptor", "Specialist"]

@@ -1,73 +1,80 @@
 """One Actor for each coalition: the specialists, the debates and the readout."""
 
-from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
-from nautilus_trader.common import DataActor, DataActorConfig
-from nautilus_trader.model import ActorId
+from nautilus_trader.common import DataActor
 
-from mrc.agents.asking import ask_for_view
 from mrc.agents.view import View
-from mrc.council.coalitions import JOINER
-from mrc.evidence import Evidence
-from mrc.trading.engine.config import SeatConfig
-from mrc.trading.engine.messages import MARKET_DAY_TOPIC, READOUT_TOPIC, ViewGiven, view_topic
-from mrc.trading.engine.supervision import supervised
+from mrc.errors import SettingsError
+from mrc.trading.decision.stages import Agenda, Stage, turns
+from mrc.trading.engine.component import Component, supervised
+from mrc.trading.engine.config import CoalitionConfig
+from mrc.trading.engine.messages import AGENDA_TOPIC, ViewGiven, view_topic
 
 
-class _Seat(DataActor):
-    def __init__(self, config: SeatConfig) -> None:
-        self._coalition = JOINER.join(config.members)
-        super().__init__(DataActorConfig(ActorId(f"MRC-view-{self._coalition}"), log_events=False, log_commands=False))
-        self.supervisor = config.council.supervisor
-        self._members = config.members
-        self._panel = config.council.panel
-        self._worker = config.council.worker
-        self._universe = frozenset(config.council.settings.universe)
+class CoalitionActor(Component, DataActor):
+    """Takes its turn once it has the day's agenda and the views that it hears, in whatever order they come."""
 
-    def _give(self, evidence: Evidence, question: Callable[[], View]) -> None:
-        self._worker(
-            lambda: ask_for_view(question, self._coalition, evidence.date, self._universe),
-            lambda view: self.publish_message(view_topic(self._coalition), ViewGiven(self._coalition, view, evidence)),
-        )
+    stage: ClassVar[Stage]
 
+    def __init__(self, config: CoalitionConfig) -> None:
+        DataActor.__init__(self, config)
+        self.prepare(str(config.actor_id), config.settings)
+        turn = turns(config.settings.agents.names, config.settings.universe).get(config.coalition)
+        if turn is None or turn.stage is not self.stage:
+            raise SettingsError(f"{config.coalition} is no {self.stage.name.lower()} of agents.members. Correct one.")
+        self._turn = turn
 
-class Specialist(_Seat):
-    """Stage 1."""
-
-    @supervised
-    def on_start(self) -> None:
-        self.subscribe_topic(MARKET_DAY_TOPIC, self._on_market_day)
-
-    @supervised
-    def _on_market_day(self, day: Any) -> None:
-        self._give(day.evidence, lambda: self._panel.propose(self._coalition, day.evidence))
-
-
-class Debate(_Seat):
-    """Stage 2. It speaks once all of its members have, in whatever order."""
-
-    @supervised
-    def on_start(self) -> None:
+    def begin(self) -> None:
+        self._panel = self.runtime.panel
+        self._agenda: Agenda | None = None
         self._heard: dict[str, View] = {}
-        for member in self._members:
-            self.subscribe_topic(view_topic(member), self._on_view)
+        self.subscribe_topic(AGENDA_TOPIC, self._on_agenda)
+        for coalition in self._turn.hears:
+            self.subscribe_topic(view_topic(coalition), self._on_view)
+
+    @supervised
+    def _on_agenda(self, agenda: Any) -> None:
+        self._agenda = agenda
+        self._take_turn_if_due()
 
     @supervised
     def _on_view(self, given: Any) -> None:
         self._heard[given.coalition] = given.view
-        if len(self._heard) == len(self._members):
-            views = {member: self._heard.pop(member) for member in self._members}
-            self._give(given.evidence, lambda: self._panel.debate(given.evidence, views))
+        self._take_turn_if_due()
+
+    def _take_turn_if_due(self) -> None:
+        if self._agenda is None or len(self._heard) < len(self._turn.hears):
+            return
+        work = partial(self._turn.take, self._panel, self._agenda, self._heard)
+        self._agenda, self._heard = None, {}
+        if self.is_live:
+            answer = self.runtime.in_background(work)
+            self.wait(answer.done, lambda: self._give(answer.result()))
+        else:
+            self._give(work())
+
+    def _give(self, view: View) -> None:
+        self.publish_message(view_topic(self._turn.coalition), ViewGiven(self._turn.coalition, view))
 
 
-class Readout(_Seat):
-    """Stage 3."""
+class Specialist(CoalitionActor):
+    """Stage 1: one agent's own view."""
 
-    @supervised
-    def on_start(self) -> None:
-        self.subscribe_topic(READOUT_TOPIC, self._on_request)
+    stage = Stage.SPECIALIST
 
-    @supervised
-    def _on_request(self, request: Any) -> None:
-        self._give(request.evidence, lambda: self._panel.read_out(request.evidence, request.views, request.report))
+
+class Debate(CoalitionActor):
+    """Stage 2: the joint view of some of the agents."""
+
+    stage = Stage.DEBATE
+
+
+class Readout(CoalitionActor):
+    """Stage 3: the whole council's view."""
+
+    stage = Stage.READOUT
+
+
+ACTORS = {actor.stage: actor for actor in (Specialist, Debate, Readout)}

@@ -15,7 +15,8 @@ from mrc.agents.view import View
 from mrc.errors import SettingsError
 from mrc.evidence import Evidence
 from mrc.settings import Settings
-from mrc.settings.tree import PAPER_AGENTS, Member
+from mrc.settings.members import Member
+from mrc.settings.tree import PAPER_AGENTS
 from mrc.text import printable
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ def _llm_parts(settings: Settings, asker: "Asker | None") -> tuple[dict[str, Age
 
     gc.collect()  # an earlier engine's components must not be freed on the model client's thread
     specialists = _specialists(settings)
-    own = {each.name: specialists[each.name] for each in settings.agents.members or () if isinstance(each, Member)}
+    own = {each.name: specialists[each.name] for each in settings.agents.own}
     return own, asker or ModelClient(settings.llm, settings.seed, _warn)
 
 
@@ -78,7 +79,7 @@ def describe_agents(settings: Settings) -> str:
     agents = settings.agents
     if agents.kind == "recorded":
         return f"recorded views, replayed from {agents.path}"
-    own = [member.name for member in agents.members or () if isinstance(member, Member)]
+    own = [member.name for member in agents.own]
     kind = "rule-based agents, not the paper's LLM agents"
     if agents.kind == "llm":
         models = ", ".join(dict.fromkeys(map(settings.llm.model_for, agents.roles)))

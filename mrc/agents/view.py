@@ -2,28 +2,45 @@
 
 import math
 from collections.abc import Collection, Mapping
+from typing import Any, cast
 
 from msgspec import Struct
+from msgspec.structs import force_setattr
 
 from mrc.council.arrays import CASH
 from mrc.council.regime import LABELS, Label
 
+NO_LABEL = cast(Label, "")
+
 
 class View(Struct, frozen=True, omit_defaults=True):
-    """A portfolio, a regime label (`bull`, `bear` or `volatile`) and the reason for them.
+    """A portfolio, a regime label and the reason for them.
 
-    `weights` maps assets and `cash` to numbers ≥ 0, which are divided by their sum; what is left out is 0.
-    `fallback` is set by the council alone: it says why an earlier view stands in for a failed one.
+    Args:
+        weights: A dict or a pandas Series from assets and `cash` to numbers ≥ 0, which are divided by their sum.
+            What is left out is 0.
+        regime: `bull`, `bear` or `volatile`. Left out, it is the label of the day's regime score.
+        rationale: The reason, for the trace and the report.
+        fallback: Set by the council alone. It says why an earlier view stands in for a failed one.
     """
 
     weights: dict[str, float]
-    regime: Label
+    regime: Label = NO_LABEL
     rationale: str = ""
     fallback: str = ""
+
+    def __post_init__(self) -> None:
+        weights: Any = self.weights
+        if type(weights) is not dict and hasattr(weights, "items"):
+            force_setattr(self, "weights", dict(weights.items()))
+            if len(self.weights) < len(weights):
+                raise ValueError("the weights name an asset twice")
 
 
 def find_fault(view: View, assets: Collection[str]) -> str | None:
     """Why the council cannot use a view, if it cannot."""
+    if view.regime == NO_LABEL:
+        return f"it has no regime, which is one of {', '.join(LABELS)}"
     if view.regime not in LABELS:
         return f"the regime {view.regime!r} is not one of {', '.join(LABELS)}"
     if not isinstance(view.rationale, str):

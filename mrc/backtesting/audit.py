@@ -20,6 +20,7 @@ from mrc.backtesting.inputs import Inputs, Progress, load_inputs
 from mrc.backtesting.outside_reads import watching_agents
 from mrc.data.market import Bars, MarketData
 from mrc.days import close_ns, day_number, to_date
+from mrc.errors import SettingsError
 from mrc.evidence import Evidence
 from mrc.settings import Settings
 
@@ -55,6 +56,8 @@ def audit(settings: Settings, samples: int, progress: Progress = lambda done, to
     with watching_agents(settings) as outside_reads:
         inputs = load_inputs(settings, Rehearsal(settings))
         first_day, last_day = inputs.settings.window
+        if first_day == last_day:
+            raise SettingsError("An audit needs two days or more, to have a future to scramble. Set an earlier start.")
         random = np.random.default_rng(settings.seed)
         # One from each stretch of the window; the last day has no future.
         stretches = np.array_split(np.arange(first_day, last_day), min(samples, last_day - first_day))
@@ -75,20 +78,25 @@ def audit(settings: Settings, samples: int, progress: Progress = lambda done, to
 
 def scramble_after(market: MarketData, day: int, random: np.random.Generator) -> tuple[MarketData, int]:
     """Other values for all that was published after that day's close, and how many rows that is."""
-    bars, signals, count = {}, {}, 0
-    for asset, table in market.bars.items():
+    signals, count = {}, 0
+
+    def scramble(table: Bars) -> Bars:
+        nonlocal count
         later = table.day > day
         prices, volumes = (np.where(later, np.exp(random.normal(0, 0.3, len(table))), 1) for _ in range(2))
         scaled = (column * prices for column in (table.open, table.high, table.low, table.close))
-        bars[asset] = Bars(table.day, next(scaled), next(scaled), next(scaled), next(scaled), table.volume * volumes)
         count += int(later.sum())
+        return Bars(table.day, next(scaled), next(scaled), next(scaled), next(scaled), table.volume * volumes)
+
+    bars = {asset: scramble(table) for asset, table in market.bars.items()}
+    traded = market.traded and {asset: scramble(table) for asset, table in market.traded.items()}
     for name, rows in market.signals.items():
         later = rows.published > close_ns(day)
         noise = random.uniform(rows.value.min() / 2, rows.value.max(), len(rows)) if len(rows) else rows.value
         weight = np.where(later, random.uniform(1, 10, len(rows)), rows.weight)
         signals[name] = replace(rows, value=np.where(later, noise, rows.value), weight=weight)
         count += int(later.sum())
-    return replace(market, bars=bars, signals=signals), count
+    return replace(market, bars=bars, signals=signals, traded=traded), count
 
 
 def _run(inputs: Inputs, market: MarketData, last_day: int) -> _Fingerprints:

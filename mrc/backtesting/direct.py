@@ -1,29 +1,21 @@
 """The council's decisions without an engine or an account."""
 
 from collections.abc import Iterator
-from functools import partial
 
-from mrc.agents.asking import ask_for_view
 from mrc.agents.view import View
 from mrc.backtesting.inputs import Inputs
 from mrc.runs.records import Decision
 from mrc.trading.decision.deliberation import Deliberation
+from mrc.trading.decision.stages import turns
 
 
 def decide_directly(inputs: Inputs) -> Iterator[Decision]:
-    """What the Actors and the Strategy decide between them, with no orders."""
-    panel, universe = inputs.panel, frozenset(inputs.settings.universe)
+    """The turns that the Actors take, one after another, with no orders."""
     deliberation = Deliberation(inputs.settings)
-    coalitions = deliberation.coalitions
+    order = turns(inputs.settings.agents.names, inputs.settings.universe)
     for day in inputs.market_days():
-        report, evidence = deliberation.open(day), day.evidence
+        agenda = deliberation.open(day)
         views: dict[str, View] = {}
-        for name, members in zip(coalitions.names, coalitions.members, strict=True):
-            if len(members) == 1:
-                question = partial(panel.propose, name, evidence)
-            elif members == coalitions.agents:
-                question = partial(panel.read_out, evidence, dict(views), report)
-            else:
-                question = partial(panel.debate, evidence, {member: views[member] for member in members})
-            views[name] = ask_for_view(question, name, evidence.date, universe)
+        for name, turn in order.items():
+            views[name] = turn.take(inputs.panel, agenda, views)
         yield deliberation.close(views)

@@ -1,73 +1,81 @@
 """The council on a NautilusTrader backtest engine: ours, or one of the user's own."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from nautilus_trader.backtest import BacktestEngine, BacktestEngineConfig
 from nautilus_trader.common import LoggerConfig, LogLevel
-from nautilus_trader.model import AccountType, ClientId, Money, OmsType
+from nautilus_trader.model import AccountType, ClientId, Currency, Money, OmsType, Venue
 from nautilus_trader.portfolio import PortfolioConfig
 from nautilus_trader.risk import RiskEngineConfig
 
-from mrc.backtesting.inputs import Inputs, Progress, load_inputs
+from mrc.agents.building import build_panel
+from mrc.agents.panel import Panel
+from mrc.assembly import assemble
+from mrc.backtesting.inputs import Inputs, Progress
 from mrc.data.market import MarketData
+from mrc.data.perception.stream import feeds_of
 from mrc.days import close_ns, to_date
 from mrc.errors import RunError
 from mrc.runs.records import Decision
 from mrc.settings import Settings
-from mrc.trading.assembly import assemble
-from mrc.trading.engine.config import CouncilConfig
+from mrc.trading.engine.config import PerceptorConfig
 from mrc.trading.engine.costs import BasisPointFee, BasisPointSlippage
-from mrc.trading.engine.feed import build_feed, build_instrument
-from mrc.trading.engine.instruments import QUOTE_CURRENCY, VENUE
-from mrc.trading.engine.supervision import Supervisor
-from mrc.trading.execution.executor import AccountDesk
+from mrc.trading.engine.feed import build_host_data, build_instrument, end_mark
+from mrc.trading.engine.runtime import Runtime
 
 
 class CouncilHandle:
-    """The council that `add_council` put into an engine."""
+    """The council that `add_council` put into a host."""
 
-    def __init__(
-        self, engine: BacktestEngine, inputs: Inputs, progress: Progress | None, days: int, *, ours: bool
-    ) -> None:
-        self._supervisor = Supervisor()
+    def __init__(self, runtime: Runtime, days: int | None = None, progress: Progress | None = None) -> None:
+        self._runtime, self._days, self._progress = runtime, days, progress
         self._decisions: list[Decision] = []
-        self._progress = progress
-        self._panel = inputs.panel
-        self._first_day, self._days = inputs.settings.window[0], days
-        assemble(
-            engine,
-            CouncilConfig(
-                inputs.settings,
-                inputs.panel,
-                AccountDesk(inputs.settings),
-                self._supervisor,
-                self._record,
-                forget_orders=ours,
-            ),
-        )
+        runtime.on_decision, runtime.on_reset = self._record, self._forget
 
     def decisions(self) -> list[Decision]:
-        """Every day's decision, after the engine has run. Raises what the engine only logged."""
-        self._panel.close()
-        self._supervisor.raise_failure()
-        if len(self._decisions) < self._days:
-            undecided = to_date(self._first_day + len(self._decisions))
+        """A backtest's decisions, once it has run; a live node's so far.
+
+        Raises:
+            MrcError: The council stopped, which NautilusTrader only logs, or a backtest ended before its last day.
+        """
+        if self._days is not None:
+            self._runtime.close()
+        self._runtime.raise_failure()
+        if self._days is not None and len(self._decisions) < self._days:
+            undecided = to_date(self._runtime.settings.window[0] + len(self._decisions))
             raise RunError(f"The engine stopped before {undecided} was decided and traded. Its log says why.")
-        return self._decisions
+        return list(self._decisions)
 
     def _record(self, decision: Decision) -> None:
         self._decisions.append(decision)
-        if self._progress:
+        if self._progress and self._days:
             self._progress(len(self._decisions), self._days)
 
+    def _forget(self) -> None:
+        self._decisions = []
 
-def add_council(engine: BacktestEngine, settings: Settings) -> CouncilHandle:
-    """Add the instruments, bars, signals, Actors and Strategy to an engine that has a BINANCE cash account."""
-    inputs = load_inputs(settings)
-    add_market(engine, inputs.market, inputs.settings.universe, inputs.settings.window[1])
-    return CouncilHandle(engine, inputs, None, inputs.days, ours=False)
+
+def add_to_engine(
+    engine: BacktestEngine, inputs: Inputs, days: int, progress: Progress | None = None, *, own_host: bool
+) -> CouncilHandle:
+    """The market and the council. `days` is how many decisions make a whole run."""
+    unused = [inputs.panel]
+
+    def new_panel(settings: Settings) -> Panel:
+        """A run after `engine.reset()` gets agents that remember nothing."""
+        if unused:
+            return unused.pop()
+        panel = build_panel(settings)
+        panel.look_ahead(day.evidence for day in inputs.market_days())
+        return panel
+
+    settings = inputs.settings.on_daily_bars()
+    add_market(engine, inputs.market, settings, settings.window[1])
+    runtime = Runtime(settings, new_panel, own_host=own_host, raises_at_start=False)
+    assemble(engine, PerceptorConfig(settings, host_has_signals=True), runtime)
+    return CouncilHandle(runtime, days, progress)
 
 
 def run_engine(inputs: Inputs, progress: Progress | None = None, last_day: int | None = None) -> list[Decision]:
@@ -76,13 +84,13 @@ def run_engine(inputs: Inputs, progress: Progress | None = None, last_day: int |
     last_day = end if last_day is None else last_day
     engine = build_engine(inputs.settings)
     try:
-        add_market(engine, inputs.market, inputs.settings.universe, inputs.settings.window[1])
-        council = CouncilHandle(engine, inputs, progress, last_day - first_day + 1, ours=True)
+        council = add_to_engine(engine, inputs, last_day - first_day + 1, progress, own_host=True)
         try:
             engine.run(end=close_ns(last_day) + 2)
         except RuntimeError as error:
-            inputs.panel.close()
             raise RunError(f"The engine failed: {error}") from error
+        finally:
+            inputs.panel.close()
         return council.decisions()
     finally:
         engine.dispose()
@@ -101,10 +109,10 @@ def build_engine(settings: Settings) -> BacktestEngine:
     with _without_pandas():
         engine = BacktestEngine(config)
     engine.add_venue(
-        VENUE,
+        Venue(settings.market.exchange),
         OmsType.NETTING,
         AccountType.CASH,
-        [Money(settings.capital, QUOTE_CURRENCY)],
+        [Money(settings.capital, Currency.from_str(settings.market.quote))],
         fee_model=BasisPointFee(settings.costs.fee_bps),
         fill_model=BasisPointSlippage(settings.costs.slippage_bps),
     )
@@ -124,10 +132,13 @@ def _without_pandas() -> Iterator[None]:
         del sys.modules["pandas"]
 
 
-def add_market(engine: BacktestEngine, market: MarketData, universe: Sequence[str], last_day: int) -> None:
-    feed = build_feed(market, last_day)
-    for asset in dict.fromkeys([*universe, *market.bars]):
-        engine.add_instrument(build_instrument(asset, market.filters.get(asset)))
-    if feed.bars:
-        engine.add_data(feed.bars)
-    engine.add_data(feed.signals, client_id=ClientId("MRC"))
+def add_market(engine: BacktestEngine, market: MarketData, settings: Settings, last_day: int) -> None:
+    names, data = settings.market, build_host_data(market, settings.market)
+    priced = [(asset, names.observed.quote) for asset in market.bars] + [
+        (asset, names.quote) for asset in market.traded_bars
+    ]
+    for asset, quote in dict.fromkeys([*feeds_of(settings), *priced]):
+        engine.add_instrument(build_instrument(names, asset, quote, market.filters.get(asset)))
+    if bars := [bar for series in data.bars.values() for bar in series]:
+        engine.add_data(bars)
+    engine.add_data([*data.signals, end_mark(last_day)], client_id=ClientId("MRC"))

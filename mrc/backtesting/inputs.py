@@ -1,32 +1,37 @@
 """Settles what the settings leave open, and loads the data and agents for it."""
 
 import datetime
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from dataclasses import replace as with_fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from mrc.agents.building import build_panel
+from mrc.agents.custom import pin_code
 from mrc.agents.panel import Panel
 from mrc.agents.recorded import RecordedPanel
-from mrc.council.parameters import PAPER_ANCHORS, PAPER_BASKET
+from mrc.council.parameters import PAPER_ANCHORS
 from mrc.data.catalog import Catalog
 from mrc.data.market import MarketData
-from mrc.data.perception.market_day import SIGNAL_DAYS, MarketDay, bar_days, watched_assets
+from mrc.data.perception.market_day import SIGNAL_DAYS, MarketDay
 from mrc.data.perception.replay import market_days
 from mrc.data.simulated import simulate_market
+from mrc.data.window import earliest_start, first_bar_day, fit_basket, history_needed, needed_assets, scored_assets
 from mrc.days import day_number, to_date
 from mrc.errors import DataError, SettingsError
 from mrc.settings import Settings, load_settings
-from mrc.trading.accounting.benchmarks import HELD_BENCHMARKS
+from mrc.settings.market import Market
 
 if TYPE_CHECKING:
     from mrc.agents.llm.conversation import Asker
 
 # Called with the days done and the days in all.
 type Progress = Callable[[int, int], None]
+# Each asset's first and last day.
+type _Coverage = Mapping[str, tuple[int, int]]
 
 _SIMULATED_START = datetime.date(2021, 1, 1)
 _SIMULATED_DAYS = 730
@@ -51,7 +56,19 @@ class Inputs:
 
 
 def load_inputs(settings: Settings, asker: "Asker | None" = None) -> Inputs:
-    settings = load_settings(settings, absolute_paths(settings))  # also checks settings that were built by hand
+    settings, panel, notices = resolve_agents(settings, asker)
+    settings, market, more = _simulate(settings) if settings.simulated else _read_catalog(settings)
+    if isinstance(panel, RecordedPanel):
+        panel.check(settings.agents.names, settings.universe, *map(to_date, settings.window))
+    inputs = Inputs(settings, market, panel, notices + more)
+    panel.look_ahead(day.evidence for day in inputs.market_days())
+    return inputs
+
+
+def resolve_agents(settings: Settings, asker: "Asker | None" = None) -> tuple[Settings, Panel, list[str]]:
+    """Settings whose agents are found from any folder, their panel, and notices on code that has changed."""
+    settings = load_settings(settings, _absolute_paths(settings))  # also checks settings that were built by hand
+    settings, notices = pin_code(settings)
     panel = build_panel(settings, asker)
     if isinstance(panel, RecordedPanel):
         settings = _follow_recording(settings, panel)
@@ -59,15 +76,10 @@ def load_inputs(settings: Settings, asker: "Asker | None" = None) -> Inputs:
         raise SettingsError(
             f"multipliers.anchors names {strangers[0]}, which is not in agents.members. Correct the name."
         )
-    settings, market, notices = _simulate(settings) if settings.simulated else _read_catalog(settings)
-    if isinstance(panel, RecordedPanel):
-        panel.check(settings.agents.names, settings.universe, *map(to_date, settings.window))
-    inputs = Inputs(settings, market, panel, notices)
-    panel.look_ahead(day.evidence for day in inputs.market_days())
-    return inputs
+    return settings, panel, notices
 
 
-def absolute_paths(settings: Settings) -> dict[str, object]:
+def _absolute_paths(settings: Settings) -> dict[str, object]:
     paths = {"agents.path": settings.agents.path}
     if settings.agents.kind == "llm":
         paths |= {"llm.cache_dir": settings.llm.cache_dir, "llm.prompts_dir": settings.llm.prompts_dir}
@@ -85,75 +97,72 @@ def _follow_recording(settings: Settings, panel: RecordedPanel) -> Settings:
     )
 
 
-def _assets(settings: Settings) -> list[str]:
-    return list(dict.fromkeys([*watched_assets(settings.universe, settings), *HELD_BENCHMARKS]))
-
-
-def _first_bar_day(settings: Settings) -> int:
-    return settings.window[0] - settings.regime.warmup_days - bar_days(settings)
-
-
-def _simulate(settings: Settings) -> tuple[Settings, MarketData, list[str]]:
+def simulated_window(settings: Settings) -> Settings:
     span = datetime.timedelta(_SIMULATED_DAYS - 1)
     start = settings.start or (settings.end - span if settings.end else _SIMULATED_START)
     settings = load_settings(settings, {"start": start, "end": settings.end or start + span})
     if not 1975 <= start.year <= to_date(settings.window[1]).year <= 2200:
         raise SettingsError("A simulated market runs between 1975 and 2200. Set start and end within those years.")
-    return settings, simulate_market(_assets(settings), _first_bar_day(settings), settings.window[1], settings.seed), []
+    return settings
+
+
+def _simulate(settings: Settings) -> tuple[Settings, MarketData, list[str]]:
+    settings = simulated_window(settings)
+    first_day, last_day = settings.window
+    market = simulate_market(needed_assets(settings), first_bar_day(settings, first_day), last_day, settings.seed)
+    if len(settings.market.quotes) > 1:  # there, all quotes are at par
+        market = with_fields(market, traded=market.bars)
+    return settings, market, []
 
 
 def _read_catalog(settings: Settings) -> tuple[Settings, MarketData, list[str]]:
-    path = Path(settings.catalog).expanduser()
-    catalog = Catalog(path)
-    coverage = catalog.coverage()
-    if not coverage:
-        raise DataError(
-            f"The catalog {path} has no prices. Add some with `mrc data fetch` or `mrc data import PATH`, "
-            "name another with --catalog, or try `mrc demo`, which needs none."
-        )
-    if absent := [asset for asset in settings.universe if asset not in coverage]:
-        example = ",".join(sorted(coverage)[:5])
-        raise DataError(
-            f"The catalog {path} has no prices for {', '.join(absent)}. Add them with `mrc data fetch` or "
-            f"`mrc data import PATH`, or choose from what `mrc data status` lists: --set 'universe=[{example}]'."
-        )
-    settings, notices = _fit_basket(settings, coverage)
-    settings = replace(_fit_window(settings, coverage), catalog=str(path.resolve()))
+    catalog, assets = Catalog.of(settings), needed_assets(settings)
+    observed, traded = catalog.coverage(assets), catalog.coverage(assets, traded=True)
+    _require_universe(catalog, settings.market.observed, observed, settings.universe)
+    _require_universe(catalog, settings.market.traded, traded, settings.universe)
+    settings, notices = fit_basket(settings, observed, "catalog")
+    settings = replace(_fit_window(settings, observed, traded), catalog=str(catalog.path.resolve()))
     first_day, last_day = settings.window
-    market = catalog.load(_assets(settings), _first_bar_day(settings), last_day, first_day - SIGNAL_DAYS)
-    return settings, market, notices
-
-
-def _fit_basket(settings: Settings, coverage: Mapping[str, tuple[int, int]]) -> tuple[Settings, list[str]]:
-    basket = settings.regime.basket
-    absent = ", ".join(asset for asset in basket if asset not in coverage)
-    if not absent or settings.regime.formula != "basket":
-        return settings, []
-    if basket != PAPER_BASKET:
-        raise DataError(f"The catalog has no prices for {absent} of regime.basket. Import them, or change the basket.")
-    basket = {asset: share for asset, share in basket.items() if asset in coverage}
-    used = ", ".join(basket) or "the universe in equal parts"
-    notice = f"The catalog lacks {absent}, so the regime score follows {used}. Set regime.basket to choose."
-    return load_settings(settings, {"regime.basket": basket or dict.fromkeys(settings.universe, 1.0)}), [notice]
-
-
-def _fit_window(settings: Settings, coverage: Mapping[str, tuple[int, int]]) -> Settings:
-    """A decision needs history for one asset, and for one of the coins that the regime score follows."""
-    scored = settings.regime.basket if settings.regime.formula == "basket" else settings.universe
-    history, warmup = settings.history_days, settings.regime.warmup_days
-    earliest = history + max(
-        min(coverage[asset][0] for asset in settings.universe), min(coverage[asset][0] for asset in scored) + warmup
+    market = catalog.load(
+        needed_assets(settings), first_bar_day(settings, first_day), last_day, first_day - SIGNAL_DAYS
     )
-    latest = min(max(coverage[asset][1] for asset in group) for group in (settings.universe, scored))
-    needs = f"{history} days of history" + (f" and {warmup} of regime warm-up" if warmup else "")
-    if earliest >= latest:
+    return settings, market, notices + catalog.notes_on(assets)
+
+
+def _require_universe(catalog: Catalog, market: Market, coverage: _Coverage, universe: Sequence[str]) -> None:
+    if not (absent := [asset for asset in universe if asset not in coverage]):
+        return
+    listed = sorted(pair.asset for pair in catalog.pairs() if pair.market == market)
+    hints = " ".join(filter(None, [catalog.other_markets(), *catalog.notes_on(absent)[:3]]))
+    if not listed and hints:
+        raise DataError(f"The catalog {catalog.path} has no prices in {market}. {hints}")
+    if not listed:
         raise DataError(
-            f"Too little history: a backtest needs {needs} and two days more, and the prices end on "
+            f"The catalog {catalog.path} has no prices{f' in {market}' * bool(catalog.pairs())}. Add some with "
+            "`mrc data fetch` or `mrc data import PATH`, name another with --catalog, "
+            "or try `mrc demo`, which needs none."
+        )
+    raise DataError(
+        f"The catalog {catalog.path} has no prices for {', '.join(absent)} in {market}. Add them with `mrc data fetch` "
+        f"or `mrc data import PATH`, or choose from what `mrc data status` lists: "
+        f"--set 'universe=[{','.join(listed[:5])}]'. {hints}".strip()
+    )
+
+
+def _fit_window(settings: Settings, observed: _Coverage, traded: _Coverage) -> Settings:
+    firsts = ({asset: span[0] for asset, span in coverage.items()} for coverage in (observed, traded))
+    earliest = earliest_start(settings, *firsts)
+    groups = ((observed, settings.universe), (observed, scored_assets(settings)), (traded, settings.universe))
+    latest = min(max(coverage[asset][1] for asset in assets) for coverage, assets in groups)
+    needs = history_needed(settings)
+    if earliest is None or earliest > latest:
+        raise DataError(
+            f"Too little history: a backtest needs {needs} and a day more, and the prices end on "
             f"{to_date(latest)}. Import a longer history."
         )
     first = earliest if settings.start is None else day_number(settings.start)
     last = latest if settings.end is None else day_number(settings.end)
-    if not earliest <= first < last <= latest:
+    if not earliest <= first <= last <= latest:
         cause = f"Too little history before {to_date(first)}" if first < earliest else "The dates lie outside the data"
         raise DataError(
             f"{cause}: with {needs}, the catalog allows {to_date(earliest)} to {to_date(latest)}. "

@@ -10,9 +10,8 @@ from types import FrameType
 from typing import Any
 
 from mrc.agents.agent import Agent
-from mrc.agents.custom import load_agent
+from mrc.agents.custom import find_class
 from mrc.settings import Settings
-from mrc.settings.tree import Member
 
 _SYSTEM = (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), "/etc/", "/proc/", "/sys/", "/usr/share/")
 _watches: list[set[str]] = []
@@ -22,7 +21,7 @@ _watches: list[set[str]] = []
 def watching_agents(settings: Settings) -> Iterator[set[str]]:
     """Yields the set that gathers what was read."""
     found: set[str] = set()
-    if not any(isinstance(member, Member) for member in settings.agents.members or ()):
+    if not settings.agents.own:
         yield found
         return
     _install_hook()
@@ -52,7 +51,7 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
         if isinstance(agent := frame.f_locals.get("self"), Agent):
             _watches[-1].add(f"{type(agent).__name__} read {place}")
             return
-        if frame.f_code is load_agent.__code__:  # its module, as it is imported
+        if frame.f_code is find_class.__code__:  # its module, as it is imported
             _watches[-1].add(f"{frame.f_locals['member'].class_path} read {place}")
             return
         frame = frame.f_back

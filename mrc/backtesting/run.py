@@ -5,13 +5,14 @@ from pathlib import Path
 from mrc.agents.building import describe_agents
 from mrc.backtesting.engine import run_engine
 from mrc.backtesting.inputs import Progress, load_inputs
+from mrc.data.window import HELD_BENCHMARKS
 from mrc.report.pages import REPORT, write_report
 from mrc.report.stored import StoredRun
 from mrc.runs.folder import check_destination, new_folder, staged, write_run
 from mrc.runs.notices import model_notices
 from mrc.runs.summary import Summary, account_curve, summarise
 from mrc.settings import Settings
-from mrc.trading.accounting.benchmarks import HELD_BENCHMARKS, benchmark_curves
+from mrc.trading.accounting.benchmarks import benchmark_curves
 
 
 def write_backtest(

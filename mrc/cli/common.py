@@ -13,8 +13,8 @@ from mrc.settings.tree import Settings
 from mrc.text import printable
 
 ConfigOption = Annotated[
-    str | None,
-    typer.Option("-c", "--config", metavar="FILE", help="A YAML file, or the name of a shipped config."),
+    list[str] | None,
+    typer.Option("-c", "--config", metavar="FILE", help="A YAML file or a shipped config's name. Later ones win."),
 ]
 SetOption = Annotated[
     list[str] | None,
@@ -45,7 +45,7 @@ def warn(text: str, style: str = "yellow") -> None:
     error_console.print(printable(text), style=style, soft_wrap=True)
 
 
-def read_settings(config: str | None, assignments: list[str] | None, catalog: Path | None = None) -> Settings:
+def read_settings(config: list[str] | None, assignments: list[str] | None, catalog: Path | None = None) -> Settings:
     overrides = parse_assignments(assignments or ())
     return load_settings(config, overrides if catalog is None else {**overrides, "catalog": catalog})
 

@@ -18,7 +18,9 @@ app = typer.Typer(help="Fetch, import, inspect and export market data.", no_args
 
 @app.command("import")
 def import_files(
-    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, or folders of them.")],
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="PATH...", help="Files, folders of them, or NautilusTrader catalogs.")
+    ],
     asset: Annotated[
         str | None,
         typer.Option("--asset", metavar="SYMBOL", help="The asset of a file that does not say, or the one to take."),
@@ -46,7 +48,14 @@ def import_files(
 
     store = _open(read_settings(config, assignments, catalog))
     hints = import_hints(
-        asset=asset, date_order=date_order, decimal=decimal, timezone=timezone, encoding=encoding, agent=agent, lag=lag
+        store.market,
+        asset=asset,
+        date_order=date_order,
+        decimal=decimal,
+        timezone=timezone,
+        encoding=encoding,
+        agent=agent,
+        lag=lag,
     )
     report = import_paths(store, paths, hints)
     echo(f"Imported {count(report.files, 'file')} into {store.path}.")
@@ -94,8 +103,11 @@ def status(config: ConfigOption = None, assignments: SetOption = None, catalog: 
     from mrc.data.status import catalog_status
 
     settings = read_settings(config, assignments, catalog)
-    found = catalog_status(_open(settings))
+    store = _open(settings)
+    found = catalog_status(store)
     echo(f"Catalog {settings.catalog}: {count(len(found.assets), 'asset')}, {count(len(found.signals), 'signal')}.")
+    for note in filter(None, [f"Prices are in {settings.market.observed}.", store.other_markets(), *store.notes]):
+        echo(note)
     print_status(found, settings.universe, current_day())
 
 
@@ -106,7 +118,7 @@ def export(
     assignments: SetOption = None,
     catalog: CatalogOption = None,
 ) -> None:
-    """Write each asset's bars to <ASSET>USDT.csv."""
+    """Write each pair's bars to a file such as BTCUSDT.csv."""
     from mrc.cli.data_output import count
     from mrc.data.export import export_bars
 
@@ -117,4 +129,4 @@ def export(
 def _open(settings: Settings) -> "Catalog":
     from mrc.data.catalog import Catalog
 
-    return Catalog(Path(settings.catalog).expanduser())
+    return Catalog.of(settings)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from mrc.cli.common import echo
 from mrc.data.catalog import Catalog, UpdateReport
 from mrc.data.market import MarketData
+from mrc.data.names import Pair
 from mrc.data.status import AssetStatus, Status, describe
 from mrc.data.storage.merging import Changes
 from mrc.days import to_date
@@ -16,7 +17,7 @@ _MOST_LISTED = 8
 def print_update(catalog: Catalog, update: UpdateReport, notes: Sequence[str]) -> None:
     _print_changes(update)
     if update.bars:
-        _print_gaps(describe(MarketData(catalog.load(update.bars).bars)).assets, _MOST_LISTED)
+        _print_gaps(describe(MarketData(catalog.load_pairs(map(Pair.of_key, update.bars)))).assets, _MOST_LISTED)
     for note in notes:
         echo(note)
 

@@ -1,14 +1,16 @@
 """One day's five layers in the terminal."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 from mrc.cli.common import console, echo
 from mrc.cli.results import figures_table
-from mrc.report.attribution import STEP_WORDS, held_weights, portfolios, source_words
+from mrc.report.attribution import STEP_WORDS, held_weights, source_words
 from mrc.report.explanation import Explanation
 from mrc.runs.records import Decision
 from mrc.runs.summary import Summary
 from mrc.text import printable
+from mrc.trading.decision.deliberation import recorded_portfolios
 
 _LISTED = 4
 _BAR_WIDTH = 30
@@ -21,7 +23,7 @@ def print_explanation(day: Explanation, summary: Summary) -> None:
     echo(f"({'SIMULATED market; ' * summary.simulated}{summary.agents})", "dim")
     if day.asset:
         _waterfall(day, day.asset)
-    for layer in (_evidence, _views, _credit, _blend, _risk, _orders):
+    for layer in (_evidence, _views, _credit, _blend, _risk, partial(_orders, quote=day.quote)):
         layer(decision, names)
 
 
@@ -68,7 +70,7 @@ def _evidence(decision: Decision, names: list[str]) -> None:
 
 def _views(decision: Decision, names: list[str]) -> None:
     echo("\n2. Views", "bold")
-    for (coalition, view), row in zip(decision.views.items(), portfolios(decision).tolist(), strict=True):
+    for (coalition, view), row in zip(decision.views.items(), recorded_portfolios(decision).tolist(), strict=True):
         weights = {name: weight for name, weight in zip(decision.target, row, strict=True) if name in names}
         largest = sorted(weights, key=lambda name: (name != "cash", -weights[name]))[: _LISTED + 1]
         echo(f"{coalition} ({view.regime}): " + ", ".join(f"{name} {weights[name]:.1%}" for name in largest), "cyan")
@@ -115,7 +117,7 @@ def _risk(decision: Decision, names: list[str]) -> None:
         echo(f"{STEP_WORDS.get(step.name, step.name):20} {outcome}", None if effects else "dim")
 
 
-def _orders(decision: Decision, names: list[str]) -> None:
+def _orders(decision: Decision, names: list[str], quote: str) -> None:
     account, held, rows = decision.execution, held_weights(decision), []
     for name in names:
         weights = [
@@ -131,4 +133,4 @@ def _orders(decision: Decision, names: list[str]) -> None:
         if not orders:
             why = "frozen" if account and name in account.frozen else account.skipped.get(name, "") if account else ""
             rows.append([*weights, "", "", "", why])
-    _table("Target, orders and fills", ["Held", "Council", "Target", "Order", "USDT", "Fee", ""], rows)
+    _table("Target, orders and fills", ["Held", "Council", "Target", "Order", quote, "Fee", ""], rows)

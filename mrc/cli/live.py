@@ -26,7 +26,9 @@ def live(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the due day's orders; send and store nothing.")
     ] = False,
-    capital: Annotated[float | None, typer.Option(metavar="USDT", help="How much of the account to manage.")] = None,
+    capital: Annotated[
+        float | None, typer.Option(metavar="AMOUNT", help="How much cash to manage, in market.quote.")
+    ] = None,
     real_money: Annotated[
         bool, typer.Option("--real-money", help="Needed, with --capital, for the venue binance.")
     ] = False,
@@ -52,10 +54,10 @@ def live(
             venue = identity.venue if (identity := journal.get("identity", Identity)) else None
     venue = venue or "paper"
     if venue == "binance" and (capital is None or not (real_money or dry_run)):
-        raise SettingsError("The venue binance trades real money. Confirm it with --real-money and --capital USDT.")
+        raise SettingsError("The venue binance trades real money. Confirm it with --real-money and --capital AMOUNT.")
     if config is None and (state / FILE).is_file() and (state / "config.yaml").is_file():
-        config = str(state / "config.yaml")
-    settings = read_settings(config or (None if venue == "replay" else "live"), assignments, catalog)
+        config = [str(state / "config.yaml")]
+    settings = read_settings(config or (None if venue == "replay" else ["live"]), assignments, catalog)
     if capital is not None:
         settings = load_settings(settings, {"capital": capital})
     run_live(settings, venue, state, Mode(once=once, dry_run=dry_run, from_run=from_run), echo)

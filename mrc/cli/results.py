@@ -9,6 +9,7 @@ from mrc.agents.llm.usage import Usage
 from mrc.cli.common import console, echo
 from mrc.runs.summary import STRATEGY_NAMES, Summary
 from mrc.settings import Settings
+from mrc.settings.market import MarketSettings
 
 if TYPE_CHECKING:
     from mrc.backtesting.estimate import Estimate
@@ -18,16 +19,19 @@ def print_summary(summary: Summary, settings: Settings) -> None:
     echo()
     if summary.simulated:
         echo(f"SIMULATED MARKET (seed {settings.seed}): these figures say nothing about real returns.", "bold yellow")
+    decisions = f"{summary.decisions:,} decision{'s' * (summary.decisions > 1)}"
     echo(
-        f"{summary.start} to {summary.end}: {summary.decisions:,} decisions on {len(settings.universe)} assets", "bold"
+        f"{summary.start} to {summary.end}: {decisions} on {len(settings.universe)} assets",
+        "bold",
     )
     echo(f"Views: {summary.agents}")
     costs = settings.costs
-    echo(
-        f"Net of a {costs.fee_bps:g} bps fee and {costs.slippage_bps:g} bps slippage, from {settings.capital:,.0f} USDT"
-    )
+    quote, start = settings.market.quote, f"{settings.capital:,.0f}"
+    echo(f"Net of a {costs.fee_bps:g} bps fee and {costs.slippage_bps:g} bps slippage, from {start} {quote}")
+    if settings.market != MarketSettings():
+        echo(f"Market: {settings.market.description}")
 
-    table = figures_table("Return", "Sharpe", "Max drawdown", "IR", "Turnover/day", "Costs USDT")
+    table = figures_table("Return", "Sharpe", "Max drawdown", "IR", "Turnover/day", f"Costs {quote}")
     for name, metrics in summary.strategies.items():
         table.add_row(
             STRATEGY_NAMES[name],

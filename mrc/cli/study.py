@@ -127,7 +127,8 @@ def grid(
     scheduler: SchedulerOption = None,
 ) -> None:
     """Cross any settings. Run again, it resumes."""
-    from mrc.research.grid import cross, grid_study
+    from mrc.research.axes import cross
+    from mrc.research.grid import grid_study
 
     settings = read_settings(config, assignments, catalog)
     points = cross(settings, parse_assignments(vary or ()))

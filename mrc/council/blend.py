@@ -35,7 +35,7 @@ class Blend:
 
 
 def find_consensus(omega: Floats, labels: Sequence[Label]) -> Consensus:
-    """κ is the largest sum of ω behind one label; the leader is the weightiest agent behind that label."""
+    """κ is the largest sum of ω behind one label (eq. 9); the leader is the weightiest agent behind that label."""
     votes: list[tuple[Label, float]] = list(zip(labels, omega.tolist(), strict=True))
     support = [sum(weight for other, weight in votes if other == label) for label in labels]
     first = first_highest(support)
@@ -46,7 +46,7 @@ def find_consensus(omega: Floats, labels: Sequence[Label]) -> Consensus:
 def regime_multipliers(
     agents: Sequence[str], score: float, consensus: Consensus, parameters: MultiplierParameters
 ) -> Floats:
-    """ψ interpolates an agent's anchors at ξ = −1, 0, 1. The leader's grows by 0.3 (κ − 1/N)/(1 − 1/N)."""
+    """ψ interpolates an agent's anchors at ξ = −1, 0, 1 (eq. 15). The leader's grows by 0.3 (κ − 1/N)/(1 − 1/N)."""
     if not parameters.enabled:
         return np.ones(len(agents))
     known = PAPER_ANCHORS | parameters.anchors
@@ -60,10 +60,11 @@ def regime_multipliers(
 def blend(
     coalitions: Coalitions, credit: Credit, labels: Sequence[Label], score: float, parameters: Parameters
 ) -> Blend:
-    """council = β_gc w_all + (1 − β_gc) [β_S1 Σ ω̃_i w_i + (1 − β_S1) Σ p_ij w_ij], with ω̃ ∝ ω ψ.
+    """council = β_gc w_all + (1 − β_gc) [β_S1 Σ ω̃_i w_i + (1 − β_S1) Σ p_ij w_ij], with ω̃ ∝ ω ψ (eq. 11).
 
-    β_S1 = 0.90 + 0.09 tanh((V1 − V2)/0.075) and β_gc = max(0, 0.15 + 0.20 tanh((v_all − V1)/0.10)) (1 + κ)/2,
-    where V1 = Σ ω̃_i v_i and V2 = Σ p_ij v_ij.
+    β_S1 = 0.90 + 0.09 tanh((V1 − V2)/0.075) (eq. 6)
+    β_gc = max(0, 0.15 + 0.20 tanh((v_all − V1)/0.10)) (1 + κ)/2 (eq. 7, 10)
+    V1 = Σ ω̃_i v_i and V2 = Σ p_ij v_ij (eq. 8)
     """
     consensus = find_consensus(credit.omega, labels)
     multipliers = regime_multipliers(coalitions.agents, score, consensus, parameters.multipliers)

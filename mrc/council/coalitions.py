@@ -32,7 +32,7 @@ class Coalitions:
         return len(self.names)
 
     def shapley(self, values: Floats) -> Floats:
-        """φ_i = Σ over S without i of |S|! (N−|S|−1)! / N! · (v(S ∪ i) − v(S)), with v(∅) = 0."""
+        """φ_i = Σ over S without i of |S|! (N−|S|−1)! / N! · (v(S ∪ i) − v(S)), with v(∅) = 0 (eq. 1)."""
         return self._coefficients @ values
 
 

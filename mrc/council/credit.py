@@ -31,7 +31,10 @@ class Credit:
 
 
 def assign_credit(ledger: Ledger, coalitions: Coalitions, parameters: CreditParameters) -> Credit:
-    """v = γ √365 μ/s + (1 − γ) 365 μ, or 0 before two returns; ω = mix(φ(v)); p = mix(the pairs' v)."""
+    """v = γ √365 μ/s + (1 − γ) 365 μ (eq. 2), or 0 before two returns; α = 1 − e^(−t/λ) (eq. 3).
+
+    ω = mix(φ(v)), and the pairs' weights p = mix(their v).
+    """
     sharpe, recent_sharpe = ledger.sharpe(), ledger.recent_sharpe()
     values = parameters.sharpe_weight * sharpe
     if ledger.settled >= 2:
@@ -58,7 +61,7 @@ def assign_credit(ledger: Ledger, coalitions: Coalitions, parameters: CreditPara
 
 
 def mix(scores: Floats, confidence: float) -> Floats:
-    """α x⁺/Σx⁺ + (1 − α)/n; uniform when nothing has earned credit."""
+    """α x⁺/Σx⁺ + (1 − α)/n (eq. 4); uniform when nothing has earned credit."""
     if not len(scores):
         return scores
     earned = np.maximum(scores, 0)
@@ -77,7 +80,7 @@ def find_winner(recent_sharpe: Floats, parameters: WinnerParameters) -> int | No
 
 
 def favour(weights: Floats, winner: int, share: float) -> Floats:
-    """Give the winner its share; the others split the rest by their weights, or equally if they have none."""
+    """The winner gets its share (eq. 5); the others split the rest by their weights, or equally without any."""
     others = weights.copy()
     others[winner] = 0
     if others.sum() <= 0:

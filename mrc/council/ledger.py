@@ -8,7 +8,7 @@ from mrc.council.arrays import Floats, sharpe_ratios
 
 
 class Ledger:
-    """Mean and population variance of each coalition's returns under weights e^(−age/h), in O(1) a day."""
+    """Mean and population variance of each coalition's returns under weights e^(−age/h) (eq. 13, 14)."""
 
     def __init__(self, coalitions: int, decay_days: float, window_days: int) -> None:
         self.settled = 0
@@ -19,7 +19,7 @@ class Ledger:
         self._window = np.zeros((window_days, coalitions))
 
     def record(self, returns: Floats) -> None:
-        """West's weighted update, which avoids the cancellation in E[x²] − E[x]²."""
+        """West's weighted update, in O(1), which avoids the cancellation in E[x²] − E[x]²."""
         self._weight = self._decay * self._weight + 1
         surprise = returns - self.mean
         self.mean = self.mean + surprise / self._weight

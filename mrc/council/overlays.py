@@ -45,7 +45,7 @@ def momentum(portfolio: Floats, now: Conditions, parameters: OverlayParameters) 
 
 
 def dominance(portfolio: Floats, now: Conditions, parameters: OverlayParameters) -> Adjustment:
-    """d = tanh((r_BTC − the others' mean r)/0.15) moves weight towards BTC, or in a bull market away from it."""
+    """d = tanh((r_BTC − the others' mean r)/0.15) (eq. 16) moves weight to BTC, or in a bull market away from it."""
     rule, label = parameters.dominance, now.market.regime.label
     lead = now.lead_over_others(rule.asset, now.market.trend)
     if lead is None:
@@ -107,7 +107,7 @@ def cash_target(portfolio: Floats, now: Conditions, parameters: OverlayParameter
 
 
 def transition(portfolio: Floats, now: Conditions, parameters: OverlayParameters) -> Adjustment:
-    """On a volatile day after a bull day, keep s = 1 − 0.35 tanh(the fall in ξ / 0.25) of the assets."""
+    """On a volatile day after a bull day, keep s = 1 − 0.35 tanh(the fall in ξ / 0.25) of the assets (eq. 23)."""
     rule, regime, previous = parameters.transition, now.market.regime, now.previous_regime
     if previous is None or previous.label != "bull" or regime.label != "volatile":
         return None
@@ -117,7 +117,10 @@ def transition(portfolio: Floats, now: Conditions, parameters: OverlayParameters
 
 
 def drawdown(portfolio: Floats, now: Conditions, parameters: OverlayParameters) -> Adjustment:
-    """With g = max(0, −ξ), keep s = 1 − 0.40 g tanh(DD/0.15) of the assets, raising cash to 0.08 + 0.22 g at most."""
+    """Keep s = 1 − 0.40 g tanh(DD/0.15) of the assets, with g = max(0, −ξ) (eq. 17, 18).
+
+    Cash rises to 0.08 + 0.22 g at most.
+    """
     rule, held = parameters.drawdown, float(portfolio[-1])
     gate = max(0.0, -now.market.regime.score)
     kept = 1 - rule.depth * gate * math.tanh(now.drawdown / rule.scale)

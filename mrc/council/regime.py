@@ -39,7 +39,7 @@ def basket_score(previous: float, closes: Floats, shares: Floats, parameters: Re
 
 
 def printed_score(closes: Floats, parameters: RegimeParameters) -> float:
-    """The paper's printed ξ = tanh(r_30 / σ_30), unsmoothed, of an equal-weight portfolio's daily log returns."""
+    """ξ = tanh(r_30 / σ_30) as printed (eq. 12), unsmoothed, of an equal-weight portfolio's daily log returns."""
     daily = np.log((closes[1:] / closes[:-1]).mean(axis=1))
     window = daily[-parameters.long_days :]
     trend = float(window.sum())

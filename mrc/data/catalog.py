@@ -1,18 +1,24 @@
 """The data catalog: a NautilusTrader `ParquetDataCatalog` that can be updated safely and read quickly."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
-from mrc.data.market import Bars, MarketData, Observations
-from mrc.data.names import signal_asset
+from mrc.data.market import Bars, Filters, MarketData, Observations
+from mrc.data.names import Pair, signal_asset
 from mrc.data.storage import parquet
 from mrc.data.storage.checks import check
+from mrc.data.storage.foreign import NautilusFiles, catalog_files, is_catalog
 from mrc.data.storage.merging import Changes, merge_bars, merge_signal
-from mrc.data.storage.store import Store, reading, writing
+from mrc.data.storage.store import Store, has_manifest, reading, writing
 from mrc.days import DAY_NS, close_ns
+from mrc.settings import Settings
+from mrc.settings.market import Market, MarketSettings
 
 # Their signals describe the whole market, whatever the universe.
 BELLWETHERS = frozenset({"BTC", "ETH"})
@@ -20,7 +26,7 @@ BELLWETHERS = frozenset({"BTC", "ETH"})
 
 @dataclass(frozen=True, slots=True)
 class UpdateReport:
-    """What an update did, by asset and by signal name."""
+    """What an update did, by `Pair` key and by signal name."""
 
     bars: dict[str, Changes] = field(default_factory=dict)
     signals: dict[str, Changes] = field(default_factory=dict)
@@ -31,16 +37,44 @@ class UpdateReport:
 
 
 class Catalog:
-    """Only `update` creates or changes anything on disk. Every call sees one consistent state."""
+    """Only `update` and `merge` create or change anything on disk. Every call sees one consistent state.
 
-    def __init__(self, path: Path) -> None:
+    A folder that NautilusTrader alone wrote is read as it is, and never written to.
+    """
+
+    def __init__(self, path: Path, market: MarketSettings | None = None) -> None:
         self.path = path
+        self.market = market or MarketSettings()
+        self._foreign: NautilusFiles | None = None
 
-    def coverage(self) -> dict[str, tuple[int, int]]:
-        """Each asset's first and last day, from the manifest alone."""
-        with reading(self.path) as store:
-            files = store.manifest.bars if store else {}
-        return {asset: (file.first, file.last) for asset, file in files.items()}
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        return cls(Path(settings.catalog).expanduser(), settings.market)
+
+    @property
+    def is_foreign(self) -> bool:
+        return not has_manifest(self.path) and is_catalog(self.path)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was left out of a foreign catalog, of all that has been read."""
+        return self._foreign.notes if self._foreign else []
+
+    def notes_on(self, assets: Iterable[str]) -> list[str]:
+        names = tuple(assets)
+        return [note for note in self.notes if note.startswith(names)]
+
+    def pairs(self) -> list[Pair]:
+        with self._reading() as source:
+            return source.pairs
+
+    def coverage(self, assets: Iterable[str] | None = None, *, traded: bool = False) -> dict[str, tuple[int, int]]:
+        """Each asset's first and last day, in the quote that the council reads or in the one that it trades."""
+        with self._reading() as source:
+            pairs = _select(source, self.market.traded if traded else self.market.observed, assets)
+            if isinstance(source, _Stored):
+                return {pair.asset: source.span(pair) for pair in pairs}
+            return {pair.asset: (int(days[0]), int(days[-1])) for pair in pairs if len(days := source.bars(pair).day)}
 
     def load(
         self,
@@ -53,37 +87,113 @@ class Catalog:
 
         Signals about other assets than these, BTC and ETH are left out, and so is any series without a row.
         """
-        bars: dict[str, Bars] = {}
-        signals: dict[str, Observations] = {}
-        with reading(self.path) as store:
-            if store is None:
-                return MarketData()
-            wanted = list(store.manifest.bars if assets is None else assets)
-            for asset in wanted:
-                if file := store.manifest.bars.get(asset):
-                    days = parquet.decode_bars(store.read(file))
-                    start = 0 if first_day is None else np.searchsorted(days.day, first_day)
-                    stop = len(days) if last_day is None else np.searchsorted(days.day, last_day, side="right")
-                    if start < stop:
-                        bars[asset] = days.take(slice(start, stop))
-            subjects = {None, *BELLWETHERS, *wanted}
-            for name, file in store.manifest.signals.items():
-                if assets is None or signal_asset(name) in subjects:
-                    rows = _known(parquet.decode_signal(store.read(file)), signals_from_day, last_day)
-                    if len(rows):
-                        signals[name] = rows
-            filters = {asset: store.manifest.filters[asset] for asset in bars if asset in store.manifest.filters}
-        return MarketData(bars, signals, filters)
+        wanted = None if assets is None else list(assets)
+        observed, market = self.market.observed, self.market.traded
+        with self._reading() as source:
+            bars = _bars_within(source, _select(source, observed, wanted), first_day, last_day)
+            traded = bars
+            if market != observed:
+                traded = _bars_within(source, _select(source, market, wanted), first_day, last_day)
+            filters = {asset: found for asset in traded if (found := source.filters(Pair(asset, market)))}
+            signals = _signals(source, wanted, signals_from_day, last_day)
+        return MarketData(bars, signals, filters, None if market == observed else traded)
+
+    def load_signals(self, assets: Iterable[str]) -> dict[str, Observations]:
+        with self._reading() as source:
+            return _signals(source, assets, None, None)
+
+    def load_pairs(self, pairs: Iterable[Pair]) -> dict[str, Bars]:
+        """By `Pair` key."""
+        with self._reading() as source:
+            return {str(pair): source.bars(pair) for pair in pairs}
 
     def update(self, data: MarketData) -> UpdateReport:
-        """Merge `data` in, all or nothing. New rows replace stored ones of the same key; the rest stay."""
+        """Merge in data of this catalog's market, as `load` gives it."""
+        observed, traded = self.market.observed, self.market.traded
+        bars = {str(Pair(asset, observed)): each for asset, each in data.bars.items()}
+        bars |= {str(Pair(asset, traded)): each for asset, each in (data.traded or {}).items()}
+        filters = {str(Pair(asset, traded)): each for asset, each in data.filters.items()}
+        return self.merge(MarketData(bars, data.signals, filters))
+
+    def merge(self, data: MarketData) -> UpdateReport:
+        """Merge in data by `Pair` key, all or nothing. New rows replace stored ones of the same key; the rest stay."""
         check(data)
         with writing(self.path) as store:
             store.manifest.filters.update(data.filters)
             return UpdateReport(
-                {asset: _update_bars(store, asset, bars) for asset, bars in data.bars.items() if len(bars)},
+                {key: _update_bars(store, key, bars) for key, bars in data.bars.items() if len(bars)},
                 {name: _update_signal(store, name, rows) for name, rows in data.signals.items() if len(rows)},
             )
+
+    def check_writable(self) -> None:
+        """Before long work whose result could not be stored."""
+        with reading(self.path):
+            pass
+
+    def other_markets(self) -> str:
+        """A sentence on the bars that other settings would find, or none."""
+        counts = Counter(pair.market for pair in self.pairs() if pair.market != self.market.observed)
+        counts.pop(self.market.traded, None)
+        listed = "; ".join(f"{count:,} in {market} ({market.flags})" for market, count in counts.most_common(3))
+        return f"It has other pairs: {listed}." if counts else ""
+
+    @contextmanager
+    def _reading(self) -> Iterator["_Source"]:
+        if self.is_foreign:
+            self._foreign = self._foreign or NautilusFiles(catalog_files(self.path), self.market)
+            yield self._foreign
+        else:
+            with reading(self.path) as store:
+                yield NautilusFiles((), self.market) if store is None else _Stored(store)
+
+
+class _Stored:
+    """Our own files, read as `NautilusFiles` are."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._manifest = store, store.manifest
+        self.pairs = [Pair.of_key(key) for key in store.manifest.bars]
+
+    def span(self, pair: Pair) -> tuple[int, int]:
+        file = self._manifest.bars[str(pair)]
+        return file.first, file.last
+
+    def bars(self, pair: Pair) -> Bars:
+        return parquet.decode_bars(self._store.read(self._manifest.bars[str(pair)]))
+
+    def filters(self, pair: Pair) -> Filters | None:
+        return self._manifest.filters.get(str(pair))
+
+    def signals(self, wanted: Callable[[str], bool]) -> dict[str, Observations]:
+        files = self._manifest.signals
+        return {name: parquet.decode_signal(self._store.read(file)) for name, file in files.items() if wanted(name)}
+
+
+type _Source = _Stored | NautilusFiles
+
+
+def _select(source: _Source, market: Market, assets: Iterable[str] | None) -> list[Pair]:
+    listed = {pair.asset: pair for pair in source.pairs if pair.market == market}
+    return list(listed.values()) if assets is None else [listed[asset] for asset in assets if asset in listed]
+
+
+def _bars_within(source: _Source, pairs: list[Pair], first_day: int | None, last_day: int | None) -> dict[str, Bars]:
+    bars = {}
+    for pair in pairs:
+        days = source.bars(pair)
+        start = 0 if first_day is None else np.searchsorted(days.day, first_day)
+        stop = len(days) if last_day is None else np.searchsorted(days.day, last_day, side="right")
+        if start < stop:
+            bars[pair.asset] = days.take(slice(start, stop))
+    return bars
+
+
+def _signals(
+    source: _Source, assets: Iterable[str] | None, from_day: int | None, last_day: int | None
+) -> dict[str, Observations]:
+    subjects = {None, *BELLWETHERS, *(assets or ())}
+    stored = source.signals(lambda name: assets is None or signal_asset(name) in subjects)
+    return {name: known for name, rows in stored.items() if len(known := _known(rows, from_day, last_day))}
 
 
 def _known(rows: Observations, from_day: int | None, last_day: int | None) -> Observations:
@@ -92,14 +202,14 @@ def _known(rows: Observations, from_day: int | None, last_day: int | None) -> Ob
     return rows if from_day is None else rows.take(rows.time >= from_day * DAY_NS)
 
 
-def _update_bars(store: Store, asset: str, new: Bars) -> Changes:
-    file = store.manifest.bars.get(asset)
+def _update_bars(store: Store, key: str, new: Bars) -> Changes:
+    file = store.manifest.bars.get(key)
     merged, changes = merge_bars(parquet.decode_bars(store.read(file)) if file else None, new)
     if changes.alters:
-        bars, instrument = parquet.encode_bars(asset, merged)
+        bars, instrument = parquet.encode_bars(Pair.of_key(key), merged)
         first, last = int(merged.day[0]), int(merged.day[-1])
-        store.manifest.bars[asset] = store.stage(bars.path, bars.content, first, last)
-        store.manifest.instruments[asset] = store.stage(instrument.path, instrument.content, first, last)
+        store.manifest.bars[key] = store.stage(bars.path, bars.content, first, last)
+        store.manifest.instruments[key] = store.stage(instrument.path, instrument.content, first, last)
     return changes
 
 

@@ -5,19 +5,23 @@ from pathlib import Path
 import numpy as np
 
 from mrc.data.catalog import Catalog
-from mrc.data.market import QUOTE, Bars
+from mrc.data.market import Bars
 from mrc.errors import DataError
 
 
 def export_bars(catalog: Catalog, folder: Path) -> list[Path]:
-    """Write `<ASSET>USDT.csv` for each asset, replacing a file of that name."""
-    assets = catalog.load().bars
-    if not assets:
-        raise DataError(f"The catalog {catalog.path} has no bars. Add some with `mrc data import PATH`.")
-    paths = [folder / f"{asset}{QUOTE}.csv" for asset in assets]
+    """Write a file such as `BTCUSDT.csv` for each pair of the catalog's market, replacing one of that name."""
+    market = catalog.market
+    pairs = [pair for pair in catalog.pairs() if pair.market in (market.observed, market.traded)]
+    if not pairs:
+        raise DataError(
+            f"The catalog {catalog.path} has no bars in {market.traded}. "
+            + (catalog.other_markets() or "Add some with `mrc data import PATH`.")
+        )
+    paths = [folder / f"{pair.symbol}.csv" for pair in pairs]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for path, bars in zip(paths, assets.values(), strict=True):
+        for path, bars in zip(paths, catalog.load_pairs(pairs).values(), strict=True):
             # A file cut short would pass for a shorter history, so it gets its name only when whole.
             partial = path.with_name(f".{path.name}.partial")
             partial.write_text(_csv(bars), encoding="ascii", newline="")

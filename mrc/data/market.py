@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 
 from mrc.council.arrays import Floats
 
-QUOTE = "USDT"
-
 type Integers = NDArray[np.int64]
 
 
@@ -71,19 +69,33 @@ class Filters:
     max_quantity: float = 0.0
     min_value: float = 0.0
 
+    @property
+    def is_binding(self) -> bool:
+        """A step alone may be no more than the decimals of the volume."""
+        return bool(self.min_quantity or self.min_value)
+
 
 @dataclass(frozen=True, slots=True)
 class MarketData:
-    """Bars by asset (`BTC`) and signals by name (`onchain/BTC/TxCnt`)."""
+    """Bars by asset (`BTC`) and signals by name (`onchain/BTC/TxCnt`).
+
+    The council reads `bars`. Where it trades in another quote, `traded` has the bars of those pairs.
+    """
 
     bars: Mapping[str, Bars] = field(default_factory=dict)
     signals: Mapping[str, Observations] = field(default_factory=dict)
     filters: Mapping[str, Filters] = field(default_factory=dict)
+    traded: Mapping[str, Bars] | None = None
+
+    @property
+    def traded_bars(self) -> Mapping[str, Bars]:
+        return self.bars if self.traded is None else self.traded
 
     def digest(self) -> str:
         """SHA-256 of the content, whatever files it came from."""
         digest = hashlib.sha256()
         tables: dict[str, _Table] = {**self.bars, **self.signals}
+        tables |= {f"traded:{asset}": bars for asset, bars in (self.traded or {}).items()}
         for name in sorted(tables):
             digest.update(f"{name}:{len(tables[name])}".encode())
             for column in tables[name].columns():

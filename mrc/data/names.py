@@ -1,15 +1,17 @@
 """How assets and signals are named, in the catalog and in the files that people have."""
 
 import re
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 from mrc.coins import COINS
-from mrc.data.market import QUOTE
+from mrc.settings.market import DEFAULT_MARKET, Market
 
 ASSET = re.compile(r"[A-Z0-9]{1,20}")
 SIGNAL = re.compile(r"[a-z0-9]+(/[A-Za-z0-9_-]{1,80}){1,2}")
 
 _PER_ASSET = ("onchain", "funding", "posts", "polymarket")
-_PAIR = re.compile(rf"([A-Z0-9]+?)(?:[-_/]?{QUOTE}|[-_/]USD)")
+_DOLLAR_COINS = ("USDT", "USDC")
 _OTHER_PAIR = re.compile(r"[A-Z0-9]{2,}(?:BTC|ETH|BNB|EUR|TRY|USDC?)")
 
 _BY_NAME = {name: asset for asset, names in COINS.items() for name in names.split("|")}
@@ -24,30 +26,68 @@ _FILLER = re.compile(
 )
 
 
+class Symbol(NamedTuple):
+    """As a file writes it, which may be without a quote."""
+
+    asset: str
+    quote: str | None
+
+
+class Pair(NamedTuple):
+    asset: str
+    market: Market
+
+    def __str__(self) -> str:
+        """Its key in a catalog: `BTC` for Binance's USDT pair, and otherwise like `BTC/USDC.BYBIT`."""
+        return self.asset + (f"/{self.market.quote}.{self.market.exchange}" if self.market != DEFAULT_MARKET else "")
+
+    @classmethod
+    def of_key(cls, key: str) -> Self:
+        match = re.fullmatch(r"(\w+)/([A-Z0-9]+)\.([A-Z0-9_]+)", key)
+        return cls(match[1], Market(match[3], match[2])) if match else cls(key, DEFAULT_MARKET)
+
+    @property
+    def symbol(self) -> str:
+        return self.asset + self.market.quote
+
+
 def signal_asset(name: str) -> str | None:
     """The asset that a signal is about, or None for one about the whole market."""
     family, _, rest = name.partition("/")
     return rest.partition("/")[0] if family in _PER_ASSET else None
 
 
-def asset_of_symbol(symbol: str) -> str | None:
-    """`BTC` for `btc`, `BTCUSDT` or `BTC/USDT`. None for no symbol, or for a pair with another quote."""
+def read_symbol(symbol: str, quotes: Sequence[str] = ()) -> Symbol | None:
+    """`btc`, `BTCUSDT` or `BTC/USDC`. None for no symbol, or for a pair whose quote is not a dollar or in `quotes`."""
     symbol = _BY_NAME.get(symbol.strip().lower(), symbol.strip().upper())
-    if pair := _PAIR.fullmatch(symbol):
-        symbol = pair[1]
-    elif _OTHER_PAIR.fullmatch(symbol):
-        return None
-    return symbol if ASSET.fullmatch(symbol) else None
+    if pair := re.fullmatch(rf"([A-Z0-9]{{1,20}}?){_quote_pattern(quotes, '[-_/]')}", symbol):
+        return Symbol(pair[1], pair[2] or pair[3])
+    return Symbol(symbol, None) if ASSET.fullmatch(symbol) and not _OTHER_PAIR.fullmatch(symbol) else None
 
 
-def asset_of_file_name(name: str) -> str | None:
-    """The asset in `funding_BTCUSDT.csv` or `btc.csv`; None unless the name leaves no doubt."""
+def asset_of_symbol(symbol: str, quotes: Sequence[str] = ()) -> str | None:
+    return found.asset if (found := read_symbol(symbol, quotes)) else None
+
+
+def read_file_name(name: str, quotes: Sequence[str] = ()) -> Symbol | None:
+    """The symbol in `funding_BTCUSDT.csv` or `btc.csv`; None unless the name leaves no doubt."""
     stem = name.partition(".")[0].upper()
-    pairs = set(re.findall(rf"(?<![A-Z0-9])([A-Z0-9]{{1,20}}?)(?:[-_ ]?{QUOTE}|[-_]USD)(?![A-Z0-9])", stem))
-    words = " ".join(word for word in re.findall(r"[A-Z0-9]+", stem) if not _FILLER.fullmatch(word))
-    coin = _BY_NAME.get(words.lower(), words.removesuffix("USD"))
+    pattern = rf"(?<![A-Z0-9])([A-Z0-9]{{1,20}}?){_quote_pattern(quotes, '[-_ ]')}(?![A-Z0-9])"
+    pairs = {Symbol(asset, quote or dollar) for asset, quote, dollar in re.findall(pattern, stem)}
+    words = re.findall(r"[A-Z0-9]+", stem)
+    named = {pair.quote for pair in pairs} or {"USD" for word in words if word.endswith("USD")}
+    rest = " ".join(word for word in words if not _FILLER.fullmatch(word))
+    coin = _BY_NAME.get(rest.lower(), rest.removesuffix("USD"))
     # What remains must be the whole name: Wrapped Bitcoin, Bitcoin SV and BTC-EUR are something else.
-    return coin if coin in COINS else str(pairs.pop()) if len(pairs) == 1 and not pairs & _NO_COINS else None
+    if coin in COINS:
+        return Symbol(coin, named.pop() if len(named) == 1 else None)
+    return pairs.pop() if len(pairs) == 1 and not any(pair.asset in _NO_COINS for pair in pairs) else None
+
+
+def _quote_pattern(quotes: Sequence[str], mark: str) -> str:
+    """USD needs a mark before it, since coins such as TUSD end in it."""
+    known = "|".join(dict.fromkeys([*_DOLLAR_COINS, *quotes]))
+    return rf"(?:{mark}?({known})|[-_/](USD))"
 
 
 def mentioned_assets(text: str) -> list[str]:

@@ -63,6 +63,11 @@ def lagged(times: Integers, date_only: NDArray[np.bool_], lag_ns: int) -> Availa
     return Availability(published, published + (int(np.quantile(gaps, 0.9)) if len(gaps) else DAY_NS) + GRACE_NS)
 
 
+def custom_expiry(published: int, expires: int) -> int:
+    """A `SignalValue` that does not say when it expires counts as a daily one."""
+    return expires or published + DAY_NS + GRACE_NS
+
+
 def next_business_day(days: Integers) -> Integers:
     """The first weekday after each day that is not a US federal holiday."""
     return np.busday_offset(days.astype("datetime64[D]"), 1, roll="backward", busdaycal=_calendar()).astype(np.int64)
@@ -101,6 +106,7 @@ def _calendar() -> np.busdaycalendar:
 
 
 def _federal_holidays(year: int) -> list[date]:
+    """pandas has these too, but importing it would slow every command. A test compares the two."""
     fixed = [(1, 1), (7, 4), (11, 11), (12, 25), *([(6, 19)] if year >= 2021 else [])]
     # The first such weekday from that date on: King, Washington, Memorial, Labor, Columbus, Thanksgiving.
     floating = [(1, 15), (2, 15), (5, 25), (9, 1), (10, 8)]

@@ -1,7 +1,7 @@
 """What the catalog holds: each series' span, and its holes."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,11 +61,12 @@ class Status:
 
 def catalog_status(catalog: Catalog) -> Status:
     data = catalog.load()
-    if not data.bars and not data.signals:
+    if not data.bars and not data.signals and not catalog.pairs():
         raise DataError(
             f"The catalog {catalog.path} is empty. Fill it with `mrc data fetch` or `mrc data import PATH`."
         )
-    return describe(data)
+    traded = {f"{asset}/{catalog.market.quote}": bars for asset, bars in (data.traded or {}).items()}
+    return describe(replace(data, bars={**data.bars, **traded}))
 
 
 def describe(data: MarketData) -> Status:

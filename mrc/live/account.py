@@ -11,7 +11,6 @@ from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from msgspec import Struct
 from nautilus_trader.adapters.binance import decode_binance_spot_client_order_id
 
-from mrc.data.market import QUOTE
 from mrc.data.providers.binance import ExchangeInfo, read_filters
 from mrc.data.providers.web import ProviderError, Web
 from mrc.errors import RunError, SettingsError
@@ -57,6 +56,7 @@ class Account:
         if not isinstance(key, Ed25519PrivateKey):
             raise TypeError("the connection's key was not checked")
         self._key, self._base = key, connection.http
+        self._quote = settings.market.quote
         self._web = Web(settings.fetch, 0.1, headers={"X-MBX-APIKEY": connection.api_key})
 
     def close(self) -> None:
@@ -67,13 +67,13 @@ class Account:
 
     def largest_order(self, asset: str) -> float:
         """The adapter does not pass on MARKET_LOT_SIZE."""
-        return read_filters(self._web.json(self._base, "/api/v3/exchangeInfo", ExchangeInfo, symbol=asset + QUOTE))[
-            asset
-        ].max_quantity
+        symbol = asset + self._quote
+        info = self._web.json(self._base, "/api/v3/exchangeInfo", ExchangeInfo, symbol=symbol)
+        return read_filters(info)[symbol].max_quantity
 
     def look_up(self, sent: OrderTrace, sent_ms: int) -> Order | None:
         """None if the exchange has no such order; one that is still working has the status `open`."""
-        symbol = sent.asset + QUOTE
+        symbol = sent.asset + self._quote
         orders = self._signed("/api/v3/allOrders", list[_Order], symbol=symbol, startTime=sent_ms - _CLOCK_SLACK_MS)
         found = next(
             (each for each in orders if decode_binance_spot_client_order_id(each.client_order_id) == sent.id), None

@@ -4,7 +4,7 @@ from mrc.live.alerts import Alerts
 from mrc.runs.records import Decision
 
 
-def announce_day(alerts: Alerts, decision: Decision, *, dry_run: bool) -> None:
+def announce_day(alerts: Alerts, decision: Decision, quote: str, *, dry_run: bool) -> None:
     account = decision.execution
     if account is None:
         return
@@ -18,13 +18,13 @@ def announce_day(alerts: Alerts, decision: Decision, *, dry_run: bool) -> None:
         ),
     ]
     lines = [
-        f"{decision.date}: {decision.regime.label}, equity {account.equity:,.2f} USDT; "
-        f"{'would send' if dry_run else 'sent'} {len(values)} orders for {sum(values):,.2f} USDT.",
+        f"{decision.date}: {decision.regime.label}, equity {account.equity:,.2f} {quote}; "
+        f"{'would send' if dry_run else 'sent'} {len(values)} orders for {sum(values):,.2f} {quote}.",
         *troubles,
     ]
     if dry_run:
         lines += [
-            f"  {order.side:4} {order.quantity:>18,.8f} {order.asset:6} about {value:>12,.2f} USDT"
+            f"  {order.side:4} {order.quantity:>18,.8f} {order.asset:6} about {value:>12,.2f} {quote}"
             for order, value in zip(account.orders, values, strict=True)
         ]
     alerts.send("warning" if troubles else "info", "\n".join(lines))

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
-from mrc.data.market import QUOTE
 from mrc.errors import RunError, SettingsError
 from mrc.live.journal import Journal
 from mrc.live.state import is_running
@@ -17,6 +16,7 @@ _FLATTEN_WAIT_SECONDS = 600
 def describe_state(folder: Path) -> list[str]:
     with closing(Journal(folder)) as journal:
         book, halt, last_day = journal.book, journal.halt, journal.last_day
+        quote = journal.identity.quote
         lines = [
             f"Venue: {journal.identity.venue}, {'running' if is_running(folder) else 'not running'}",
             f"Trading: {f'HALTED, as {halt}' if halt else 'allowed'}",
@@ -27,7 +27,7 @@ def describe_state(folder: Path) -> list[str]:
             )
         if book.equity:
             lines.append(
-                f"Equity at that close: {book.equity:,.2f} USDT, {1 - book.fraction_of_peak:.1%} below its peak"
+                f"Equity at that close: {book.equity:,.2f} {quote}, {1 - book.fraction_of_peak:.1%} below its peak"
             )
         lines += [
             f"Open order: {order.id}, {order.side} {order.quantity:g} {order.asset}"
@@ -35,9 +35,9 @@ def describe_state(folder: Path) -> list[str]:
         ]
         lines += ["Flattening is pending"] * journal.flattening
         lines += [f"Last error: {error}"] if (error := journal.get("error", str)) else []
-        prices = {**book.valuer.last_prices, QUOTE: 1.0}
+        prices = {**book.valuer.last_prices, quote: 1.0}
         rows = [
-            f"  {asset:8}{amount:>22,.8f}{float(amount) * prices.get(asset, 0):>16,.2f} USDT"
+            f"  {asset:8}{amount:>22,.8f}{float(amount) * prices.get(asset, 0):>16,.2f} {quote}"
             for asset, amount in sorted(book.balances.items())
             if amount
         ]

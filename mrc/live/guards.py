@@ -22,7 +22,7 @@ def price_objection(price: float | None, close: float, guards: Guards) -> str | 
     return None
 
 
-def limit_orders(plan: Rebalance, equity: float, most: Mapping[str, float], guards: Guards) -> list[str]:
+def limit_orders(plan: Rebalance, equity: float, most: Mapping[str, float], guards: Guards, quote: str) -> list[str]:
     """Cut each order to its limit, then all alike to the day's. `most` is the venue's largest quantity."""
     notes = []
     largest = min(guards.max_order_share * equity, guards.max_order_usdt or equity)
@@ -31,7 +31,7 @@ def limit_orders(plan: Rebalance, equity: float, most: Mapping[str, float], guar
             limit = min(largest / plan.prices[asset], most.get(asset) or quantity)
             if quantity > limit * (1 + 1e-12):
                 orders[asset] = limit
-                notes.append(f"The order for {asset} was cut to {limit * plan.prices[asset]:,.2f} USDT.")
+                notes.append(f"The order for {asset} was cut to {limit * plan.prices[asset]:,.2f} {quote}.")
     traded = sum(
         quantity * plan.prices[asset] for orders in (plan.sells, plan.wanted) for asset, quantity in orders.items()
     )

@@ -11,11 +11,11 @@ import msgspec
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from mrc.data.market import QUOTE
 from mrc.days import day_number
 from mrc.errors import DataError, RunError
 from mrc.runs.records import Decision, OrderTrace
 from mrc.settings.live import Venue
+from mrc.settings.market import DEFAULT_MARKET
 from mrc.trading.accounting.valuation import Valuer
 
 FILE = "journal.sqlite"
@@ -34,6 +34,7 @@ class Identity(Struct, frozen=True):
     universe: tuple[str, ...]
     agents: tuple[str, ...]
     tag: str
+    quote: str = DEFAULT_MARKET.quote
 
 
 class Book(Struct):
@@ -49,8 +50,8 @@ class Book(Struct):
     def held(self, asset: str) -> float:
         return float(self.balances.get(asset, 0))
 
-    def coins(self) -> dict[str, float]:
-        return {asset: float(amount) for asset, amount in self.balances.items() if asset != QUOTE}
+    def coins(self, quote: str) -> dict[str, float]:
+        return {asset: float(amount) for asset, amount in self.balances.items() if asset != quote}
 
     def add(self, asset: str, amount: Decimal, *, flow: bool = False) -> None:
         for table in (self.balances, self.flows) if flow else (self.balances,):

@@ -4,20 +4,22 @@ import asyncio
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from mrc.actors import Gateway
 from mrc.data.catalog import Catalog
 from mrc.data.market import Bars, MarketData
-from mrc.data.perception.market_day import SIGNAL_DAYS, bar_days, watched_assets
+from mrc.data.perception.bars import Feed
+from mrc.data.perception.market_day import SIGNAL_DAYS, watched_assets
+from mrc.data.perception.stream import feeds_of
 from mrc.data.providers.fetching import fetch
 from mrc.data.storage.merging import latest_bars
+from mrc.data.window import first_bar_day
 from mrc.days import to_date
 from mrc.errors import RunError
 from mrc.live.alerts import Alerts
-from mrc.live.node import CatalogQuotes
+from mrc.live.clients import CatalogQuotes
 from mrc.live.waiting import News, in_thread
 from mrc.settings import Settings
 from mrc.settings.live import Venue
@@ -29,7 +31,7 @@ _LEAST_TRIES = 3
 
 
 class ReplayMarket:
-    def __init__(self, market: MarketData, quotes: CatalogQuotes, gateway: Any, news: News) -> None:
+    def __init__(self, market: MarketData, quotes: CatalogQuotes, gateway: Gateway, news: News) -> None:
         self._market, self._quotes, self._gateway, self._news = market, quotes, gateway, news
         self._closes: Mapping[str, float] = {}
 
@@ -48,7 +50,7 @@ class ReplayMarket:
 
 class VenueMarket:
     def __init__(
-        self, settings: Settings, venue: Venue, gateway: Any, news: News, alerts: Alerts, now: Callable[[], float]
+        self, settings: Settings, venue: Venue, gateway: Gateway, news: News, alerts: Alerts, now: Callable[[], float]
     ) -> None:
         self._settings, self._venue, self._gateway = settings, venue, gateway
         self._news, self._alerts, self._now = news, alerts, now
@@ -58,19 +60,27 @@ class VenueMarket:
         settings = self._settings
         if settings.live.refresh_signals:
             await self._refresh_signals(last_day + 1)
-        assets = watched_assets(settings.universe, settings)
-        since = first_day - settings.regime.warmup_days - bar_days(settings)
-        catalog = Catalog(Path(settings.catalog).expanduser())
+        names, since = settings.market, first_bar_day(settings, first_day)
+        assets, catalog = watched_assets(settings.universe, settings), Catalog.of(settings)
         stored = await in_thread(lambda: catalog.load(assets, since, last_day, first_day - SIGNAL_DAYS))
-        known = {asset: set(stored.bars[asset].day.tolist()) if asset in stored.bars else set() for asset in assets}
-        await self._await_bars(known, since, last_day)
+        # The pairs that are only traded need no history.
+        starts = {names.quote: first_day, names.observed.quote: since}
+        bars = {names.quote: dict(stored.traded_bars), names.observed.quote: dict(stored.bars)}
+        lacking = {}
+        for feed in feeds_of(settings):
+            known = bars[feed.quote][feed.asset].day.tolist() if feed.asset in bars[feed.quote] else ()
+            lacking[feed] = min(set(range(starts[feed.quote], last_day + 2)).difference(known))
+        await self._await_bars(lacking, last_day)
 
-        bars = dict(stored.bars)
-        for asset, rows in self._gateway.bars.items():
-            if days := sorted(day for day in rows if since <= day <= last_day):
+        for (asset, quote), rows in self._gateway.bars.items():
+            if days := sorted(day for day in rows if starts[quote] <= day <= last_day):
                 fresh = Bars(np.array(days), *np.array([rows[day] for day in days]).T)
-                bars[asset] = latest_bars([fresh, bars[asset]] if asset in bars else [fresh])[0]
-        missing = [asset for asset in settings.universe if asset not in bars or bars[asset].day[-1] < last_day]
+                bars[quote][asset] = latest_bars([fresh, bars[quote][asset]] if asset in bars[quote] else [fresh])[0]
+        missing = [
+            asset
+            for asset in settings.universe
+            if any(asset not in each or each[asset].day[-1] < last_day for each in bars.values())
+        ]
         if len(missing) > settings.live.guards.max_missing_share * len(settings.universe):
             raise RunError(
                 f"Not deciding on stale data: there is no bar of {to_date(last_day)} for {', '.join(missing)}."
@@ -79,10 +89,12 @@ class VenueMarket:
             self._alerts.send(
                 "warning", f"No bar of {to_date(last_day)} for {', '.join(missing)}: frozen for this day."
             )
-        return replace(stored, bars=bars)
+        return replace(
+            stored, bars=bars[names.observed.quote], traded=None if stored.traded is None else bars[names.quote]
+        )
 
     async def await_prices(self, closes: Mapping[str, float]) -> None:
-        listed = [asset for asset in closes if asset in self._gateway.listed]
+        listed = [asset for asset in closes if self._gateway.trades(asset)]
         # Binance allows a few subscriptions a second.
         await self._news.until(lambda: all(map(self.price, listed)), self._settings.live.timeout_seconds + len(listed))
 
@@ -96,6 +108,10 @@ class VenueMarket:
 
     async def _refresh_signals(self, today: int) -> None:
         """A provider's failure leaves its signals to go stale, and then missing; it does not stop the day."""
+        if Catalog.of(self._settings).is_foreign:
+            advice = "Import it into a catalog of mrc's own, or set live.refresh_signals=false."
+            self._alerts.send("warning", f"Signals were not refreshed: mrc never writes to this catalog. {advice}")
+            return
         left_out = ("binance", "binance_futures") if self._venue in ("testnet", "demo") else ("binance",)
         providers = [provider for provider in self._settings.fetch.providers if provider not in left_out]
         self._alerts.log("Refreshing signals.")
@@ -103,24 +119,21 @@ class VenueMarket:
         for provider, failure in report.failures.items():
             self._alerts.send("warning", f"Signals from {provider} were not refreshed: {failure}")
 
-    async def _await_bars(self, known: dict[str, set[int]], since: int, last_day: int) -> None:
+    async def _await_bars(self, lacking: Mapping[Feed, int], last_day: int) -> None:
+        """`lacking` has each pair's first day without a bar."""
         live, gateway = self._settings.live, self._gateway
         deadline = (
             time.monotonic() + (last_day + 1) * 86_400 + live.delay_seconds + live.bar_deadline_seconds - self._now()
         )
-        start = {
-            asset: min(set(range(since, last_day + 2)) - days)
-            for asset, days in known.items()
-            if asset in gateway.listed
-        }
+        start = {feed: day for feed, day in lacking.items() if feed in gateway.listed}
         tries = 0
-        while wanting := [asset for asset, day in start.items() if day <= last_day]:
+        while wanting := [feed for feed, day in start.items() if day <= last_day]:
             if tries >= _LEAST_TRIES and time.monotonic() >= deadline:
                 return
             await asyncio.sleep(live.timeout_seconds / 3 if tries else 0)
             tries += 1
-            for asset in wanting:
+            for feed in wanting:
                 answers = gateway.answers
-                gateway.ask_for_bars(asset, start[asset])
+                gateway.ask_for_bars(feed, start[feed])
                 await self._news.until(lambda answers=answers: gateway.answers > answers, live.timeout_seconds)  # type: ignore[misc]
-                start[asset] = max([start[asset], *(day + 1 for day in gateway.bars.get(asset, ()))])
+                start[feed] = max([start[feed], *(day + 1 for day in gateway.bars.get(feed, ()))])

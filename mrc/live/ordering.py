@@ -6,7 +6,6 @@ from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
 
-from mrc.data.market import QUOTE
 from mrc.errors import RunError
 from mrc.live.account import Account
 from mrc.live.journal import Book, Journal
@@ -101,33 +100,27 @@ class Ordering:
             await asyncio.sleep(patience / 10)
 
     def _book(self, order: Order) -> None:
-        fills = [Fill(trade.quantity, trade.price, self._fee_value(order.asset, trade)) for trade in order.trades]
+        quote, rate = self._settings.market.quote, self._settings.costs.fee
+        fills = [
+            Fill(trade.quantity, trade.price, trade.fee_value(order.asset, quote, self._price, rate))
+            for trade in order.trades
+        ]
         trace = OrderTrace(order.id, order.asset, order.side, order.quantity, order.status, fills, order.reason[:300])
         with self._journal.transaction():
             book = self._journal.book
             for trade, fill in zip(order.trades, fills, strict=True):
-                _book_trade(book, order, trade, fill.fee)
+                _book_trade(book, order, trade, fill.fee, quote)
             self._journal.put("book", book)
             self._journal.end_order(trace)
 
-    def _fee_value(self, asset: str, trade: Trade) -> float:
-        price = (
-            1.0
-            if trade.fee_asset == QUOTE
-            else trade.price
-            if trade.fee_asset == asset
-            else self._price(trade.fee_asset or asset)
-        )
-        return trade.fee * price if price else trade.quantity * trade.price * self._settings.costs.fee
 
-
-def _book_trade(book: Book, order: Order, trade: Trade, fee_value: float) -> None:
-    """A fee that Binance takes from BNB that is not ours is made good with USDT, which then is not ours either."""
+def _book_trade(book: Book, order: Order, trade: Trade, fee_value: float, quote: str) -> None:
+    """A fee that Binance takes from BNB that is not ours is made good with cash, which then is not ours either."""
     quantity, price, fee = (Decimal(repr(number)) for number in (trade.quantity, trade.price, trade.fee))
     bought = quantity if order.side == "buy" else -quantity
     book.add(order.asset, bought)
-    book.add(QUOTE, -round(bought * price, 8))
+    book.add(quote, -round(bought * price, 8))
     if 0 < fee <= book.balances.get(trade.fee_asset, 0):
         book.add(trade.fee_asset, -fee)
     else:
-        book.add(QUOTE, -round(Decimal(repr(fee_value)), 8))
+        book.add(quote, -round(Decimal(repr(fee_value)), 8))

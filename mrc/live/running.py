@@ -12,14 +12,14 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from mrc.agents.building import build_panel
-from mrc.backtesting.inputs import absolute_paths, load_inputs
+from mrc.backtesting.inputs import load_inputs, resolve_agents
 from mrc.errors import MrcError, RunError, SettingsError, describe
 from mrc.live.alerts import Alerts
 from mrc.live.exports import Exports
 from mrc.live.journal import Journal
 from mrc.live.session import Context, Session
 from mrc.live.state import begin_or_check, exclusive, grant
-from mrc.live.venues import EXCHANGES, connection_for
+from mrc.live.venues import EXCHANGES, check_market, connection_for
 from mrc.live.waiting import in_thread
 from mrc.settings import Settings, load_settings
 from mrc.settings.live import Venue
@@ -47,14 +47,13 @@ def run_live(
     replayed = None
     if venue == "replay":
         inputs = load_inputs(settings)
-        settings, replayed = inputs.settings, inputs.market
+        settings, replayed, notices = inputs.settings, inputs.market, inputs.notices
     elif settings.agents.kind == "recorded" or settings.simulated:
         raise SettingsError(f"Recorded views and simulated markets cannot trade on {venue}. Use --venue replay.")
     else:
-        settings = load_settings(
-            settings, absolute_paths(settings) | {"catalog": Path(settings.catalog).expanduser().resolve()}
-        )
-        build_panel(settings)  # so that a wrong class or template is refused before a state is made
+        check_market(venue, settings.market)
+        settings, _, notices = resolve_agents(settings)  # so that a wrong class is refused before a state is made
+        settings = load_settings(settings, {"catalog": Path(settings.catalog).expanduser().resolve()})
     if strangers := sorted(settings.live.holdings.keys() - set(settings.universe)):
         raise SettingsError(f"live.holdings names {strangers[0]}, which is not in universe. Remove it.")
     connection = connection_for(venue, settings.live)
@@ -66,6 +65,8 @@ def run_live(
             stack.enter_context(exclusive(folder))
         journal = stack.enter_context(closing(Journal(folder, create=True, in_memory=mode.dry_run)))
         begin_or_check(journal, venue, settings, mode.from_run, _traded_days(settings, venue, now())[0])
+        for notice in notices:
+            alerts.send("warning", notice)
         if venue not in EXCHANGES or mode.dry_run:
             grant(journal, settings, None, alerts)
         exports = None if mode.dry_run else Exports(folder, settings, journal)
@@ -145,7 +146,7 @@ class _Runner:
 
         try:
             with ExitStack() as resources:
-                await Session(self._context, panel, resources).run(days, first_traded, interrupted)
+                await Session(self._context, panel, days, resources).run(first_traded, interrupted)
         except MrcError:
             raise
         except Exception as error:  # whatever it was, the journal is whole and a later session can go on

@@ -5,36 +5,37 @@ A node lives only while there is work, so no socket, cache or sandbox has to sur
 
 import asyncio
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from functools import partial
-from pkgutil import resolve_name
 
+from msgspec.structs import replace
+
+from mrc.actors import Gateway
 from mrc.agents.panel import Panel
-from mrc.agents.view import View
+from mrc.assembly import Blueprint, assemble, build
 from mrc.data.market import MarketData
 from mrc.data.perception.replay import market_days
-from mrc.days import day_number
+from mrc.data.perception.stream import feeds_of
+from mrc.days import day_number, to_date
 from mrc.errors import MrcError, RunError
 from mrc.live.account import Account
 from mrc.live.alerts import Alerts
 from mrc.live.announcing import announce_day
+from mrc.live.clients import HISTORY_CLIENT, CatalogQuotes, GatheredHistory
 from mrc.live.exports import Exports
 from mrc.live.journal import Journal, Plan
 from mrc.live.market import ReplayMarket, VenueMarket
-from mrc.live.node import CatalogQuotes, build_node
+from mrc.live.node import build_node
 from mrc.live.ordering import Ordering
 from mrc.live.trader import Trader
 from mrc.live.venues import EXCHANGES, Connection
 from mrc.live.waiting import News, in_thread
 from mrc.runs.records import Decision
 from mrc.settings import Settings
-from mrc.trading.assembly import assemble
-from mrc.trading.engine.config import CouncilConfig
-from mrc.trading.engine.messages import CLOSE_TOPIC, HISTORY_TOPIC, History
-from mrc.trading.engine.supervision import Supervisor
-from mrc.trading.execution.executor import Broker, Finish
+from mrc.trading.engine.config import GatewayConfig, PerceptorConfig
+from mrc.trading.engine.feed import build_host_data
+from mrc.trading.engine.runtime import Runtime
+from mrc.trading.execution.executor import Broker, Finish, Timing
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,38 +52,30 @@ class Context:
 
 
 class Session:
-    """It is also the Strategy's desk: it takes each decision to the trader."""
+    """It is also the Strategy's executor: it takes each decision to the trader."""
 
-    def __init__(self, context: Context, panel: Panel, resources: ExitStack) -> None:
+    def __init__(self, context: Context, panel: Panel, days: range, resources: ExitStack) -> None:
         settings, journal = context.settings, context.journal
-        self._context, self._journal, self._panel = context, journal, panel
-        self._news, self._supervisor = News(), Supervisor()
+        self._context, self._journal, self._panel, self._days = context, journal, panel, days
+        self._news, self._history = News(), GatheredHistory()
         self._decided: tuple[Decision, Finish] | None = None
         self._past = journal.decisions()
-        self._thinker = ThreadPoolExecutor(1, "mrc-agents")
-        resources.callback(self._thinker.shutdown, wait=False, cancel_futures=True)
+        self._score = self._past[-1].regime.score if self._past else None
 
         on_exchange = context.connection.venue in EXCHANGES
         account = resources.enter_context(closing(Account(context.connection, settings))) if on_exchange else None
         quotes = None if context.replayed is None else CatalogQuotes(settings, context.replayed)
         sandbox = None if on_exchange and context.exports else journal.book.balances
-        self._node = build_node(settings, context.connection, quotes, sandbox)
+        self._node = build_node(settings, context.connection, self._history, quotes, sandbox)
         resources.callback(self._drop_node)
-        config = CouncilConfig(
-            settings,
-            panel,
-            self,
-            self._supervisor,
-            lambda _: None,
-            forget_orders=True,
-            live=True,
-            worker=self._think,
-            past=self._past,
-        )
-        self._gateway = resolve_name("mrc.actors").Gateway(config)
+        due = replace(settings.on_daily_bars(), start=to_date(days.start), end=to_date(max(days.start, days.stop - 1)))
+        self._runtime = Runtime(due, lambda _: panel, self, self._past, own_host=True, raises_at_start=False)
+        resources.callback(self._runtime.close)
+        self._gateway: Gateway = build(Blueprint(Gateway, GatewayConfig(due)), self._runtime)
         self._gateway.on_news = self._news.ring
         self._node.add_actor(self._gateway)
-        self._strategy = assemble(self._node, config)
+        perceptor = PerceptorConfig(due, host_has_signals=True, history_client=HISTORY_CLIENT, regime_score=self._score)
+        self._strategy = assemble(self._node, perceptor, self._runtime)
 
         self._market: ReplayMarket | VenueMarket = VenueMarket(
             settings, context.connection.venue, self._gateway, self._news, context.alerts, context.now
@@ -97,23 +90,23 @@ class Session:
             settings, journal, self._ordering, account, self._strategy, self._market.price, context.alerts
         )
 
-    async def run(self, days: range, first_traded: int, interrupted: Callable[[], bool]) -> None:
-        """Decide `days`, and trade those from `first_traded` on. An interruption waits for the order in flight."""
+    async def run(self, first_traded: int, interrupted: Callable[[], bool]) -> None:
+        """Decide the days, and trade those from `first_traded` on. An interruption waits for the order in flight."""
         if self._account is not None:
             await in_thread(self._account.wallet)  # a wrong key gets a plain answer here, and a timeout from the node
         handle = self._node.handle()
         node = asyncio.ensure_future(self._node.run_async())
-        work = asyncio.ensure_future(self._work(days, first_traded))
+        work = asyncio.ensure_future(self._work(self._days, first_traded))
         try:
-            while not (work.done() or node.done() or self._supervisor.failure):
+            while not (work.done() or node.done() or self._runtime.failure):
                 await asyncio.wait([work, node], timeout=0.05, return_when=asyncio.FIRST_COMPLETED)
                 if interrupted():
                     async with self._ordering.busy:
                         work.cancel()
                     return
-            if isinstance(self._supervisor.failure, MrcError):  # a model server that is down now may come back
-                raise RunError(str(self._supervisor.failure))
-            self._supervisor.raise_failure()
+            if isinstance(self._runtime.failure, MrcError):  # a model server that is down now may come back
+                raise RunError(str(self._runtime.failure))
+            self._runtime.raise_failure()
             if not work.done():
                 cause = node.exception() or "it could not connect"
                 raise RunError(
@@ -122,7 +115,7 @@ class Session:
             work.result()
         finally:
             work.cancel()
-            self._supervisor.failure = self._supervisor.failure or asyncio.CancelledError()  # late answers do nothing
+            self._runtime.failure = self._runtime.failure or asyncio.CancelledError()  # late answers do nothing
             handle.stop()
             await asyncio.gather(work, node, return_exceptions=True)
 
@@ -131,7 +124,8 @@ class Session:
         self._node.dispose()
         del self._node
 
-    def rebalance(self, broker: Broker, decision: Decision, finish: Finish) -> None:
+    def rebalance(self, broker: Broker, decision: Decision, timing: Timing, finish: Finish) -> None:
+        """The session's own calendar says which days are traded."""
         self._decided = decision, finish
         self._news.ring()
 
@@ -148,15 +142,14 @@ class Session:
             await self._decide(days, first_traded)
 
     async def _decide(self, days: range, first_traded: int) -> None:
-        settings, last = self._context.settings, self._past[-1] if self._past else None
+        settings = self._context.settings
         market = await self._market.history(days[0], days[-1])
-        history = History(market, days[0], days[-1], last.regime.score if last else None)
-        ahead = market_days(market, settings.universe, settings, history.first_day, history.last_day, history.score)
+        ahead = market_days(market, settings.universe, settings, days[0], days[-1], self._score)
         self._panel.look_ahead(day.evidence for day in ahead)
-        self._panel.remember(last.views if last else {})
-        self._gateway.publish_message(HISTORY_TOPIC, history)
+        self._panel.remember(self._past[-1].views if self._past else {})
+        await self._news.until(lambda: len(self._history.requests) == len(feeds_of(settings)))
+        self._history.deliver(build_host_data(market, settings.market))
         for day in days:
-            self._gateway.publish_message(CLOSE_TOPIC, day)
             await self._news.until(lambda: self._decided)
             if self._decided is None:
                 raise RuntimeError("no decision came")
@@ -164,19 +157,23 @@ class Session:
             if day >= first_traded:
                 await self._market.await_prices(decision.evidence.close)
             await self._trader.begin_day(decision, latest=day >= first_traded)
-            if (plan := self._journal.plan) is not None and (execution := (await self._carry_out(plan)).execution):
-                finish(execution)
+            plan = self._journal.plan
+            finish(None if plan is None else (await self._carry_out(plan)).execution)
 
     async def _carry_out(self, plan: Plan, *, overtaken: bool = False) -> Decision:
         decision = await self._trader.carry_out(plan, overtaken=overtaken)
         if self._context.exports:
             self._context.exports.add(decision)
-        announce_day(self._context.alerts, decision, dry_run=self._context.exports is None)
+        announce_day(
+            self._context.alerts, decision, self._context.settings.market.quote, dry_run=self._context.exports is None
+        )
         return decision
 
     async def _flatten(self, due_day: int) -> None:
         last = self._past[-1] if self._past and self._past[-1].execution else None
-        await self._market.await_prices(last.evidence.close if last else self._journal.book.coins())
+        await self._market.await_prices(
+            last.evidence.close if last else self._journal.book.coins(self._context.settings.market.quote)
+        )
         unsold = await self._trader.flatten(day_number(last.date) if last else due_day)
         with self._journal.transaction():
             self._journal.put("flatten", None)
@@ -190,14 +187,3 @@ class Session:
         self._context.alerts.send(
             "warning", "Flattened: all managed coins are sold, but for dust. Trading stays halted."
         )
-
-    def _think(self, question: Callable[[], View], then: Callable[[View], None]) -> None:
-        """Agents work in a thread, one after another; their views are published from the event loop."""
-        answer = asyncio.get_running_loop().run_in_executor(self._thinker, question)
-        answer.add_done_callback(partial(self._pass_on, then))
-
-    def _pass_on(self, then: Callable[[View], None], answer: "asyncio.Future[View]") -> None:
-        failure = asyncio.CancelledError() if answer.cancelled() else answer.exception()
-        self._supervisor.failure = self._supervisor.failure or failure
-        if self._supervisor.failure is None:
-            then(answer.result())

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from mrc.data.market import QUOTE
 from mrc.days import day_number
 from mrc.errors import SettingsError
 from mrc.live.alerts import Alerts
@@ -64,27 +63,32 @@ def begin_or_check(journal: Journal, venue: Venue, settings: Settings, from_run:
     identity = journal.get("identity", Identity)
     if identity is not None:
         _require_same("venue", (identity.venue,), (venue,), "This state")
+        _require_same("market.quote", (identity.quote,), (settings.market.quote,), "This state")
         _require_same("universe", identity.universe, settings.universe, "This state")
         _require_same("agents", identity.agents, settings.agents.names, "This state")
         return
     past = _backtest_days(from_run, settings, first_day) if from_run else []
     with journal.transaction():
-        journal.put("identity", Identity(venue, settings.universe, settings.agents.names, secrets.token_hex(3)))
+        journal.put(
+            "identity",
+            Identity(venue, settings.universe, settings.agents.names, secrets.token_hex(3), settings.market.quote),
+        )
         for decision in past:
             journal.put_decision(replace(decision, execution=None))
 
 
 def grant(journal: Journal, settings: Settings, wallet: dict[str, Decimal] | None, alerts: Alerts) -> None:
     """Book a change of `capital` or `live.holdings` as a deposit or a withdrawal."""
+    quote = settings.market.quote
     wanted = {
-        asset: Decimal(repr(amount)) for asset, amount in {QUOTE: settings.capital, **settings.live.holdings}.items()
+        asset: Decimal(repr(amount)) for asset, amount in {quote: settings.capital, **settings.live.holdings}.items()
     }
     with journal.transaction():
         book = journal.book
         for asset in dict.fromkeys([*wanted, *book.granted]):
             if change := wanted.get(asset, Decimal()) - book.granted.get(asset, Decimal()):
                 book.add(asset, change, flow=True)
-                after, key = book.balances[asset], "capital" if asset == QUOTE else "live.holdings"
+                after, key = book.balances[asset], "capital" if asset == quote else "live.holdings"
                 if after < 0:
                     raise SettingsError(
                         f"Lowering {key} takes out {-after:,f} {asset} more than is at hand. "

@@ -7,7 +7,6 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from mrc.data.market import QUOTE
 from mrc.days import day_number
 from mrc.errors import RunError
 from mrc.live import guards
@@ -19,13 +18,10 @@ from mrc.live.state import grant
 from mrc.live.waiting import in_thread
 from mrc.runs.records import Decision, Side
 from mrc.settings import Settings
-from mrc.settings.tree import Costs
 from mrc.trading.accounting.valuation import Holdings
 from mrc.trading.execution.executor import Broker, trace_execution
-from mrc.trading.execution.sizing import Lot, Rebalance, plan_rebalance
+from mrc.trading.execution.sizing import Lot, Rebalance, plan_rebalance, with_price_allowance
 
-# A market buy is sized in coins, so its cost is known only afterwards.
-_PRICE_ALLOWANCE_BPS = 50
 _MOST_FLATTENING_ORDERS = 50
 
 
@@ -43,8 +39,8 @@ class Trader:
         self._settings, self._guards = settings, settings.live.guards
         self._journal, self._ordering, self._account = journal, ordering, account
         self._broker, self._price, self._alerts = broker, price, alerts
-        allowance = 0 if journal.identity.venue == "replay" else _PRICE_ALLOWANCE_BPS
-        self._costs = Costs(settings.costs.fee_bps, settings.costs.slippage_bps + allowance)
+        self._quote = settings.market.quote
+        self._costs = settings.costs if journal.identity.venue == "replay" else with_price_allowance(settings.costs)
 
     async def check_wallet(self) -> None:
         """What the wallet no longer holds was withdrawn. What it holds beyond the book is not ours."""
@@ -72,8 +68,10 @@ class Trader:
             if not latest and not book.equity:  # the account begins with the first day that it can trade
                 self._journal.put_decision(decision)
                 return
-            holdings = book.valuer.value(book.held(QUOTE), book.coins(), closes, decision.evidence.reused)
-            flow = _close_books(book, holdings)
+            holdings = book.valuer.value(
+                book.held(self._quote), book.coins(self._quote), closes, decision.evidence.reused
+            )
+            flow = _close_books(book, holdings, self._quote)
             drawdown = 1 - book.fraction_of_peak
             if drawdown >= self._guards.max_drawdown and not self._journal.halt:
                 self._journal.put("halt", f"the account fell {drawdown:.1%} from its peak on {decision.date}")
@@ -102,7 +100,7 @@ class Trader:
         await self._send(plan, "sell", plan.sells, closes, overtaken)
         if plan.buys is None:
             rebalance = Rebalance(plan.prices, self._lots(closes), wanted=plan.wanted, skipped=plan.skipped)
-            plan.buys = rebalance.buys(self._journal.book.held(QUOTE), self._costs)
+            plan.buys = rebalance.buys(self._journal.book.held(self._quote), self._costs)
             self._journal.put("plan", plan)
         await self._send(plan, "buy", plan.buys, closes, overtaken)
         with self._journal.transaction():
@@ -116,7 +114,7 @@ class Trader:
     async def flatten(self, day: int) -> list[str]:
         """Sell every managed coin, whatever the guards say. Returns what could not be sold."""
         unsold = []
-        for asset in self._journal.book.coins():
+        for asset in self._journal.book.coins(self._quote):
             most = (await self._largest_orders({asset: 0})).get(asset)
             for _ in range(_MOST_FLATTENING_ORDERS):
                 book, price = self._journal.book, self._price(asset)
@@ -154,7 +152,7 @@ class Trader:
             if plan.sells.pop(asset, None) or plan.wanted.pop(asset, None):
                 plan.skipped[asset] = why
                 notes.append(f"{asset} was not traded: {why}.")
-        notes += guards.limit_orders(plan, holdings.liquid, most, self._guards)
+        notes += guards.limit_orders(plan, holdings.liquid, most, self._guards, self._quote)
         return Plan(day_number(decision.date), prices, plan.sells, plan.wanted, plan.skipped), notes
 
     async def _send(
@@ -177,7 +175,7 @@ class Trader:
 
     async def _fit(self, asset: str, side: Side, quantity: float, price: float) -> float | None:
         """Within the book, the wallet and the lot, as they are now: fees may have come out of them since the plan."""
-        source, lot = asset if side == "sell" else QUOTE, self._broker.lots[asset]
+        source, lot = asset if side == "sell" else self._quote, self._broker.lots[asset]
         available = self._journal.book.held(source)
         if self._account is not None:
             balance = (await in_thread(self._account.wallet)).get(source)
@@ -200,9 +198,9 @@ class Trader:
         }
 
 
-def _close_books(book: Book, holdings: Holdings) -> float:
+def _close_books(book: Book, holdings: Holdings, quote: str) -> float:
     """Move the drawdown by the day's return, in which deposits and withdrawals have no part. Returns their value."""
-    prices = {**book.valuer.last_prices, QUOTE: 1.0}
+    prices = {**book.valuer.last_prices, quote: 1.0}
     flow = sum(float(amount) * prices.get(asset, 0.0) for asset, amount in book.flows.items()) if book.equity else 0.0
     if book.equity:
         book.fraction_of_peak = min(1.0, book.fraction_of_peak * (holdings.equity - flow) / book.equity)

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from mrc.errors import SettingsError
 from mrc.settings.live import LiveSettings, Venue
+from mrc.settings.market import DEFAULT_MARKET, MarketSettings
 
 EXCHANGES: tuple[Venue, ...] = ("testnet", "demo", "binance")
 # HTTP, market streams, and the WebSocket API.
@@ -53,6 +54,17 @@ def connection_for(venue: Venue, settings: LiveSettings) -> Connection:
     return Connection(
         venue, http, ws, ws_trading, key, _pem(_secret(secret_name, "the Ed25519 private key"), secret_name)
     )
+
+
+def check_market(venue: Venue, market: MarketSettings) -> None:
+    """Every venue but a replay is Binance's."""
+    if market.exchange != DEFAULT_MARKET.exchange:
+        raise SettingsError(
+            f"The venue {venue} is Binance's, and market.exchange is {market.exchange}. To trade there, put "
+            "mrc.importable_configs into a LiveNode of your own; to rehearse, use --venue replay."
+        )
+    if market.instrument or market.instruments:
+        raise SettingsError(f"On {venue}, pairs have Binance's names. Remove market.instrument and market.instruments.")
 
 
 def is_loopback(url: str) -> bool:

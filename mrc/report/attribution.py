@@ -1,14 +1,15 @@
 """Where a target's weights, and an account's returns, came from."""
 
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from mrc.council.arrays import Floats
 from mrc.runs.records import Decision
-from mrc.trading.decision.deliberation import view_portfolios
+from mrc.trading.decision.deliberation import recorded_portfolios
 
 STEP_WORDS = {
     "smoothing": "smoothing",
@@ -33,22 +34,15 @@ def source_words(decision: Decision) -> list[str]:
     return [*decision.views, *(STEP_WORDS.get(step.name, step.name) for step in decision.risk.steps)]
 
 
-def portfolios(decision: Decision) -> Floats:
-    """A row for each coalition, as the council read its view."""
-    assets = list(decision.target)[:-1]
-    tradable = np.array([asset in decision.evidence.trend for asset in assets])
-    return view_portfolios(list(decision.views.values()), assets, tradable)
-
-
 def contributions(decision: Decision, views: Floats | None = None) -> Floats:
     """A row for each source and a column for each of the target's weights, which the column sums to."""
     shares = np.array([decision.blend.shares[name] for name in decision.views])
     effects = [[step.effect.get(name, 0.0) for name in decision.target] for step in decision.risk.steps]
-    return np.vstack([shares[:, None] * (portfolios(decision) if views is None else views), effects])
+    return np.vstack([shares[:, None] * (recorded_portfolios(decision) if views is None else views), effects])
 
 
 def profit_by_asset(decisions: Sequence[Decision]) -> dict[str, float]:
-    """In USDT, net of fees and slippage. They sum to the account's gain."""
+    """In the quote currency, net of fees and slippage. They sum to the account's gain."""
     profit: dict[str, float] = defaultdict(float)
     for today, tomorrow in pairwise(decisions):
         before, after = _values(today), _values(tomorrow)
@@ -74,6 +68,23 @@ def held_weights(decision: Decision) -> dict[str, float]:
     if account is None or not account.equity:
         return {}
     return {name: value / account.equity for name, value in {**_values(decision), "cash": account.cash}.items()}
+
+
+def held_quantities(decisions: Sequence[Decision]) -> Iterator[dict[str, float]]:
+    """Each day's coins and cash before trading. Coins whose symbol has passed to another coin are left out."""
+    last_close: dict[str, float] = {}
+    stranded: dict[str, float] = {}
+    for decision in decisions:
+        held = dict.fromkeys(decision.target, 0.0)
+        if (account := decision.execution) is not None:
+            held |= {**account.holdings, "cash": account.cash}
+            for asset, value in account.frozen.items():  # stored by their value at the last price
+                if asset in decision.evidence.close:
+                    stranded[asset] = value
+                else:
+                    held[asset] = (value - stranded.get(asset, 0.0)) / last_close.get(asset, math.nan)
+        last_close |= decision.evidence.close
+        yield held
 
 
 def _values(decision: Decision) -> dict[str, float]:

@@ -19,6 +19,7 @@ class Explanation:
     sentences: list[str]
     parts: Floats
     asset: str | None
+    quote: str
 
     def as_plain(self) -> dict[str, Any]:
         """The day's line of decisions.jsonl, with `summary` and `contributions`."""
@@ -42,6 +43,6 @@ def explain(run: StoredRun, date: object, asset: str | None = None) -> Explanati
         asset = CASH if asset.lower() == CASH else asset.upper()
         if asset not in decision.target:
             raise SettingsError(f"{asset} is not in this run. Choose from: {', '.join(decision.target)}.")
-    parts = contributions(decision)
+    parts, quote = contributions(decision), run.settings.market.quote
     before = (run.decisions[at - 1], contributions(run.decisions[at - 1])) if at else None
-    return Explanation(decision, tell(decision, parts, before, asset), parts, asset)
+    return Explanation(decision, tell(decision, parts, before, quote, asset), parts, asset, quote)

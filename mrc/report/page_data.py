@@ -6,23 +6,25 @@ from typing import Any
 import numpy as np
 
 from mrc.council.arrays import Floats
-from mrc.report.attribution import contributions, held_weights, portfolios, profit_by_asset, source_words
+from mrc.report.attribution import contributions, held_weights, profit_by_asset, source_words
 from mrc.report.stored import StoredRun
 from mrc.report.story import tell
 from mrc.runs.metrics import drawdowns, sharpe
 from mrc.runs.records import Decision
 from mrc.runs.summary import STRATEGY_NAMES, account_curve
+from mrc.trading.decision.deliberation import recorded_portfolios
 
 
 def page_data(run: StoredRun) -> dict[str, Any]:
-    decisions, first = run.decisions, run.decisions[0]
-    views = [portfolios(decision) for decision in decisions]
+    decisions, first, quote = run.decisions, run.decisions[0], run.settings.market.quote
+    views = [recorded_portfolios(decision) for decision in decisions]
     parts = [contributions(decision, each) for decision, each in zip(decisions, views, strict=True)]
     returns = np.array([[decision.evidence.returns.get(name, 0.0) for name in first.target] for decision in decisions])
     alone = np.einsum("dca,da->cd", np.array(views)[:-1], returns[1:])
     growth = np.cumprod(np.hstack([np.ones((len(alone), 1)), 1 + alone]), axis=1)
     account = account_curve(decisions)
     return {
+        "quote": quote,
         "dates": [decision.date for decision in decisions],
         "names": list(first.target),
         "agents": list(first.credit.omega),
@@ -39,7 +41,7 @@ def page_data(run: StoredRun) -> dict[str, Any]:
             for curve, daily in zip(growth.tolist(), alone, strict=True)
         ],
         "days": [
-            _day(each, views[at], parts[at], (decisions[at - 1], parts[at - 1]) if at else None)
+            _day(each, views[at], parts[at], (decisions[at - 1], parts[at - 1]) if at else None, quote)
             for at, each in enumerate(decisions)
         ],
     }
@@ -56,11 +58,13 @@ def monthly_returns(run: StoredRun) -> dict[int, list[float | None]]:
     return table
 
 
-def _day(decision: Decision, views: Floats, parts: Floats, before: tuple[Decision, Floats] | None) -> dict[str, Any]:
+def _day(
+    decision: Decision, views: Floats, parts: Floats, before: tuple[Decision, Floats] | None, quote: str
+) -> dict[str, Any]:
     evidence, credit, blend, account = decision.evidence, decision.credit, decision.blend, decision.execution
     names = list(decision.target)
     return {
-        "story": tell(decision, parts, before),
+        "story": tell(decision, parts, before, quote),
         "label": decision.regime.label,
         "score": round(decision.regime.score, 4),
         "close": [evidence.close.get(name) for name in names],

@@ -11,7 +11,7 @@ _NOTICEABLE = 0.0005
 
 
 def tell(
-    decision: Decision, parts: Floats, before: tuple[Decision, Floats] | None, asset: str | None = None
+    decision: Decision, parts: Floats, before: tuple[Decision, Floats] | None, quote: str, asset: str | None = None
 ) -> list[str]:
     """`parts` are the day's contributions, and `before` the previous day with its own."""
     names, regime, credit = list(decision.target), decision.regime, decision.credit
@@ -44,7 +44,7 @@ def tell(
         traded, fees = sum(fill.quantity * fill.price for fill in fills), sum(fill.fee for fill in fills)
         count = len(account.orders)
         sentences.append(
-            f"{count} order{'s' * (count > 1)} traded {traded:,.0f} USDT and paid {fees:,.2f} in fees."
+            f"{count} order{'s' * (count > 1)} traded {traded:,.0f} {quote} and paid {fees:,.2f} in fees."
             if count
             else "No order was sent."
         )

@@ -28,7 +28,7 @@ _CHANGES: dict[str, Mapping[str, object]] = {
 
 
 def ablation_study(run: StoredRun, workers: Workers) -> Study:
-    recording = Recording.of(run)
+    recording = Recording.of(run.decisions, run.settings)
     prices, settings = recording.prices, recording.settings
     names = list(_CHANGES)
     batches = [names[at : at + 4] for at in range(0, len(names), 4)]

@@ -20,7 +20,6 @@ from mrc.research.recording import Prices
 from mrc.runs.metrics import Metrics, measure
 from mrc.settings import Settings
 from mrc.settings.llm import LlmSettings
-from mrc.settings.tree import Member
 
 FOLDER = "cells"
 
@@ -74,11 +73,8 @@ def cell_path(folder: Path, inputs: Inputs, kind: str = "") -> Path:
             ]
         )
     )
-    sources = [
-        member.class_path.rpartition(":")[0] for member in settings.agents.members or () if isinstance(member, Member)
-    ]
     templates = sorted(Path(llm.prompts_dir).glob("*")) if llm.prompts_dir else []
-    for path in (*map(Path, filter(None, [settings.agents.path, *sources])), *templates):
+    for path in (*map(Path, filter(None, [settings.agents.path])), *templates):
         digest.update(path.read_bytes() if path.is_file() else b"")
     return folder / FOLDER / f"{digest.hexdigest()[:24]}.json"
 

@@ -52,7 +52,7 @@ def costs_study(
     workers: Workers,
 ) -> Study:
     """`bill` is the model's, in USD, charged evenly over the days."""
-    recording = Recording.of(run)
+    recording = Recording.of(run.decisions, run.settings)
     levels = {f"{fee:g} bps": Costs(fee, 0) for fee in fees} | dict(schedules)
     variants = {
         (costs, band): load_settings(run.settings, {"costs": costs, "execution.band": band})

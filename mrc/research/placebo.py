@@ -25,7 +25,7 @@ type Placebo = tuple[str, int]
 
 
 def placebo_study(run: StoredRun, councils: int, workers: Workers) -> Study:
-    recording = Recording.of(run)
+    recording = Recording.of(run.decisions, run.settings)
     if len(recording.labels) < _FEWEST_DAYS:
         raise DataError(
             f"A placebo test needs {_FEWEST_DAYS} days, and the run has {len(recording.labels)}. Use a longer one."

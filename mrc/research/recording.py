@@ -14,13 +14,11 @@ from mrc.council.regime import Label
 from mrc.council.risk import RiskControl
 from mrc.days import day_number
 from mrc.errors import DataError
-from mrc.report.attribution import portfolios
-from mrc.report.stored import StoredRun
 from mrc.runs.metrics import Curve
 from mrc.runs.records import Decision
 from mrc.settings import Settings
 from mrc.trading.accounting.plain_account import PlainAccount
-from mrc.trading.decision.deliberation import recorded_state
+from mrc.trading.decision.deliberation import recorded_portfolios, recorded_state
 from mrc.trading.engine.config import ScheduledDay
 from mrc.trading.execution.sizing import Lot
 
@@ -89,12 +87,11 @@ class Recording:
     targets: Floats
 
     @classmethod
-    def of(cls, run: StoredRun) -> Self:
-        decisions, settings = run.decisions, run.settings
+    def of(cls, decisions: Sequence[Decision], settings: Settings) -> Self:
         return cls(
             settings,
             Prices.of(decisions, settings),
-            np.array([portfolios(each) for each in decisions]),
+            np.array([recorded_portfolios(each) for each in decisions]),
             [[each.views[agent].regime for agent in settings.agents.names] for each in decisions],
             np.array([list(each.target.values()) for each in decisions]),
         )

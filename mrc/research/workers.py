@@ -1,6 +1,7 @@
 """Runs a study's jobs on this machine's cores or on a Dask cluster.
 
 Each job gets a process of its own: an engine cannot share one, and a crash then takes no other job with it.
+loky and concurrent.futures give up a whole pool when one worker dies, so neither is used.
 """
 
 import os

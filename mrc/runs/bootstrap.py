@@ -20,7 +20,10 @@ class SharpeIntervals(Struct, frozen=True):
 
 
 def sharpe_intervals(returns: Floats, rival: Floats, seed: int = 0) -> SharpeIntervals | None:
-    """Both series are resampled on the same days, in blocks of ∛n that keep their clusters of volatility."""
+    """Both series are resampled on the same days, in blocks of ∛n that keep their clusters of volatility.
+
+    arch does the same, but importing it takes longer than a whole backtest. A test holds the two together.
+    """
     count = len(returns)
     if count < _FEWEST_RETURNS:
         return None

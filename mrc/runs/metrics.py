@@ -10,7 +10,7 @@ from mrc.council.regime import LABELS, Label
 
 
 class Curve(Struct, frozen=True):
-    """A value a day: equity before that day's trades, and what the trades then moved and cost, in USDT."""
+    """By day, in the quote currency: equity before the day's trades, and what the trades then moved and cost."""
 
     equity: Floats
     traded: Floats
@@ -34,6 +34,7 @@ class Metrics(Struct, frozen=True):
 
 
 def measure(curve: Curve, equal_weight: Curve) -> Metrics:
+    """The first four are the paper's CR, SR, MDD and IR (eq. 19 to 22)."""
     return Metrics(
         cumulative_return_pct=100 * float(curve.equity[-1] / curve.equity[0] - 1),
         sharpe=sharpe(curve.returns),

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from mrc.agents.llm.usage import Call
+from mrc.agents.rules.stance import is_abstention
 from mrc.runs.records import Decision
 
 _SIGNAL_FAMILIES = {
@@ -37,7 +38,8 @@ def gather_notices(decisions: Sequence[Decision], universe: Sequence[str]) -> li
         "No on-chain activity data": no_activity,
         "Missing signals": +no_signal,
     }
-    notices = [f"{title}: {_by_days(counts, days)}." for title, counts in counted.items() if counts]
+    notices = _abstention_notices(decisions)
+    notices += [f"{title}: {_by_days(counts, days)}." for title, counts in counted.items() if counts]
     notices += [
         f"{asset} came back on {each.date} as another coin or unit; no gain is booked across the gap."
         for each in decisions
@@ -49,6 +51,24 @@ def gather_notices(decisions: Sequence[Decision], universe: Sequence[str]) -> li
     if executions and not any(each.orders or each.holdings for each in executions):
         notices.append("No order was placed. Raise capital, or lower execution.band or execution.min_order.")
     return notices
+
+
+def count_abstentions(decisions: Sequence[Decision]) -> Counter[str]:
+    """The days on which each specialist had no opinion."""
+    return Counter(agent for each in decisions for agent in each.credit.omega if is_abstention(each.views[agent]))
+
+
+def _abstention_notices(decisions: Sequence[Decision]) -> list[str]:
+    if not (days := count_abstentions(decisions)):
+        return []
+    held = sum(
+        each.blend.shares[name] for each in decisions for name, view in each.views.items() if is_abstention(view)
+    )
+    counts = "; ".join(f"{agent} on {count:,} of {len(decisions):,} days" for agent, count in days.items())
+    return [
+        f"Abstained for want of data: {counts}. Their neutral portfolio made up {held / len(decisions):.0%} of the "
+        "blend on average. Add their signals with `mrc data fetch`, or change agents.members."
+    ]
 
 
 def model_notices(calls: Sequence[Call]) -> list[str]:

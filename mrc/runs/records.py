@@ -56,7 +56,7 @@ class RiskTrace(Struct, frozen=True):
 class Fill(Struct, frozen=True):
     quantity: float
     price: float
-    fee: float  # in USDT
+    fee: float  # in the quote currency
 
 
 class OrderTrace(Struct, frozen=True):
@@ -78,7 +78,7 @@ class ExecutionTrace(Struct, frozen=True):
     frozen: dict[str, float]  # value of holdings that cannot, at their last price
     orders: list[OrderTrace]
     skipped: dict[str, str]  # why an asset off its target got no order
-    flow: float = 0.0  # live: deposits less withdrawals since the last close, in USDT
+    flow: float = 0.0  # live: deposits less withdrawals since the last close, in the quote currency
     notes: list[str] = field(default_factory=list)  # live: what the guards did
 
     def scale_after(self, scale: float) -> float:

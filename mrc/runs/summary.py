@@ -7,13 +7,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
 from mrc.agents.llm.usage import ModelUsage
 from mrc.council.regime import LABELS, Label
 from mrc.runs.bootstrap import SharpeIntervals, sharpe_intervals
 from mrc.runs.metrics import Curve, Metrics, measure, return_pct_by_regime
-from mrc.runs.notices import gather_notices
+from mrc.runs.notices import count_abstentions, gather_notices
 from mrc.runs.records import Decision, ExecutionTrace
 from mrc.settings import Settings
 
@@ -51,6 +51,7 @@ class Summary(Struct, frozen=True):
     versions: dict[str, str]
     llm: ModelUsage | None = None
     sharpe_intervals: SharpeIntervals | None = None
+    abstentions: dict[str, int] = field(default_factory=dict)  # days without an opinion, by specialist
 
 
 def summarise(
@@ -88,6 +89,7 @@ def summarise(
         },
         llm=llm,
         sharpe_intervals=sharpe_intervals(curves["mrc"].returns, curves["equal_weight"].returns),
+        abstentions=dict(count_abstentions(decisions)),
     )
 
 

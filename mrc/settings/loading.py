@@ -1,14 +1,16 @@
-"""Settings from a file and overrides, and back to YAML."""
+"""Settings from files, dicts and overrides, and back to YAML."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import msgspec
+from msgspec import inspect
 
 from mrc.errors import SettingsError
-from mrc.settings.checking import check_settings
+from mrc.settings.checking import check_settings, setting_types
+from mrc.settings.members import beside
+from mrc.settings.python_values import plain
 from mrc.settings.tidying import key_name, tidy
 from mrc.settings.tree import Settings
 from mrc.settings.yaml_text import parse_yaml, write_yaml
@@ -17,13 +19,28 @@ from mrc.text import decode_text
 _MAX_BYTES = 2**20
 
 
+type Config = str | Path | Settings | Mapping[str, Any]
+
+
 def load_settings(
-    config: str | Path | Settings | None = None, overrides: Mapping[str, object] | None = None
+    config: Config | Sequence[Config] | None = None, overrides: Mapping[str, object] | None = None
 ) -> Settings:
-    """Read a YAML file or a shipped config by name, then apply overrides such as `{"costs.fee_bps": 0}`."""
-    tree = _plain(config) if isinstance(config, Settings) else {} if config is None else tidy(read_yaml(config))
-    for key, value in (overrides or {}).items():
-        _assign(tree, key, _plain(value))
+    """Checked settings, from the defaults, then each config in order, then the overrides.
+
+    Args:
+        config: A YAML file's path, a shipped config's name, a dict shaped like such a file, a `Settings`, or a
+            list of those, of which later ones win.
+        overrides: Values by dotted key, such as `{"costs.fee_bps": 0}`. Here and in a dict, pandas and NumPy
+            values are taken, and `agents.members` may hold `Agent` classes and instances.
+
+    Raises:
+        SettingsError: A file cannot be read, or a setting is unknown, ill-typed or cannot be met.
+    """
+    tree: dict[str, Any] = {}
+    for layer in () if config is None else config if isinstance(config, list | tuple) else [config]:
+        _lay_over(tree, layer)
+    for key, value in () if overrides is None else overrides.items():
+        _assign(tree, key, plain(value))
     return check_settings(tree)
 
 
@@ -40,7 +57,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
 
 
 def dump_settings(settings: Settings) -> str:
-    tree = _plain(settings)
+    tree = plain(settings)
     own_first = sorted(tree, key=lambda key: key not in Settings.__annotations__)
     return write_yaml({key: tree[key] for key in own_first})
 
@@ -76,10 +93,37 @@ def read_yaml(config: str | Path) -> dict[str, Any]:
     return tree or {}
 
 
+def _lay_over(tree: dict[str, Any], layer: Any) -> None:
+    if isinstance(layer, Settings):
+        tree.update(plain(layer))
+    elif isinstance(layer, str | Path):
+        read = tidy(read_yaml(layer))
+        agents, path = read.get("agents"), Path(layer).expanduser()
+        if path.is_file() and isinstance(agents, dict) and isinstance(agents.get("members"), list):
+            agents["members"] = [beside(member, path.parent) for member in agents["members"]]
+        _merge(tree, read)
+    elif hasattr(layer, "items") and isinstance(given := plain(layer), dict):
+        _merge(tree, tidy({key: value for key, value in given.items() if "." not in str(key)}))
+        for key in (key for key in given if "." in str(key)):
+            _assign(tree, str(key), given[key])
+    else:
+        raise SettingsError(f"A {type(layer).__name__} is no config. Give a path, a shipped config's name or a dict.")
+
+
+def _merge(tree: dict[str, Any], layer: dict[str, Any], prefix: str = "") -> None:
+    """Sections merge. A list or a table is one value: half of an earlier basket must not linger in a later one."""
+    for name, value in layer.items():
+        both = isinstance(value, dict) and isinstance(tree.get(name), dict)
+        if both and isinstance(dict(setting_types()).get(f"{prefix}{name}"), inspect.StructType):
+            _merge(tree[name], value, f"{prefix}{name}.")
+        else:
+            tree[name] = value
+
+
 def _assign(tree: dict[str, Any], key: str, value: object) -> None:
     """A section that the file left out starts from its defaults, so that one entry of a table can be changed."""
     *sections, last = key.split(".")
-    defaults: Any = _plain(Settings())
+    defaults: Any = plain(Settings())
     for section in sections:
         section = _spelt(section, defaults)
         defaults = defaults.get(section) if isinstance(defaults, dict) else None
@@ -98,15 +142,3 @@ def _spelt(name: str, defaults: object) -> str:
         if isinstance(defaults, dict)
         else name
     )
-
-
-def _plain(value: object) -> Any:
-    return msgspec.to_builtins(value, enc_hook=_plain_object)
-
-
-def _plain_object(value: object) -> object:
-    if isinstance(value, Path):
-        return str(value)
-    if hasattr(value, "tolist"):  # NumPy's numbers and arrays
-        return value.tolist()
-    raise SettingsError(f"A {type(value).__name__} cannot be a setting. Use numbers, text, dates, lists and mappings.")

@@ -12,7 +12,7 @@ from mrc.parsing import parse_dates, parse_number
 from mrc.settings.tree import Settings
 
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_COIN_KEYS = ("universe", "basket", "asset", "donors", "receivers", "holdings")
+_CAPITALISED = ("universe", "basket", "asset", "donors", "receivers", "holdings", "exchange", "quote", "bar_spec")
 
 
 @cache
@@ -33,8 +33,9 @@ def tidy(value: Any, kind: inspect.Type | None = None, key: str = "") -> Any:
     if isinstance(kind, inspect.StructType):
         return _section({} if value is None else value, kind, key)
     if isinstance(kind, inspect.DictType) and isinstance(value, dict):
+        names = "asset" if key == "market.instruments" else key  # its keys are coins, and its values are not
         return _distinct(
-            [(tidy(name, kind.key_type, key), tidy(part, kind.value_type, key)) for name, part in value.items()], key
+            [(tidy(name, kind.key_type, names), tidy(part, kind.value_type, key)) for name, part in value.items()], key
         )
     if isinstance(kind, inspect.VarTupleType | inspect.TupleType):
         item = kind.item_type if isinstance(kind, inspect.VarTupleType) else kind.item_types[0]
@@ -77,7 +78,7 @@ def _word(text: str, kind: inspect.Type, key: str) -> Any:
         return _TRUTHS.get(text.strip().lower(), text)
     if isinstance(kind, inspect.LiteralType):
         return key_name(text) if key_name(text) in kind.values else text
-    return text.strip().upper() if isinstance(kind, inspect.StrType) and key.endswith(_COIN_KEYS) else text
+    return text.strip().upper() if isinstance(kind, inspect.StrType) and key.endswith(_CAPITALISED) else text
 
 
 def _number(text: str, key: str) -> Any:

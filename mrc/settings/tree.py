@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from msgspec import Meta, field
+from msgspec import Meta
 from msgspec.structs import replace
 
 from mrc.council.coalitions import MAX_AGENTS, MIN_AGENTS
@@ -15,6 +15,8 @@ from mrc.days import day_number
 from mrc.errors import SettingsError
 from mrc.settings.live import LiveSettings
 from mrc.settings.llm import DEBATE, READOUT, LlmSettings
+from mrc.settings.market import DAILY_BARS, MarketSettings
+from mrc.settings.members import Member
 from mrc.settings.providers import FetchSettings
 
 PAPER_UNIVERSE = ("ADA", "BCH", "BNB", "BTC", "DOGE", "ETH", "LINK", "LTC", "PAXG", "TRX", "XLM", "XRP", "ZEC")
@@ -28,14 +30,6 @@ def _refuse_repeats(names: Iterable[str], key: str) -> None:
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise ValueError(f"{key} lists {repeated[0]} twice; list it once")
-
-
-class Member(Section, frozen=True):
-    """A specialist of the user's own."""
-
-    name: str
-    class_path: str = field(name="class")
-    options: dict[str, Any] = field(default_factory=dict)
 
 
 class AgentSettings(Section, frozen=True):
@@ -59,6 +53,11 @@ class AgentSettings(Section, frozen=True):
     def names(self) -> tuple[str, ...]:
         members = PAPER_AGENTS if self.members is None else self.members
         return tuple(member if isinstance(member, str) else member.name for member in members)
+
+    @property
+    def own(self) -> tuple[Member, ...]:
+        """The members that are the user's own classes."""
+        return tuple(member for member in self.members or () if isinstance(member, Member))
 
     @property
     def roles(self) -> tuple[str, ...]:
@@ -86,7 +85,7 @@ class Execution(Section, frozen=True):
 
 
 class Settings(Parameters, frozen=True, kw_only=True):
-    """Build one with `load_settings`, which checks every value."""
+    """A run's settings, as docs/settings.md lists them. Build one with `load_settings`, which checks every value."""
 
     start: date | None = None
     end: date | None = None
@@ -95,6 +94,7 @@ class Settings(Parameters, frozen=True, kw_only=True):
     seed: Annotated[int, Meta(ge=0)] = 0
     catalog: str = "catalog"
     simulated: bool = False
+    market: MarketSettings = MarketSettings()
     agents: AgentSettings = AgentSettings()
     llm: LlmSettings = LlmSettings()
     fetch: FetchSettings = FetchSettings()
@@ -103,12 +103,14 @@ class Settings(Parameters, frozen=True, kw_only=True):
     execution: Execution = Execution()
 
     def __post_init__(self) -> None:
-        if self.start and self.end and self.start >= self.end:
-            raise ValueError(f"start ({self.start}) must be before end ({self.end})")
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"start ({self.start}) must be before end ({self.end}), or the same day")
         _refuse_repeats(self.universe, "universe")
         for asset in (*self.universe, *self.regime.basket):
             if not re.fullmatch(r"[A-Z0-9]{1,20}", asset) or asset in ("USDT", "CASH"):
                 raise ValueError(f"{asset!r} is not an asset; write a coin's symbol in capitals, such as BTC")
+            if asset in self.market.quotes:
+                raise ValueError(f"{asset} is the quote currency, so take it out of universe and regime.basket")
         count, limits = len(self.universe), self.limits
         if count * limits.max_weight + limits.max_cash < 1 - 1e-12:
             raise ValueError(
@@ -126,6 +128,10 @@ class Settings(Parameters, frozen=True, kw_only=True):
         calls_left = llm.max_calls and max(0, llm.max_calls - calls)
         cost_left = llm.max_cost_usd and max(0.0, llm.max_cost_usd - cost_usd)
         return replace(self, llm=replace(llm, max_calls=calls_left, max_cost_usd=cost_left))
+
+    def on_daily_bars(self) -> Self:
+        """For our own hosts, which deliver daily bars whatever the catalog holds."""
+        return replace(self, market=replace(self.market, bar_spec=DAILY_BARS))
 
     @property
     def window(self) -> tuple[int, int]:

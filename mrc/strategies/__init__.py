@@ -1,6 +1,6 @@
 """The council's NautilusTrader Strategy."""
 
-from .council import CouncilStrategy
-from .schedule import ScheduleStrategy
+from mrc.strategies.council import CouncilStrategy
+from mrc.strategies.schedule import ScheduleStrategy
 
 __all__ = ["CouncilStrategy", "ScheduleStrategy"]

@@ -1,16 +1,17 @@
-"""Carries a desk's orders to the venue, and reports how they ended."""
+"""Carries an executor's orders to the venue, and reports how they ended."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from nautilus_trader.model import ClientOrderId, OmsType, OrderFilled, OrderSide, Quantity, StrategyId
-from nautilus_trader.trading import Strategy, StrategyConfig
+from nautilus_trader.model import AggregationSource, ClientOrderId, Currency, OrderFilled, OrderSide, Quantity, Venue
+from nautilus_trader.trading import Strategy
 
 from mrc.errors import SettingsError
-from mrc.trading.engine.config import CouncilConfig, ScheduleConfig
-from mrc.trading.engine.instruments import QUOTE_CURRENCY, VENUE, as_float, instrument_id
-from mrc.trading.engine.supervision import supervised
+from mrc.trading.engine.account import check_account, check_funds, check_instrument, missing_venue
+from mrc.trading.engine.component import Component, supervised
+from mrc.trading.engine.config import CouncilStrategyConfig
+from mrc.trading.engine.instruments import as_float, describe_missing, find_instrument
 from mrc.trading.execution.executor import Order, Trade
 from mrc.trading.execution.sizing import Lot
 
@@ -25,59 +26,78 @@ class _Batch:
 class _Sent:
     order: Order
     batch: _Batch
+    base: str  # the venue's code for the coin
     unfilled: int  # in the engine's raw units, which subtract exactly
 
 
-class BrokerStrategy(Strategy):
+class BrokerStrategy(Component, Strategy):
     """Holdings are the account's balances, not positions: coins held before the start have no position."""
 
-    def __init__(self, config: CouncilConfig | ScheduleConfig) -> None:
-        super().__init__(
-            StrategyConfig(StrategyId("MRC-001"), oms_type=OmsType.NETTING, log_events=False, log_commands=False)
-        )
-        self.supervisor = config.supervisor
+    def __init__(self, config: CouncilStrategyConfig) -> None:
+        Strategy.__init__(self, config)
+        self.prepare(str(config.strategy_id), config.settings)
+        self._venue = Venue(config.settings.market.exchange)
+        self._quote = Currency.from_str(config.settings.market.quote)
+
+    def begin(self) -> None:
         self.lots: dict[str, Lot] = {}
-        self._config = config
         self._instruments: dict[str, Any] = {}
         self._sent: dict[Any, _Sent] = {}
-
-    @supervised
-    def on_start(self) -> None:
-        settings = self._config.settings
-        for asset in settings.universe:
-            instrument = self.cache.instrument(instrument_id(asset))
-            if instrument is None and self._config.live:
-                continue  # delisted: it has no bars either, and so is frozen
-            if instrument is None:
-                raise SettingsError(
-                    f"The engine has no {instrument_id(asset)}. Add it, or take {asset} out of universe."
-                )
-            self._instruments[asset] = instrument
-            self.lots[asset] = Lot(
-                step=as_float(instrument.size_increment),
-                min_value=max(settings.execution.min_order, as_float(instrument.min_notional or 0)),
-                min_quantity=as_float(instrument.min_quantity or 0),
-                tick=as_float(instrument.price_increment),
-            )
+        self._watching_quotes = False
+        # `mrc live` checks its own wallet, and freezes a pair that has been delisted.
+        market, whole_account = self.settings.market, self.runtime.executor is None
+        account = check_account(self.cache, market, simulated=not self.is_live) if whole_account else None
+        for asset in self.settings.universe:
+            if (instrument := find_instrument(self.cache, market, asset, market.quote)) is not None:
+                check_instrument(instrument, asset, market)
+                self._instruments[asset], self.lots[asset] = instrument, self._lot(instrument)
+            elif whole_account:
+                raise SettingsError(describe_missing(self.cache, market, asset, market.quote))
+        if account is not None:
+            check_funds(account, self._instruments, market)
 
     def tidy_cache(self) -> None:
         # Without this the account's history is copied on every fill, and a run takes quadratic time.
-        self.cache.purge_account_events(self.clock.timestamp_ns(), 0)
-        if self._config.forget_orders:
-            self.cache.purge_closed_orders(self.clock.timestamp_ns(), 0)
+        self.cache.purge_account_events(self.now_ns(), 0)
+        if self.runtime.own_host:
+            self.cache.purge_closed_orders(self.now_ns(), 0)
+
+    def now_ns(self) -> int:
+        return self.clock.timestamp_ns()
 
     def balances(self) -> tuple[float, dict[str, float]]:
         totals = self._account().balances_total()
         coins = {asset: as_float(totals.get(each.base_currency, 0)) for asset, each in self._instruments.items()}
-        return as_float(totals.get(QUOTE_CURRENCY, 0)), coins
+        return as_float(totals.get(self._quote, 0)), coins
 
     def free_cash(self) -> float:
-        return float(self._account().balance_free(QUOTE_CURRENCY) or 0)
+        return float(self._account().balance_free(self._quote) or 0)
+
+    def price_since(self, asset: str, time_ns: int) -> float | None:
+        cache, instrument = self.cache, self._instruments[asset].id
+        bars = map(cache.bar, cache.bar_types(AggregationSource.EXTERNAL, instrument))
+        prices = [(bar.ts_event, float(bar.close)) for bar in bars if bar and bar.ts_event <= self.now_ns()]
+        if trade := cache.trade(instrument):
+            prices.append((trade.ts_event, float(trade.price)))
+        if quote := cache.quote(instrument):
+            prices.append((quote.ts_event, (float(quote.bid_price) + float(quote.ask_price)) / 2))
+        newest, price = max(prices, default=(-1, 0.0))
+        return price if newest >= time_ns and price > 0 else None
+
+    def watch_quotes(self) -> None:
+        for instrument in () if self._watching_quotes else self._instruments.values():
+            self.subscribe_quotes(instrument.id)
+        self._watching_quotes = True
 
     def refresh_balances(self) -> None:
         self.query_account(self._account().id)
 
     def send(self, orders: list[Order], ended: Callable[[], None]) -> None:
+        if not self.is_running():
+            for order in orders:
+                order.status, order.reason = "canceled", "the Strategy was stopped"
+            ended()
+            return
         factory, batch = self.order_factory, _Batch(len(orders), ended)
         for order in orders:
             instrument = self._instruments[order.asset]
@@ -86,7 +106,7 @@ class BrokerStrategy(Strategy):
             given_id = ClientOrderId(order.id) if order.id else None
             market_order = factory.market(instrument.id, side, quantity, client_order_id=given_id)
             order.id, order.quantity = str(market_order.client_order_id), as_float(quantity)
-            self._sent[market_order.client_order_id] = _Sent(order, batch, quantity.raw)
+            self._sent[market_order.client_order_id] = _Sent(order, batch, instrument.base_currency.code, quantity.raw)
             self.submit_order(market_order)
         if not orders:
             ended()
@@ -98,6 +118,8 @@ class BrokerStrategy(Strategy):
             return
         quantity, commission = event.last_qty, event.commission
         fee, fee_asset = (as_float(commission), commission.currency.code) if commission is not None else (0.0, "")
+        if fee_asset == sent.base:
+            fee_asset = sent.order.asset
         sent.order.trades.append(
             Trade(str(event.trade_id), as_float(quantity), as_float(event.last_px), fee, fee_asset)
         )
@@ -122,10 +144,19 @@ class BrokerStrategy(Strategy):
         self._end(event.client_order_id, "expired")
 
     def _account(self) -> Any:
-        account = self.cache.account_for_venue(VENUE)
+        account = self.cache.account_for_venue(self._venue)
         if account is None:
-            raise SettingsError(f"The engine has no account at {VENUE}. Add that venue, with a cash account in USDT.")
+            raise missing_venue(self.settings.market, [])
         return account
+
+    def _lot(self, instrument: Any) -> Lot:
+        return Lot(
+            step=as_float(instrument.size_increment),
+            min_value=max(self.settings.execution.min_order, as_float(instrument.min_notional or 0)),
+            min_quantity=as_float(instrument.min_quantity or 0),
+            tick=as_float(instrument.price_increment),
+            cash_step=max(10.0**-instrument.quote_currency.precision, Lot().cash_step),
+        )
 
     def _end(self, order_id: Any, status: str, reason: str = "") -> None:
         if (sent := self._sent.pop(order_id, None)) is None:

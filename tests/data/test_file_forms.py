@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mrc.data.catalog import Catalog
-from mrc.data.names import asset_of_file_name
+from mrc.data.names import read_file_name
 from mrc.data.readers import grid, unpacking
 from mrc.data.storage.merging import signal_rows
 from mrc.parsing import parse_dates, parse_number
@@ -189,7 +189,7 @@ def test_a_name_tells_the_asset_only_beyond_doubt():
         "BTCUSD_d.csv": "BTC",
         **dict.fromkeys(["Bitcoin SV.csv", "Wrapped Bitcoin.csv", "BTC-EUR.csv", "ETH_BTC-1d.json", "prices_usd.csv"]),
     }
-    assert {name: asset_of_file_name(name) for name in names} == names
+    assert {name: (read_file_name(name) or [None])[0] for name in names} == names
 
 
 def test_the_papers_labelled_posts(imported):

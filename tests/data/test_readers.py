@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mrc.data.names import asset_of_file_name, asset_of_symbol, mentioned_assets
+from mrc.data.names import asset_of_symbol, mentioned_assets, read_file_name
 from mrc.data.readers import unpacking
 from mrc.data.readers.importing import read_file
 from mrc.data.readers.parsed import Hints
@@ -108,7 +108,7 @@ def test_names():
     symbols = {"btc": "BTC", "BTC/USDT": "BTC", "btc-usd": "BTC", "WBTC": "WBTC", "BTCEUR": None, "../X": None}
     assert {symbol: asset_of_symbol(symbol) for symbol in symbols} == symbols
     files = {"funding_ETHUSDT.csv": "ETH", "1inch_usdt-1d.csv.gz": "1INCH", "ada.csv": "ADA", "ETHUSDT_BTCUSDT": None}
-    assert {name: asset_of_file_name(name) for name in files} == files
+    assert {name: (read_file_name(name) or [None])[0] for name in files} == files
     assert mentioned_assets("Will Bitcoin Cash flip ETH?") == ["BCH", "ETH"]
     assert mentioned_assets("Whether Canada has a strong link to MegaETH") == []
 

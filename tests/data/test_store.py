@@ -124,7 +124,6 @@ OUTSIDE = {"X": {"path": "data/../../x/y.parquet", "crc32": 0, "first": 0, "last
     [
         (lambda folder: edit_manifest(folder, version=2, bars=[]), "version 2.*Upgrade"),
         (lambda folder: edit_manifest(folder, format="other"), "did not write.*--catalog"),
-        (lambda folder: (folder / "manifest.json").unlink(), "did not write.*--catalog"),
         (lambda folder: write(folder / "manifest.json", b'{"form\xff'), "damaged.*import your files again"),
         (lambda folder: edit_manifest(folder, bars=OUTSIDE), "damaged"),
         (lambda folder: bar_file(folder).unlink(), "is missing.*import your files again"),

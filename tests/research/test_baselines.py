@@ -69,8 +69,8 @@ def converse(tmp_path):
 
         with ModelServer(respond=respond) as server:
             inputs = load_inputs(load_settings(None, llm_settings(server, tmp_path) | {"llm.max_fallback_rate": 1}))
-            outcome, calls, _ = proposals.consult(name, inputs.settings, inputs.market)
-        assert calls == len(server.requests)
+            outcome, usage = proposals.consult(name, inputs.settings, inputs.market)
+        assert usage.requests_sent == len(server.requests)
         assert not re.search("BTC|ETH|2022", json.dumps([body["messages"] for body in server.requests]))
         run.outcome, run.prompts, run.inputs = outcome, prompts, inputs
         return {role: each for role, each in heard.items() if role not in SPECIALISTS}

@@ -35,7 +35,7 @@ def skill_less_p(recording, kind, trial, councils):
 def test_skill_less_agents_pass_as_often_as_the_level_says(run, kind):
     """At 20%, which four placebos can show. Of 100 trials, 10 to 30 is the 99% range."""
     stored = read_run(run.folder)
-    recording = Recording.of(replace(stored, decisions=stored.decisions[:40]))
+    recording = Recording.of(stored.decisions[:40], stored.settings)
     assert 10 <= sum(skill_less_p(recording, kind, trial, 4) <= 0.2 for trial in range(100)) <= 30
 
 

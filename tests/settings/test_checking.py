@@ -57,7 +57,7 @@ def test_a_bad_setting_gets_one_line_that_explains_it(assignment, message):
 
 def test_start_comes_before_end():
     with pytest.raises(SettingsError, match="must be before end"):
-        load_settings(None, {"start": "2022-01-01", "end": "2022-01-01"})
+        load_settings(None, {"start": "2022-01-02", "end": "2022-01-01"})
 
 
 def test_caps_that_just_fit_are_accepted():

@@ -12,7 +12,8 @@ from mrc.council.regime import LABELS
 
 ASKED_TEXT_LENGTH = 600
 _KEPT_TEXT_LENGTH = 2000
-_QUOTE = "USDT"
+# A model may write a dollar stablecoin for cash, or a pair for its coin.
+_QUOTES = ("USDT", "USDC")
 _THINKING = re.compile(r"<think(?:ing)?>.*?(?:</think(?:ing)?>|\Z)", re.DOTALL)
 
 
@@ -40,10 +41,11 @@ def read_view(reply: Reply, labels: Mapping[str, str]) -> View:
     given = answer["weights"]
     if not isinstance(given, dict):
         raise BadAnswer("weights must be an object from names to numbers")
-    known = {shown.upper(): shown for shown in labels.values()} | {CASH.upper(): CASH, _QUOTE: CASH}
+    known = {shown.upper(): shown for shown in labels.values()} | {CASH.upper(): CASH}
+    known = dict.fromkeys(_QUOTES, CASH) | known
     weights: dict[str, Any] = {}
     for name, weight in [*given.items(), *([(CASH, answer[CASH])] if CASH in answer and CASH not in given else [])]:
-        shown = known.get(name.upper()) or known.get(re.sub(f"[-/_]?{_QUOTE}$", "", name.upper()))
+        shown = known.get(name.upper()) or known.get(re.sub(f"[-/_]?({'|'.join(_QUOTES)})$", "", name.upper()))
         if shown is None:
             raise BadAnswer(f"{_text(name)[:40]!r} is not one of the names listed")
         if shown in weights:

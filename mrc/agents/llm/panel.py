@@ -99,7 +99,7 @@ class LlmPanel(Panel):
             name = JOINER.join(members)
             if name in self._own_agents:
                 proposal = partial(self._own_agents[name].propose, evidence)
-                views[name] = _known(ask_for_view(proposal, name, evidence.date, self._settings.universe))
+                views[name] = _known(ask_for_view(proposal, name, evidence, self._settings.universe))
             elif len(members) == 1:
                 views[name] = self._start(name, evidence, partial(self._conversations.propose, name, evidence))
             else:

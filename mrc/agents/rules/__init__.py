@@ -8,4 +8,4 @@ from mrc.agents.rules.onchain import OnchainAgent
 
 SPECIALISTS: dict[str, type[Agent]] = {"market": MarketAgent, "onchain": OnchainAgent, "macro": MacroAgent}
 
-__all__ = ["SPECIALISTS", "debate", "read_out"]
+__all__ = ["SPECIALISTS", "MacroAgent", "MarketAgent", "OnchainAgent", "debate", "read_out"]

@@ -14,6 +14,7 @@ NEUTRAL_INVESTED = 0.7
 _LABEL_THRESHOLD = 0.2
 _DECIMALS = 6
 _NAMES_LISTED = 12
+_ABSTENTION = "No opinion: neutral weights, and the label of the regime score."
 
 
 def label_of(score: float) -> Label:
@@ -34,8 +35,13 @@ def make_view(evidence: Evidence, preference: Floats, invested: float, label: La
 
 def abstain(evidence: Evidence, reason: str) -> View:
     """The neutral portfolio, which a debate recognises as no opinion. A view must have a label, so it borrows one."""
-    rationale = f"{reason} No opinion: neutral weights, and the label of the regime score."
+    rationale = f"{reason} {_ABSTENTION}"
     return make_view(evidence, np.ones(len(evidence.assets)), NEUTRAL_INVESTED, evidence.regime.label, rationale)
+
+
+def is_abstention(view: View) -> bool:
+    """By the words of `abstain`, so that stored and replayed views are recognised too."""
+    return view.rationale.endswith(_ABSTENTION)
 
 
 def listing(names: Sequence[str]) -> str:

@@ -25,7 +25,7 @@ MAX_GAP_DAYS = 7
 
 @dataclass(frozen=True, slots=True)
 class MarketDay:
-    """`closes` (NaN without a bar today) and `ended_gaps` cover the universe, tradable or not."""
+    """`closes` are in the traded quote, and NaN without a bar today. They and `ended_gaps` cover the whole universe."""
 
     day: int
     evidence: Evidence
@@ -49,7 +49,12 @@ def watched_assets(universe: Sequence[str], parameters: Parameters) -> tuple[str
 class Perception:
     """Add bars and signals as they arrive, and call `score` or `observe` once for each day's close."""
 
-    def __init__(self, universe: Sequence[str], parameters: Parameters, score: float = 0.0) -> None:
+    def __init__(
+        self, universe: Sequence[str], parameters: Parameters, score: float = 0.0, *, two_quotes: bool = False
+    ) -> None:
+        """With `two_quotes`, an asset can be traded only on days that `add_traded_close` was called for it."""
+        self._traded: dict[str, tuple[int, float]] | None = {} if two_quotes else None
+        self._unpriced_gaps: dict[str, Gap] = {}
         self.assets = watched_assets(universe, parameters)
         self.signals = SignalHistory(SIGNAL_DAYS)
         self._prices = PriceHistory(self.assets, bar_days(parameters), MAX_GAP_DAYS)
@@ -64,6 +69,10 @@ class Perception:
         if gap is not None and asset in self._universe:
             self._ended_gaps[asset] = gap
 
+    def add_traded_close(self, asset: str, day: int, close: float) -> None:
+        if self._traded is not None:
+            self._traded[asset] = max(self._traded.get(asset, (day, close)), (day, close))
+
     def score(self, day: int) -> Regime:
         """Advance the regime score alone, as on a warm-up day."""
         return self._score_closes(day, self._carried_closes(day))
@@ -74,12 +83,13 @@ class Perception:
         count = len(self._universe)
         bars = self._prices.bars[:, :, :count]
         closes = bars[CLOSE, -1].copy()
-        tradable = ~np.isnan(closes + carried[0, :count])
+        prices = self._prices_to_trade_at(day, closes)
+        tradable = ~np.isnan(prices + carried[0, :count])
         columns = np.flatnonzero(tradable)
         if not len(columns):
             raise DataError(
-                f"No asset of the universe has a bar and enough history on {to_date(day)}. "
-                "Import the missing bars, or choose other dates."
+                f"No asset of the universe has a bar{'' if self._traded is None else ' in both quotes'} and enough "
+                f"history on {to_date(day)}. Import the missing bars, or choose other dates."
             )
         assets = tuple(self._universe[column] for column in columns.tolist())
         open_, high, low, close, volume = frozen_copy(bars if len(columns) == count else bars[:, :, columns])
@@ -89,9 +99,21 @@ class Perception:
         returns[np.isnan(returns)] = 0
         trend = np.where(tradable, closes / carried[-1 - self._parameters.overlays.return_days, :count] - 1, np.nan)
         state = MarketState(regime, tradable, returns, trend, self._activity(evidence, tradable))
-        ended_gaps = {asset: gap for asset, gap in self._ended_gaps.items() if gap.last == day - 1}
+        return MarketDay(day, evidence, state, prices, self._take_gaps(day, prices), self.signals.latest(close_ns(day)))
+
+    def _prices_to_trade_at(self, day: int, closes: Floats) -> Floats:
+        if self._traded is None:
+            return closes
+        latest = (self._traded.get(asset, (0, np.nan)) for asset in self._universe)
+        return np.where(np.isnan(closes), np.nan, [close if its_day == day else np.nan for its_day, close in latest])
+
+    def _take_gaps(self, day: int, prices: Floats) -> dict[str, Gap]:
+        """Those that ended today. A reused symbol waits for its first price, when the account meets it."""
+        ended = {asset: gap for asset, gap in self._ended_gaps.items() if gap.last == day - 1} | self._unpriced_gaps
+        unpriced = [asset for asset in ended if np.isnan(prices[self._prices.columns[asset]])]
         self._ended_gaps = {}
-        return MarketDay(day, evidence, state, closes, ended_gaps, self.signals.latest(close_ns(day)))
+        self._unpriced_gaps = {asset: gap for asset in unpriced if (gap := ended.pop(asset)).symbol_reused}
+        return ended
 
     def _carried_closes(self, day: int) -> Floats:
         self._prices.advance(day)

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import repeat
 
 from mrc.council.parameters import Parameters
 from mrc.data.market import Bars, MarketData
 from mrc.data.perception.history import Observation
 from mrc.data.perception.market_day import MarketDay, Perception
+from mrc.data.perception.signals import observations
 from mrc.days import day_closed_at
 
 
@@ -20,11 +20,8 @@ def bar_rows(bars: Bars) -> Iterator[tuple[int, list[float]]]:
 def releases(market: MarketData) -> dict[int, list[Observation]]:
     """Signal values under the first day whose decision may see them."""
     by_day: dict[int, list[Observation]] = defaultdict(list)
-    for name in sorted(market.signals):
-        for observation in map(
-            Observation, repeat(name), *(column.tolist() for column in market.signals[name].columns())
-        ):
-            by_day[day_closed_at(observation.published)].append(observation)
+    for observation in observations(market.signals):
+        by_day[day_closed_at(observation.published)].append(observation)
     return by_day
 
 
@@ -40,17 +37,23 @@ def market_days(
 
     `score` is the regime score of the day before, to go on from in place of a warm-up.
     """
-    perception = Perception(universe, parameters, score or 0.0)
+    perception = Perception(universe, parameters, score or 0.0, two_quotes=market.traded is not None)
     signals = releases(market)
     bars: dict[int, list[tuple[str, list[float]]]] = defaultdict(list)
     for asset in perception.assets:
         for day, values in bar_rows(market.bars[asset]) if asset in market.bars else ():
             bars[day].append((asset, values))
+    traded: dict[int, list[tuple[str, float]]] = defaultdict(list)
+    for asset, table in (market.traded or {}).items():
+        for day, close in zip(table.day.tolist(), table.close.tolist(), strict=True):
+            traded[day].append((asset, close))
     for day in range(min([first_day, *bars, *signals]), last_day + 1):
         for observation in signals.get(day, ()):
             perception.signals.add(observation)
         for asset, values in bars.get(day, ()):
             perception.add_bar(asset, day, values)
+        for asset, close in traded.get(day, ()):
+            perception.add_traded_close(asset, day, close)
         if day >= first_day:
             yield perception.observe(day)
         elif score is None and day >= first_day - parameters.regime.warmup_days:

@@ -7,11 +7,13 @@ from msgspec import Struct
 
 from mrc.data import publication
 from mrc.data.gaps import find_gaps
-from mrc.data.market import QUOTE, Bars, Filters, Observations
+from mrc.data.market import Bars, Filters, Observations
 from mrc.data.providers.job import DAY_MS, OVERLAP_DAYS, Job
 from mrc.data.providers.web import ProviderError
 
 _PAGE = 1000
+# Its funding and basis describe the market, whatever quote is traded.
+_PERPETUAL = "BTCUSDT"
 _UNKNOWN_SYMBOL = "-1121"
 
 
@@ -49,18 +51,19 @@ class _Funding(Struct, rename="camel"):
 def fetch_spot(job: Job) -> None:
     base, unlisted = job.settings.urls.binance, []
     for asset in job.assets:
+        symbol = asset + job.quote
         try:
-            info = job.web.json(base, "/api/v3/exchangeInfo", ExchangeInfo, symbol=asset + QUOTE)
+            info = job.web.json(base, "/api/v3/exchangeInfo", ExchangeInfo, symbol=symbol)
         except ProviderError as error:
             if _UNKNOWN_SYMBOL not in error.body:
                 raise
-            unlisted.append(asset + QUOTE)
+            unlisted.append(symbol)
             continue
-        job.filters[asset] = read_filters(info)[asset]
+        job.filters[asset] = read_filters(info)[symbol]
         days = {
             kline.open_time // DAY_MS: (kline.open, kline.high, kline.low, kline.close, kline.volume)
             for first, last in _wanted_days(job, asset)
-            for kline in _klines(job, base, "/api/v3/klines", asset, first, last)
+            for kline in _klines(job, base, "/api/v3/klines", symbol, first, last)
         }
         if days:
             job.bars[asset] = Bars(np.array(sorted(days)), *np.array([days[day] for day in sorted(days)]).T)
@@ -69,11 +72,11 @@ def fetch_spot(job: Job) -> None:
 
 
 def read_filters(info: ExchangeInfo) -> dict[str, Filters]:
-    """A market order must pass both lot filters; a value of 0 switches a rule off."""
+    """By symbol. A market order must pass both lot filters; a value of 0 switches a rule off."""
     found = {}
     for symbol in info.symbols:
         lots = [each for each in symbol.filters if each.filter_type in ("LOT_SIZE", "MARKET_LOT_SIZE")]
-        found[symbol.symbol.removesuffix(QUOTE)] = Filters(
+        found[symbol.symbol] = Filters(
             step=max((lot.step_size for lot in lots), default=0.0),
             min_quantity=max((lot.min_qty for lot in lots), default=0.0),
             max_quantity=min((lot.max_qty for lot in lots if lot.max_qty), default=0.0),
@@ -88,7 +91,7 @@ def fetch_futures(job: Job) -> None:
     start = job.resume_day("funding/BTC") * DAY_MS
     while True:
         page = job.web.json(
-            base, "/fapi/v1/fundingRate", list[_Funding], symbol="BTCUSDT", startTime=start, limit=_PAGE
+            base, "/fapi/v1/fundingRate", list[_Funding], symbol=_PERPETUAL, startTime=start, limit=_PAGE
         )
         rates |= {row.funding_time * 10**6: row.funding_rate for row in page}
         if len(page) < _PAGE or page[-1].funding_time < start:
@@ -98,7 +101,7 @@ def fetch_futures(job: Job) -> None:
     release = publication.funding(times, np.zeros(len(times), bool))
     job.add("funding/BTC", Observations.plain(times, *release, np.array([rates[time] for time in times.tolist()])))
 
-    premium = _klines(job, base, "/fapi/v1/premiumIndexKlines", "BTC", job.resume_day("basis/BTC"), job.today - 1)
+    premium = _klines(job, base, "/fapi/v1/premiumIndexKlines", _PERPETUAL, job.resume_day("basis/BTC"), job.today - 1)
     job.add_days("basis/BTC", {kline.open_time // DAY_MS: kline.close for kline in premium}, publication.at_day_end)
 
 
@@ -115,10 +118,10 @@ def _wanted_days(job: Job, asset: str) -> list[tuple[int, int]]:
     return [(max(first, job.since), last) for first, last in spans]
 
 
-def _klines(job: Job, base: str, path: str, asset: str, first: int, last: int) -> Iterator[_Kline]:
+def _klines(job: Job, base: str, path: str, symbol: str, first: int, last: int) -> Iterator[_Kline]:
     start, end = first * DAY_MS, (last + 1) * DAY_MS - 1
     while start <= end:
-        query = {"symbol": asset + QUOTE, "interval": "1d", "startTime": start, "endTime": end, "limit": _PAGE}
+        query = {"symbol": symbol, "interval": "1d", "startTime": start, "endTime": end, "limit": _PAGE}
         page = job.web.json(base, path, list[_Kline], **query)
         yield from (kline for kline in page if start <= kline.open_time <= end)
         if len(page) < _PAGE or page[-1].open_time < start:

@@ -4,17 +4,18 @@ from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 from mrc.data.catalog import Catalog, UpdateReport
 from mrc.data.market import MarketData
+from mrc.data.names import Pair
 from mrc.data.perception.market_day import watched_assets
 from mrc.data.providers import binance, fred, onchain, sentiment
 from mrc.data.providers.job import Job
 from mrc.data.providers.web import Web
 from mrc.data.storage.checks import check
-from mrc.errors import MrcError
+from mrc.errors import MrcError, SettingsError
 from mrc.settings import Settings
+from mrc.settings.market import DEFAULT_MARKET, Market
 from mrc.settings.providers import Provider
 
 # With the least pause between requests, in seconds, well inside each provider's limit.
@@ -46,27 +47,45 @@ def fetch(
     on_request: Callable[[Provider], None] = lambda _: None,
 ) -> FetchReport:
     """A provider that fails adds nothing, and spares the others. `full` ignores what is stored."""
-    catalog = Catalog(Path(settings.catalog).expanduser())
+    catalog, market = Catalog.of(settings), settings.market
+    catalog.check_writable()
     assets = tuple(dict.fromkeys([*watched_assets(settings.universe, settings), "BTC", "ETH"]))
     stored = MarketData() if full else catalog.load(assets)
-    jobs, failures = [], {}
-    for provider in dict.fromkeys(providers):
+    asked, notes = list(dict.fromkeys(providers)), []
+    if "binance" in asked and market.exchange != DEFAULT_MARKET.exchange:
+        asked.remove("binance")
+        notes.append(
+            f"Prices are fetched only from BINANCE, and market.exchange is {market.exchange}. "
+            "Add its bars with `mrc data import PATH`."
+        )
+        if not asked:
+            raise SettingsError(notes[0])
+    jobs: list[Job] = []
+    failures = {}
+    for provider in asked:
         fetcher, pause = _FETCHERS[provider]
         with closing(Web(settings.fetch, pause, partial(on_request, provider))) as web:
-            job = Job(settings.fetch, assets, stored, today, web)
+            own = [Job(settings.fetch, assets, stored, today, web, market.observed.quote)]
+            if provider == "binance" and market.traded != market.observed:
+                own.append(Job(settings.fetch, assets, MarketData(stored.traded_bars), today, web, market.quote))
             try:
-                fetcher(job)
-                check(MarketData(job.bars, job.signals))
+                for job in own:
+                    fetcher(job)
+                    check(MarketData(job.bars, job.signals))
             except MrcError as error:
                 failures[provider] = str(error)
             except (KeyError, ValueError, OverflowError) as error:
                 failures[provider] = f"A reply holds a value that cannot be read ({error}). Try again later."
             else:
-                jobs.append(job)
+                jobs += own
+
+    def key(asset: str, job: Job) -> str:
+        return str(Pair(asset, Market(market.exchange, job.quote)))
+
     data = MarketData(
-        {asset: bars for job in jobs for asset, bars in job.bars.items()},
+        {key(asset, job): bars for job in jobs for asset, bars in job.bars.items()},
         {name: rows for job in jobs for name, rows in job.signals.items()},
-        {asset: filters for job in jobs for asset, filters in job.filters.items()},
+        {key(asset, job): filters for job in jobs for asset, filters in job.filters.items()},
     )
-    update = catalog.update(data) if data.bars or data.signals or data.filters else UpdateReport()
-    return FetchReport(update, [note for job in jobs for note in job.notes], failures)
+    update = catalog.merge(data) if data.bars or data.signals or data.filters else UpdateReport()
+    return FetchReport(update, notes + [note for job in jobs for note in job.notes], failures)

@@ -10,6 +10,7 @@ from mrc.data.market import Bars, Filters, Integers, MarketData, Observations
 from mrc.data.providers.web import Web
 from mrc.data.publication import Availability, after_day_end
 from mrc.days import DAY_NS, day_number
+from mrc.settings.market import DEFAULT_MARKET
 from mrc.settings.providers import FetchSettings
 
 DAY_SECONDS, DAY_MS = DAY_NS // 10**9, DAY_NS // 10**6
@@ -24,6 +25,7 @@ class Job:
     stored: MarketData
     today: int
     web: Web
+    quote: str = DEFAULT_MARKET.quote  # of `bars` and `filters`, here and in `stored`
     bars: dict[str, Bars] = field(default_factory=dict)
     signals: dict[str, Observations] = field(default_factory=dict)
     filters: dict[str, Filters] = field(default_factory=dict)

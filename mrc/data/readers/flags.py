@@ -5,17 +5,19 @@ import re
 from datetime import UTC, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from mrc.data.names import asset_of_symbol
+from mrc.data.names import read_symbol
 from mrc.data.readers.importing import current_day
 from mrc.data.readers.parsed import Hints
 from mrc.data.readers.table import CellFormat
 from mrc.days import DAY_NS, HOUR_NS
 from mrc.errors import SettingsError
 from mrc.parsing import DateOrder
+from mrc.settings.market import MarketSettings
 from mrc.settings.tree import AGENT_NAME
 
 
 def import_hints(
+    market: MarketSettings,
     *,
     asset: str | None,
     date_order: DateOrder | None,
@@ -25,8 +27,12 @@ def import_hints(
     agent: str | None,
     lag: str | None,
 ) -> Hints:
-    if asset is not None and asset_of_symbol(asset) is None:
-        raise SettingsError(f"--asset {asset!r} is not an asset or a USDT pair. Write it as in BTCUSDT.")
+    symbol = None if asset is None else read_symbol(asset, market.quotes)
+    if asset is not None and symbol is None:
+        raise SettingsError(
+            f"--asset {asset!r} is not an asset or a {market.quote} pair. Write it as in BTC{market.quote}, "
+            "or set market.quote."
+        )
     if (agent is None) != (lag is None):
         raise SettingsError("Series of your own need both --agent, who sees them, and --lag, when they become known.")
     if agent is not None and not AGENT_NAME.fullmatch(agent):
@@ -36,9 +42,9 @@ def import_hints(
     except LookupError:
         raise SettingsError(f"--encoding {encoding!r} is not known. Use a name such as cp1251 or gbk.") from None
     cell_format = CellFormat(date_order, {"point": ".", "comma": ","}.get(decimal or ""), _zone(timezone), codec)
-    return Hints(
-        current_day(), asset and asset_of_symbol(asset), cell_format=cell_format, agent=agent, lag_ns=_lag(lag or "0")
-    )
+    asset, quote = symbol or (None, None)
+    lag_ns = _lag(lag or "0")
+    return Hints(current_day(), asset, cell_format=cell_format, agent=agent, lag_ns=lag_ns, market=market, quote=quote)
 
 
 def _zone(name: str | None) -> tzinfo:

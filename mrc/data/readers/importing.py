@@ -9,12 +9,14 @@ from pathlib import Path
 
 from mrc.data.catalog import Catalog, UpdateReport
 from mrc.data.market import Bars, MarketData, Observations
+from mrc.data.names import Pair
 from mrc.data.readers.formats import read_grids
 from mrc.data.readers.kinds import recognise
 from mrc.data.readers.layout import find_table, has_data
 from mrc.data.readers.own_series import read_own_series
 from mrc.data.readers.parsed import Hints, ParsedFile
 from mrc.data.readers.unpacking import is_passed_over, unpack
+from mrc.data.storage.foreign import NautilusFiles, catalog_files, is_catalog, is_nautilus_file
 from mrc.data.storage.merging import SignalRow, from_rows, latest_bars, row_key, signal_rows
 from mrc.days import day_number
 from mrc.errors import DataError
@@ -34,8 +36,10 @@ def current_day() -> int:
 def import_paths(catalog: Catalog, paths: Sequence[Path], hints: Hints | None = None) -> ImportReport:
     try:
         files = find_files(paths)
-        hints = replace(hints or Hints(current_day()), alone=len(files) == 1)
-        tables_read = [parsed for file in files for parsed in read_file(file, hints)]
+        hints = replace(hints or Hints(current_day(), market=catalog.market), alone=len(files) == 1)
+        native = dict.fromkeys(file for file in files if is_nautilus_file(file))
+        tables_read = [_read_nautilus(NautilusFiles(native, hints.market), hints)] if native else []
+        tables_read += [parsed for file in files if file not in native for parsed in read_file(file, hints)]
     except DataError as error:
         raise DataError(f"{error} Nothing was imported.") from error
     notes = list(dict.fromkeys(note for parsed in tables_read for note in parsed.notes))
@@ -44,7 +48,21 @@ def import_paths(catalog: Catalog, paths: Sequence[Path], hints: Hints | None = 
         raise DataError(" ".join(["There is nothing to import.", *notes, "Give files with complete rows."]))
     if conflicts:
         notes.append(f"Rows on which the files disagree, taken from the later file: {conflicts:,}.")
-    return ImportReport(len(files), catalog.update(data), notes)
+    markets = dict.fromkeys(Pair.of_key(key).market for key in data.bars)
+    notes += [
+        f"Prices in {market} are stored apart from those in {catalog.market.traded}. To use them: {market.flags}"
+        for market in markets
+        if market not in (catalog.market.traded, catalog.market.observed)
+    ]
+    return ImportReport(len(files), catalog.merge(data), notes)
+
+
+def _read_nautilus(source: NautilusFiles, hints: Hints) -> ParsedFile:
+    """All its files together, since a day of intraday bars can span two."""
+    pairs = [pair for pair in source.pairs if hints.picks(pair.asset, pair.market.quote)]
+    bars = {str(pair): found for pair in pairs if len(found := source.bars(pair))}
+    filters = {str(pair): limits for pair in pairs if (limits := source.filters(pair)) and limits.is_binding}
+    return ParsedFile(bars, {} if hints.asset else source.signals(), source.notes, filters)
 
 
 def read_file(path: Path, hints: Hints) -> list[ParsedFile]:
@@ -76,6 +94,9 @@ def find_files(paths: Sequence[Path]) -> list[Path]:
 
 def _walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
     try:
+        if is_catalog(folder):
+            yield from catalog_files(folder)
+            return
         real = folder.resolve()
         # A link back to a folder above would never end.
         for path in sorted(folder.iterdir()) if real not in above else ():
@@ -100,8 +121,12 @@ def _combine(tables_read: Sequence[ParsedFile]) -> tuple[MarketData, int]:
         name: (_all_posts(parts), 0) if name.startswith("posts/") else _latest_values(parts)
         for name, parts in signal_parts.items()
     }
-    data = MarketData({asset: pair[0] for asset, pair in bars.items()}, {n: pair[0] for n, pair in signals.items()})
-    return data, sum(pair[1] for pair in bars.values()) + sum(pair[1] for pair in signals.values())
+    data = MarketData(
+        {key: merged for key, (merged, _) in bars.items()},
+        {name: merged for name, (merged, _) in signals.items()},
+        {key: limits for parsed in tables_read for key, limits in parsed.filters.items()},
+    )
+    return data, sum(overruled for _, overruled in [*bars.values(), *signals.values()])
 
 
 def _latest_values(parts: Sequence[Observations]) -> tuple[Observations, int]:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mrc.data.market import Bars, Integers, Observations
-from mrc.data.names import asset_of_file_name, asset_of_symbol
+from mrc.data.market import Bars, Filters, Integers, Observations
+from mrc.data.names import Pair, Symbol, read_file_name, read_symbol
 from mrc.data.readers.table import ASSET_COLUMNS, CellFormat, Table, quoted
+from mrc.settings.market import Market, MarketSettings
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,41 +24,69 @@ class Hints:
     cell_format: CellFormat = field(default_factory=CellFormat)
     agent: str | None = None  # marks the files as the user's own series
     lag_ns: int = 0
+    market: MarketSettings = field(default_factory=MarketSettings)
+    quote: str | None = None  # if --asset names a pair
+
+    def picks(self, asset: str, quote: str | None) -> bool:
+        """Whether `--asset` allows this symbol."""
+        loose = {self.quote, quote} & {None, "USD"}
+        return self.asset in (None, asset) and (bool(loose) or self.quote == quote)
 
 
 @dataclass(slots=True)
 class ParsedFile:
-    """One file's data, and what the user should know of how it was read."""
+    """One file's bars by `Pair` key, its signals, and what the user should know of how it was read."""
 
     bars: dict[str, Bars] = field(default_factory=dict)
     signals: dict[str, Observations] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    filters: dict[str, Filters] = field(default_factory=dict)
 
 
 def rows_by_asset(table: Table, hints: Hints, named: str | None = None) -> dict[str, Integers]:
-    """By the file's own column, of which `--asset` picks one; else by `--asset`; else by the file's name.
+    """`named` is the asset in the file's name, for a provider that has its own way of naming files."""
+    by_asset: dict[str, list[Integers]] = defaultdict(list)
+    for symbol, rows in _rows_by_symbol(table, hints, Symbol(named, None) if named else None).items():
+        by_asset[symbol.asset].append(rows)
+    return {asset: np.sort(np.concatenate(parts)) for asset, parts in by_asset.items()}
 
-    `named` is the asset in that name, for a provider that has its own way of naming files.
-    """
-    column = table.find(*ASSET_COLUMNS)
+
+def rows_by_pair(table: Table, hints: Hints) -> dict[Pair, Integers]:
+    """Prices go under the quote that they name; without one, under the quote that the council reads."""
+    market, by_pair = hints.market, defaultdict(list)
+    for symbol, rows in _rows_by_symbol(table, hints, None).items():
+        quote = symbol.quote or market.observed.quote
+        if quote == "USD" and quote not in market.quotes:
+            quote = market.observed.quote
+            if "USD" not in quote:
+                cause = f"these are dollar prices, and the market's quote is {quote}"
+                raise table.error(None, cause, "Import them with --set market.quote=USD.")
+        by_pair[Pair(symbol.asset, Market(market.exchange, quote))].append(rows)
+    return {pair: np.sort(np.concatenate(parts)) for pair, parts in by_pair.items()}
+
+
+def _rows_by_symbol(table: Table, hints: Hints, named: Symbol | None) -> dict[Symbol, Integers]:
+    """By the file's own column, of which `--asset` picks one; else by `--asset`; else by the file's name."""
+    column, quotes = table.find(*ASSET_COLUMNS), hints.market.quotes
     if column is None:
         # A sheet or an archive's member that does not say may lie in a file that does.
         outer = table.path.parent.name if table.path.parent.is_file() else ""
-        named = named or asset_of_file_name(table.path.name) or asset_of_file_name(outer)
-        return {_only_asset(table, hints, named): np.arange(len(table))}
-    by_symbol: dict[str, list[int]] = defaultdict(list)
-    for row, symbol in enumerate(table.columns[column]):
-        by_symbol[symbol].append(row)
-    by_asset: dict[str, list[int]] = defaultdict(list)
-    for symbol, rows in by_symbol.items():
-        asset = asset_of_symbol(symbol)
-        if asset is None:
-            cause = f"{quoted(symbol)} is not an asset or a USDT pair"
-            raise table.error(rows[0], cause, "Write it as in BTCUSDT, or remove its rows.")
-        by_asset[asset] += rows
-    if hints.asset and hints.asset not in by_asset:
+        named = named or read_file_name(table.path.name, quotes) or read_file_name(outer, quotes)
+        return {_only_symbol(table, hints, named): np.arange(len(table))}
+    by_cell: dict[str, list[int]] = defaultdict(list)
+    for row, cell in enumerate(table.columns[column]):
+        by_cell[cell].append(row)
+    by_symbol: dict[Symbol, list[int]] = defaultdict(list)
+    for cell, rows in by_cell.items():
+        symbol = read_symbol(cell, quotes)
+        if symbol is None:
+            cause = f"{quoted(cell)} is not an asset or a {hints.market.quote} pair"
+            raise table.error(rows[0], cause, f"Write it as in BTC{hints.market.quote}, or remove its rows.")
+        by_symbol[Symbol(symbol.asset, symbol.quote or hints.quote)] += rows
+    picked = {symbol: np.sort(rows) for symbol, rows in by_symbol.items() if hints.picks(*symbol)}
+    if hints.asset and not picked:
         raise table.error(None, f"no row has the {column} {hints.asset}", "Correct --asset, or leave it out.")
-    return {asset: np.sort(rows) for asset, rows in by_asset.items() if hints.asset in (None, asset)}
+    return picked
 
 
 def distinct_rows(table: Table, rows: Integers, keys: Integers, values: Sequence[NDArray[Any]]) -> Integers:
@@ -72,12 +101,13 @@ def distinct_rows(table: Table, rows: Integers, keys: Integers, values: Sequence
     return np.delete(rows, repeats + 1)
 
 
-def _only_asset(table: Table, hints: Hints, named: str | None) -> str:
+def _only_symbol(table: Table, hints: Hints, named: Symbol | None) -> Symbol:
     # One flag over a whole folder would pour every coin's prices into one asset.
-    if hints.asset and named not in (None, hints.asset) and not hints.alone:
-        cause = f"the file's name says {named}, and --asset says {hints.asset}"
+    if hints.asset and named and named.asset != hints.asset and not hints.alone:
+        cause = f"the file's name says {named.asset}, and --asset says {hints.asset}"
         raise table.error(None, cause, "Leave out --asset, or import this file alone.")
-    asset = hints.asset or named
-    if asset is None:
+    if hints.asset:
+        return Symbol(hints.asset, hints.quote or (named.quote if named else None))
+    if named is None:
         raise table.error(None, "neither a column nor the file's name tells the asset", "Name it with --asset SYMBOL.")
-    return asset
+    return named

@@ -7,12 +7,12 @@ import numpy as np
 
 from mrc.coins import COINS
 from mrc.council.arrays import Floats
+from mrc.data.intraday import whole_days
 from mrc.data.market import Bars, Integers
 from mrc.data.names import asset_of_symbol
 from mrc.data.readers import dates
-from mrc.data.readers.intraday import whole_days
 from mrc.data.readers.numbers import numbers, numbers_within
-from mrc.data.readers.parsed import Hints, ParsedFile, distinct_rows, rows_by_asset
+from mrc.data.readers.parsed import Hints, ParsedFile, distinct_rows, rows_by_pair
 from mrc.data.readers.table import ASSET_COLUMNS, TIME_COLUMNS, Table, plain
 from mrc.data.storage.checks import bar_fault
 from mrc.days import DAY_NS, to_date
@@ -44,7 +44,7 @@ def read_prices(table: Table, hints: Hints) -> ParsedFile:
     cut_day = _cut_day(stamps // DAY_NS, hours)
 
     dropped = short = 0
-    for asset, all_rows in rows_by_asset(table, hints).items():
+    for pair, all_rows in rows_by_pair(table, hints).items():
         rows = distinct_rows(table, all_rows[priced[all_rows]], stamps, columns)
         if plain(time) == "snappedat" and len(rows) > 1 and stamps[rows[-1]] % DAY_NS:
             rows, dropped = rows[:-1], dropped + 1  # the price at the moment of download
@@ -59,12 +59,12 @@ def read_prices(table: Table, hints: Hints) -> ParsedFile:
                 int(rows[-1]), f"{to_date(bars.day[-1])} lies in the future", "Correct or remove the row."
             )
         if step < DAY_NS:
-            bars = _from_intraday(table, asset, replace(bars, day=starts), step, parsed)
+            bars = _from_intraday(table, pair.asset, replace(bars, day=starts), step, parsed)
         finished = (bars.day < hints.today) & (bars.day != cut_day)
         dropped += int((~finished).sum())
         short += int(((hours[rows] < 24) & (starts // DAY_NS != cut_day)).sum())
         if finished.any():
-            parsed.bars[asset] = bars.take(finished)
+            parsed.bars[str(pair)] = bars.take(finished)
     counts = {
         "rows without prices left out": int((~priced).sum()),
         "unfinished last bars left out": dropped,

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from mrc.data.market import Bars, MarketData, Observations
-from mrc.data.names import ASSET, SIGNAL
+from mrc.data.names import ASSET, SIGNAL, Pair
 from mrc.days import to_date
 from mrc.errors import DataError
 
@@ -32,7 +32,7 @@ def bar_fault(bars: Bars) -> tuple[int, str] | None:
 
 def check(data: MarketData) -> None:
     for asset, bars in data.bars.items():
-        if not ASSET.fullmatch(asset):
+        if not ASSET.fullmatch(Pair.of_key(asset).asset):
             raise DataError(f"{asset!r} cannot name an asset. Use up to 20 capital letters and digits, as in BTC.")
         if fault := bar_fault(bars):
             raise DataError(f"{asset} on {to_date(bars.day[fault[0]])}: {fault[1]}. Correct or remove that bar.")

@@ -1,6 +1,7 @@
 """Bars, instruments and signals as the Parquet files of a NautilusTrader `ParquetDataCatalog`.
 
-Arrow does the work, a column at a time, where NautilusTrader would make an object of each row.
+Arrow does the work, a column at a time, where NautilusTrader's writer would need an object for each row, would
+round the numbers, and cannot replace a stored range.
 """
 
 import json
@@ -13,15 +14,16 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from mrc.council.arrays import Floats
-from mrc.data.market import QUOTE, Bars, Integers, Observations
+from mrc.data.market import Bars, Integers, Observations
+from mrc.data.names import Pair
 from mrc.days import DAY_NS
+from mrc.settings.market import DAILY_BARS
 
-VENUE = "BINANCE"
 SIGNAL_TYPE = "SignalValue"
 MAX_QUANTITY = 34_028_236_692_093.0
 _FIXED_PRECISION = 16
 _MAX_SIZE_PRECISION = 8
-_VALUES = ("open", "high", "low", "close", "volume")
+BAR_VALUES = ("open", "high", "low", "close", "volume")
 _TIMESTAMP = pa.timestamp("ns", tz="UTC")
 
 
@@ -30,12 +32,12 @@ class Encoded(NamedTuple):
     content: bytes
 
 
-def instrument_id(asset: str) -> str:
-    return f"{asset}{QUOTE}.{VENUE}"
+def instrument_id(pair: Pair) -> str:
+    return f"{pair.symbol}.{pair.market.exchange}"
 
 
-def bar_type(asset: str) -> str:
-    return f"{instrument_id(asset)}-1-DAY-LAST-EXTERNAL"
+def bar_type(pair: Pair) -> str:
+    return f"{instrument_id(pair)}-{DAILY_BARS}"
 
 
 def signal_identifier(name: str) -> str:
@@ -43,7 +45,7 @@ def signal_identifier(name: str) -> str:
     return name.replace("/", ".")
 
 
-def encode_bars(asset: str, bars: Bars) -> tuple[Encoded, Encoded]:
+def encode_bars(pair: Pair, bars: Bars) -> tuple[Encoded, Encoded]:
     """The files of an asset's bars and of its instrument, whose precisions come from those bars."""
     prices = [bars.open, bars.high, bars.low, bars.close]
     price_precision = _precision(np.concatenate(prices), _FIXED_PRECISION)
@@ -52,28 +54,28 @@ def encode_bars(asset: str, bars: Bars) -> tuple[Encoded, Encoded]:
     fixed = [*(_fixed(column, price_precision) for column in prices), _fixed(volume, size_precision)]
     closes = (bars.day + 1) * DAY_NS
     columns = {
-        **dict(zip(_VALUES, fixed, strict=True)),
+        **dict(zip(BAR_VALUES, fixed, strict=True)),
         "ts_event": _array(closes, _TIMESTAMP),
         "ts_init": _array(closes, _TIMESTAMP),
         # NautilusTrader ignores these. They keep what its fixed-point types round or cannot hold.
-        **{f"exact_{name}": _array(getattr(bars, name), pa.float64()) for name in _VALUES},
+        **{f"exact_{name}": _array(getattr(bars, name), pa.float64()) for name in BAR_VALUES},
     }
     metadata = {
-        "bar_type": bar_type(asset),
-        "instrument_id": instrument_id(asset),
+        "bar_type": bar_type(pair),
+        "instrument_id": instrument_id(pair),
         "price_precision": str(price_precision),
         "size_precision": str(size_precision),
         "type_name": "Bar",
     }
     return (
-        _encode(f"bars/{bar_type(asset)}", closes, columns, metadata),
-        _encode_instrument(asset, price_precision, size_precision),
+        _encode(f"bars/{bar_type(pair)}", closes, columns, metadata),
+        _encode_instrument(pair, price_precision, size_precision),
     )
 
 
 def decode_bars(content: bytes) -> Bars:
-    closes, *values = _read(content, ["ts_event", *(f"exact_{name}" for name in _VALUES)])
-    return Bars(_numbers(closes, np.int64) // DAY_NS - 1, *(_numbers(column, np.float64) for column in values))
+    closes, *values = _read(content, ["ts_event", *(f"exact_{name}" for name in BAR_VALUES)])
+    return Bars(to_numbers(closes, np.int64) // DAY_NS - 1, *(to_numbers(column, np.float64) for column in values))
 
 
 def encode_signal(name: str, rows: Observations) -> Encoded:
@@ -98,23 +100,23 @@ def decode_signal(content: bytes) -> Observations:
     names = ["ts_event", "ts_init", "expires", "value", "weight", "label"]
     time, published, expires, value, weight, label = _read(content, names)
     return Observations(
-        _numbers(time, np.int64),
-        _numbers(published, np.int64),
-        _numbers(expires, np.int64),
-        _numbers(value, np.float64),
-        _numbers(weight, np.float64),
-        np.array(label.dictionary.to_pylist(), object)[_numbers(label.indices, np.int32)],
+        to_numbers(time, np.int64),
+        to_numbers(published, np.int64),
+        to_numbers(expires, np.int64),
+        to_numbers(value, np.float64),
+        to_numbers(weight, np.float64),
+        np.array(label.dictionary.to_pylist(), object)[to_numbers(label.indices, np.int32)],
     )
 
 
-def _encode_instrument(asset: str, price_precision: int, size_precision: int) -> Encoded:
+def _encode_instrument(pair: Pair, price_precision: int, size_precision: int) -> Encoded:
     zero = np.zeros(1, np.int64)
     limits = ("lot_size", "max_quantity", "min_quantity", "max_notional", "min_notional", "max_price", "min_price")
     columns = {
-        "id": _texts([instrument_id(asset)]),
-        "raw_symbol": _texts([asset + QUOTE]),
-        "base_currency": _texts([asset]),
-        "quote_currency": _texts([QUOTE]),
+        "id": _texts([instrument_id(pair)]),
+        "raw_symbol": _texts([pair.symbol]),
+        "base_currency": _texts([pair.asset]),
+        "quote_currency": _texts([pair.market.quote]),
         "price_precision": _array(np.array([price_precision]), pa.uint8()),
         "size_precision": _array(np.array([size_precision]), pa.uint8()),
         "price_increment": _texts([f"{10**-price_precision:.{price_precision}f}"]),
@@ -128,8 +130,8 @@ def _encode_instrument(asset: str, price_precision: int, size_precision: int) ->
         "ts_event": _array(zero, _TIMESTAMP),
         "ts_init": _array(zero, _TIMESTAMP),
     }
-    metadata = {"instrument_id": instrument_id(asset), "type_name": "CurrencyPair"}
-    return _encode(f"currency_pair/{instrument_id(asset)}", zero, columns, metadata)
+    metadata = {"instrument_id": instrument_id(pair), "type_name": "CurrencyPair"}
+    return _encode(f"currency_pair/{instrument_id(pair)}", zero, columns, metadata)
 
 
 def _encode(folder: str, times: Integers, columns: dict[str, Any], metadata: dict[str, str]) -> Encoded:
@@ -167,7 +169,7 @@ def _read(content: bytes, names: list[str]) -> list[Any]:
 
 
 # These three go through buffers because `pyarrow.array` and `to_numpy` import pandas, which costs more than a load.
-def _numbers[T: np.generic](array: Any, dtype: type[T]) -> NDArray[T]:
+def to_numbers[T: np.generic](array: Any, dtype: type[T]) -> NDArray[T]:
     return np.frombuffer(array.buffers()[1], dtype, array.offset + len(array))[array.offset :].copy()
 
 

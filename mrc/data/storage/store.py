@@ -41,6 +41,8 @@ class _Header(msgspec.Struct):
 
 
 class Manifest(_Header):
+    """Bars, instruments and filters are by `Pair` key."""
+
     bars: dict[str, File]
     instruments: dict[str, File]
     signals: dict[str, File]
@@ -115,7 +117,10 @@ class Store:
         return committed if committed.exists() else self._root / path
 
     def _read_manifest(self, path: Path) -> Manifest:
-        foreign = f"{self._root} holds data that `mrc data import` did not write. Name another folder with --catalog."
+        foreign = (
+            f"{self._root} holds data that `mrc data import` did not write, and mrc never writes there. "
+            f"Name another folder with --catalog; `mrc data import {self._root}` copies a catalog's bars into it."
+        )
         if not path.exists():
             if any((self._root / "data").glob("*")):
                 raise DataError(foreign)
@@ -140,6 +145,10 @@ class Store:
             f"The catalog {self._root} is damaged: {cause}. "
             f"Delete {MANIFEST} and data/ in that folder, then import your files again."
         )
+
+
+def has_manifest(root: Path) -> bool:
+    return any(os.path.exists(path) for path in (root / MANIFEST, root / _COMMITTED / MANIFEST))  # noqa: PTH110
 
 
 @contextmanager

@@ -54,7 +54,7 @@ function drawCharts(run, pick) {
     timeline("turnover", [
       line("Daily", run.turnover, "#b9c4d2", { line: { color: "#b9c4d2", width: 0.8 } }),
       line("30-day mean", month, ACCENT),
-      line("Costs, USDT (right)", run.costs, DOWN, { yaxis: "y2" }),
+      line(`Costs, ${run.quote} (right)`, run.costs, DOWN, { yaxis: "y2" }),
     ], { yaxis: { ...shares, range: [0, 1.1 * Math.max(0.01, ...run.turnover.slice(run.turnover.length > 1))] },
       yaxis2: axis({ overlaying: "y", side: "right", showgrid: false, rangemode: "tozero", tickmode: "auto", hoverformat: ",.0f" }) }),
     plot("profit", [{ type: "bar", name: "", x: profits.map((each) => each[0]), y: profits.map((each) => each[1]),

@@ -52,7 +52,7 @@ function showRisk(run, day) {
 }
 
 function showOrders(run, day) {
-  fill("orders", table(["", "Held", "Target", "Order", "Quantity", "Price", "Value, USDT", "Fee", "Outcome"], run.names.flatMap((name, at) => {
+  fill("orders", table(["", "Held", "Target", "Order", "Quantity", "Price", `Value, ${run.quote}`, "Fee", "Outcome"], run.names.flatMap((name, at) => {
     const start = [name, percent(day.evidence[3][at] ?? 0, 2), percent(target(day)[at], 2)];
     const rows = day.orders.filter((order) => order[0] === name).map(([, side, quantity, status, reason, fills]) => {
       const value = sum(fills.map(([size, price]) => size * price));
@@ -91,7 +91,7 @@ loadData().then(async (run) => {
     byId("date").value = run.dates[at];
     byId("earlier").disabled = at === 0;
     byId("later").disabled = at === run.dates.length - 1;
-    fill("regime", tag(day.label), ` equity ${fixed(run.equity.MRC[at])} USDT`);
+    fill("regime", tag(day.label), ` equity ${fixed(run.equity.MRC[at])} ${run.quote}`);
     fill("story", day.story.join(" "));
     for (const part of [showEvidence, showViews, showCredit, showRisk, showOrders]) part(run, day);
     return showWaterfall(run, day);

@@ -24,6 +24,7 @@ from mrc.research.baselines.proposals import (
 )
 from mrc.research.cells import read_stored, store
 from mrc.research.recording import Prices
+from mrc.research.spending import within_one_budget
 from mrc.research.statistics import welch_p
 from mrc.research.study import Row, Study, curves_plot, mean_row, row, sharpe_bars
 from mrc.research.workers import Workers
@@ -141,11 +142,9 @@ def _gather(
             store(paths[entry], outcome)
 
     learning = [entry for entry in entries if entry not in found and entry[0] in DRL_BASELINES]
-    asking, calls, cost = [entry for entry in entries if entry not in found and entry not in learning], 0, 0.0
-    for done, entry in enumerate(asking):
-        workers.progress(done, len(asking))
-        outcome, made, spent = consult(entry[0], settings[entry].after_spending(calls, cost), inputs.market)
-        calls, cost = calls + made, cost + spent
+    asking = [entry for entry in entries if entry not in found and entry not in learning]
+    jobs = [(settings[entry], partial(consult, entry[0], market=inputs.market)) for entry in asking]
+    for entry, outcome in zip(asking, within_one_budget(jobs, workers.progress), strict=True):
         keep(entry, outcome)
     for at, outcome in workers.outcomes(
         [partial(learn, entry[0], settings[entry], inputs.market) for entry in learning]

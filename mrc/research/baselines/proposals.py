@@ -9,6 +9,7 @@ from pkgutil import resolve_name
 from msgspec import Struct
 
 from mrc.agents.building import build_consultant, build_panel
+from mrc.agents.llm.usage import ModelUsage
 from mrc.backtesting.direct import decide_directly
 from mrc.backtesting.inputs import Inputs
 from mrc.data.market import MarketData
@@ -49,12 +50,13 @@ def proposals_path(folder: Path, name: str, inputs: Inputs) -> Path:
 
 
 def learn(name: str, settings: Settings, market: MarketData) -> Proposals:
+    # By name, so that type checks do not need PyTorch.
     learner = resolve_name("mrc.research.baselines.drl:build_learner")(name, settings.universe, settings.seed)
     return Proposals(propose_all(learner, market_days(market, settings.universe, settings, *settings.window)).tolist())
 
 
-def consult(name: str, settings: Settings, market: MarketData) -> tuple[Proposals | MrcError, int, float]:
-    """MRC or an LLM baseline, with the calls and USD that it spent even if it failed."""
+def consult(name: str, settings: Settings, market: MarketData) -> tuple[Proposals | MrcError, ModelUsage | None]:
+    """MRC or an LLM baseline, with what it spent even if it failed."""
     consultant = None if name == COUNCIL else build_consultant(settings)
     inputs = Inputs(settings, market, consultant or build_panel(settings), [])
     inputs.panel.look_ahead(day.evidence for day in inputs.market_days())
@@ -70,5 +72,4 @@ def consult(name: str, settings: Settings, market: MarketData) -> tuple[Proposal
                 outcome = Proposals(portfolios.tolist(), consultant.fallbacks)
     except MrcError as error:
         outcome = error
-    usage = inputs.panel.usage()
-    return (outcome, usage.requests_sent, usage.spent_usd) if usage else (outcome, 0, 0.0)
+    return outcome, inputs.panel.usage()

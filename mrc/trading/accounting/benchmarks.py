@@ -5,13 +5,12 @@ from typing import Self
 
 from mrc.data.gaps import find_gaps
 from mrc.data.market import MarketData
+from mrc.data.window import HELD_BENCHMARKS
 from mrc.runs.metrics import Curve
 from mrc.runs.records import EvidenceTrace
 from mrc.settings import Settings
 from mrc.trading.accounting.plain_account import PlainAccount
 from mrc.trading.execution.sizing import Lot
-
-HELD_BENCHMARKS = ("BTC", "ETH")
 
 
 class Benchmarks:
@@ -49,7 +48,7 @@ class Benchmarks:
 def benchmark_curves(settings: Settings, days: Sequence[EvidenceTrace], market: MarketData) -> dict[str, Curve]:
     """A coin without a bar in the window has no curve."""
     first_day = settings.window[0]
-    bars = {asset: market.bars[asset] for asset in HELD_BENCHMARKS if asset in market.bars}
+    bars = {asset: market.traded_bars[asset] for asset in HELD_BENCHMARKS if asset in market.traded_bars}
     closes = {
         asset: dict(zip(each.day.tolist(), each.close.tolist(), strict=True))
         for asset, each in bars.items()

@@ -15,6 +15,7 @@ from mrc.data.perception.market_day import MarketDay
 from mrc.days import DAY_NS, to_date
 from mrc.runs.records import BlendTrace, Decision, EvidenceTrace, RiskTrace, SignalTrace, StepTrace
 from mrc.settings import Settings
+from mrc.trading.decision.stages import Agenda
 
 
 class Deliberation:
@@ -33,8 +34,8 @@ class Deliberation:
             state = recorded_state(decision, self._universe)
             self._decide(state, self._council.settle(state), decision.views)
 
-    def open(self, day: MarketDay) -> CreditReport:
-        """Settle yesterday's views, and report the credit for the readout."""
+    def open(self, day: MarketDay) -> Agenda:
+        """Settle yesterday's views, which gives the credit that the readout sees."""
         credit = self._council.settle(day.state)
         names, agents = self.coalitions.names, self.coalitions.agents
         report = CreditReport(
@@ -50,7 +51,7 @@ class Deliberation:
             pair_weights=_named(names[self.coalitions.pairs], credit.pair_weights),
         )
         self._open = day, credit, report
-        return report
+        return Agenda(day.evidence, report)
 
     def close(self, views: Mapping[str, View]) -> Decision:
         if self._open is None:
@@ -154,3 +155,10 @@ def _named(names: Sequence[str], values: Floats) -> dict[str, float]:
 
 def _known(names: Sequence[str], values: Floats) -> dict[str, float]:
     return {name: value for name, value in zip(names, values.tolist(), strict=True) if not math.isnan(value)}
+
+
+def recorded_portfolios(decision: Decision) -> Floats:
+    """A row for each coalition, as the council read its view."""
+    assets = list(decision.target)[:-1]
+    tradable = np.array([asset in decision.evidence.trend for asset in assets])
+    return view_portfolios(list(decision.views.values()), assets, tradable)

@@ -1,55 +1,71 @@
-"""The one argument that NautilusTrader lets a component take."""
+"""The components' configs: frozen, and made of nothing but JSON."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import Any
 
-from mrc.agents.panel import Panel
-from mrc.agents.view import View
-from mrc.runs.records import Decision
-from mrc.settings import Settings
-from mrc.trading.engine.supervision import Supervisor
-from mrc.trading.execution.executor import Desk, Finish
+from msgspec import Struct
+from msgspec.structs import force_setattr
+from nautilus_trader.model import ActorId, OmsType, StrategyId
 
-# Asks a question, and passes on its answer.
-type Worker = Callable[[Callable[[], View], Callable[[View], None]], None]
+from mrc.settings import Settings, load_settings
 
 
-def at_once(question: Callable[[], View], then: Callable[[View], None]) -> None:
-    then(question())
+class ComponentConfig(Struct, frozen=True, forbid_unknown_fields=True):
+    """NautilusTrader reads its own options from the attributes that are not fields."""
 
-
-@dataclass(frozen=True, slots=True)
-class CouncilConfig:
     settings: Settings
-    panel: Panel
-    desk: Desk
-    supervisor: Supervisor
-    record: Callable[[Decision], None]  # called once a day's orders have ended
-    forget_orders: bool = False  # saves time and memory where nobody else reads the engine's cache
-    live: bool = False  # a message closes each day, not the clock
-    worker: Worker = at_once
-    past: Sequence[Decision] = ()  # where the ledger goes on from
+    log_events = False
+    log_commands = False
+
+    def __post_init__(self) -> None:
+        given: Any = self.settings
+        if not isinstance(given, Settings):  # a host passes an importable config's JSON as it is
+            force_setattr(self, "settings", load_settings(given))
 
 
-@dataclass(frozen=True, slots=True)
-class ScheduledDay:
+class PerceptorConfig(ComponentConfig, frozen=True):
+    """`host_has_signals` leaves the catalog unread.
+
+    `history_client` names a data client that answers each request for bars with all there is, up to `end`.
+    `regime_score` is that of the day before `start`, to go on from in place of a warm-up.
+    """
+
+    host_has_signals: bool = False
+    history_client: str | None = None
+    regime_score: float | None = None
+
+    @property
+    def actor_id(self) -> ActorId:
+        return ActorId("MRC-perceptor")
+
+
+class CoalitionConfig(ComponentConfig, frozen=True):
+    coalition: str  # such as `market` or `market+macro`
+
+    @property
+    def actor_id(self) -> ActorId:
+        return ActorId(f"MRC-view-{self.coalition}")
+
+
+class GatewayConfig(ComponentConfig, frozen=True):
+    @property
+    def actor_id(self) -> ActorId:
+        return ActorId("MRC-gateway")
+
+
+class CouncilStrategyConfig(ComponentConfig, frozen=True):
+    oms_type = OmsType.NETTING
+
+    @property
+    def strategy_id(self) -> StrategyId:
+        return StrategyId("MRC-001")
+
+
+class ScheduledDay(Struct, frozen=True):
     day: int
     close: dict[str, float]
     reused: list[str]
     target: dict[str, float]
 
 
-@dataclass(frozen=True, slots=True)
-class ScheduleConfig:
-    settings: Settings
-    supervisor: Supervisor
-    days: Sequence[ScheduledDay]
-    record: Finish
-    forget_orders: bool = True
-    live: bool = False
-
-
-@dataclass(frozen=True, slots=True)
-class SeatConfig:
-    council: CouncilConfig
-    members: tuple[str, ...]
+class ScheduleConfig(CouncilStrategyConfig, frozen=True):
+    days: list[ScheduledDay]

@@ -5,21 +5,29 @@ from typing import Any
 from nautilus_trader.execution import FeeModel, FillModel
 from nautilus_trader.model import BookOrder, BookType, Money, OrderBook, OrderSide, Price, Quantity
 
-from mrc.trading.engine.instruments import QUOTE_CURRENCY
-
 
 class BasisPointFee(FeeModel):
-    """A share of each fill's value, paid in USDT."""
+    """A fee model for `add_venue`: a share of each fill's value, paid in the pair's quote currency.
+
+    Args:
+        fee_bps: The fee in basis points; 10 is 0.1%.
+    """
 
     def __init__(self, fee_bps: float) -> None:
         self._rate = fee_bps / 10_000
 
     def get_commission(self, _order: Any, _fill_quantity: Quantity, _fill_px: Price, _instrument: Any) -> Money:
-        return Money(float(_fill_quantity) * float(_fill_px) * self._rate, QUOTE_CURRENCY)
+        return Money(float(_fill_quantity) * float(_fill_px) * self._rate, _instrument.quote_currency)
 
 
 class BasisPointSlippage(FillModel):
-    """Fills a whole market order at the close, moved against it. The engine's default fills a quarter of the volume."""
+    """A fill model for `add_venue`: a whole market order fills at the close, moved against it.
+
+    The engine's default fills only a quarter of a bar's volume at that price.
+
+    Args:
+        slippage_bps: How far the price is moved, in basis points.
+    """
 
     def __init__(self, slippage_bps: float) -> None:
         self._rate = slippage_bps / 10_000

@@ -1,14 +1,15 @@
-"""Market data as a backtest engine takes it."""
+"""Market data as our own hosts deliver it."""
 
 from dataclasses import dataclass
 
-from nautilus_trader.model import Bar, Currency, CurrencyPair, CustomData, Money, Price, Quantity, Symbol
+from nautilus_trader.model import Bar, BarType, Currency, CurrencyPair, CustomData, Money, Price, Quantity
 
-from mrc.data.market import QUOTE, Bars, Filters, MarketData
+from mrc.data.market import Bars, Filters, MarketData
 from mrc.data.perception.replay import bar_rows, releases
 from mrc.days import close_ns
 from mrc.errors import DataError
-from mrc.trading.engine.instruments import QUOTE_CURRENCY, bar_type, instrument_id
+from mrc.settings.market import MarketSettings
+from mrc.trading.engine.instruments import daily_bar_type, instrument_id
 from mrc.trading.engine.messages import SIGNAL_BATCH_TYPE, SignalBatch
 
 # Far finer than any tick: today's ticks do not fit old prices, and slippage must be exact on the cheapest coin.
@@ -19,48 +20,40 @@ _VOLUME_RANGE = (4.0, 1e13)
 
 
 @dataclass(frozen=True, slots=True)
-class Feed:
-    bars: list[Bar]
+class HostData:
+    bars: dict[BarType, list[Bar]]
     signals: list[CustomData]
 
 
-def build_feed(market: MarketData, last_day: int) -> Feed:
-    bars = []
+def build_host_data(market: MarketData, names: MarketSettings) -> HostData:
+    bars: dict[BarType, list[Bar]] = {}
     true_volumes: dict[int, dict[str, float]] = {}
-    least, most = _VOLUME_RANGE
-    for asset, table in market.bars.items():
-        _check_prices(asset, table)
-        kind, size_precision = bar_type(asset), build_instrument(asset).size_precision
-        for day, (open_, high, low, close, volume) in bar_rows(table):
-            if not least <= volume <= most:
-                true_volumes.setdefault(day, {})[asset] = volume
-                volume = most if volume > most else least
-            prices = [Price(price, _PRICE_PRECISION) for price in (open_, high, low, close)]
-            stamp = close_ns(day)
-            bars.append(
-                Bar(kind, prices[0], prices[1], prices[2], prices[3], Quantity(volume, size_precision), stamp, stamp)
-            )
-
+    # Of the traded pairs only the prices are read.
+    for quote, tables, volumes in ((names.observed.quote, market.bars, true_volumes), (names.quote, market.traded, {})):
+        for asset, table in (tables or {}).items():
+            bar_type = daily_bar_type(names, asset, quote)
+            bars[bar_type] = _build_bars(asset, bar_type, table, volumes)
     observations = releases(market)
     daily = []
     for day in sorted(observations.keys() | true_volumes.keys()):
         stamp = close_ns(day) if day in true_volumes else max(each.published for each in observations[day])
         daily.append(SignalBatch(stamp, stamp, observations.get(day, []), true_volumes.get(day, {})))
-    # An engine stops with its data, and the last decision comes a moment after the last bar.
-    after_last_decision = close_ns(last_day) + 2
-    daily.append(SignalBatch(after_last_decision, after_last_decision, []))
-    return Feed(bars, [CustomData(SIGNAL_BATCH_TYPE, release) for release in daily])
+    return HostData(bars, [CustomData(SIGNAL_BATCH_TYPE, batch) for batch in daily])
 
 
-def build_instrument(asset: str, filters: Filters | None = None) -> CurrencyPair:
-    filters = filters or Filters()
-    currency = Currency.from_str(asset)
-    size_precision = min(currency.precision, 8)
+def end_mark(last_day: int) -> CustomData:
+    """An engine stops with its data, and a schedule trades a moment after the last bar."""
+    return CustomData(SIGNAL_BATCH_TYPE, SignalBatch(close_ns(last_day) + 2, close_ns(last_day) + 2, []))
+
+
+def build_instrument(names: MarketSettings, asset: str, quote: str, filters: Filters | None = None) -> CurrencyPair:
+    filters, cash, size_precision = filters or Filters(), Currency.from_str(quote), _size_precision(asset)
+    name = instrument_id(names, asset, quote)
     return CurrencyPair(
-        instrument_id(asset),
-        Symbol(asset + QUOTE),
-        currency,
-        QUOTE_CURRENCY,
+        name,
+        name.symbol,
+        Currency.from_str(asset),
+        cash,
         _PRICE_PRECISION,
         size_precision,
         Price(10**-_PRICE_PRECISION, _PRICE_PRECISION),
@@ -68,10 +61,27 @@ def build_instrument(asset: str, filters: Filters | None = None) -> CurrencyPair
         min_quantity=Quantity(filters.min_quantity, size_precision)
         if filters.min_quantity >= 10**-size_precision
         else None,
-        min_notional=Money(filters.min_value, QUOTE_CURRENCY) if filters.min_value else None,
+        min_notional=Money(filters.min_value, cash) if filters.min_value else None,
         ts_event=0,
         ts_init=0,
     )
+
+
+def _build_bars(asset: str, bar_type: BarType, table: Bars, true_volumes: dict[int, dict[str, float]]) -> list[Bar]:
+    _check_prices(asset, table)
+    bars, size_precision, (least, most) = [], _size_precision(asset), _VOLUME_RANGE
+    for day, (open_, high, low, close, volume) in bar_rows(table):
+        if not least <= volume <= most:
+            true_volumes.setdefault(day, {})[asset] = volume
+            volume = most if volume > most else least
+        prices = [Price(price, _PRICE_PRECISION) for price in (open_, high, low, close)]
+        stamp, size = close_ns(day), Quantity(volume, size_precision)
+        bars.append(Bar(bar_type, prices[0], prices[1], prices[2], prices[3], size, stamp, stamp))
+    return bars
+
+
+def _size_precision(asset: str) -> int:
+    return min(Currency.from_str(asset).precision, 8)
 
 
 def _check_prices(asset: str, bars: Bars) -> None:

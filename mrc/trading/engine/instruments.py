@@ -1,22 +1,35 @@
-"""Assets as NautilusTrader names them."""
+"""Pairs and numbers as NautilusTrader has them."""
 
-from typing import SupportsFloat
+from typing import Any, SupportsFloat
 
-from nautilus_trader.model import Bar, BarType, Currency, InstrumentId, Venue
+from nautilus_trader.model import Bar, BarType, InstrumentId
 
-from mrc.data.market import QUOTE
-from mrc.data.storage import parquet
-
-VENUE = Venue(parquet.VENUE)
-QUOTE_CURRENCY = Currency.from_str(QUOTE)
+from mrc.settings.market import DAILY_BARS, MarketSettings
 
 
-def instrument_id(asset: str) -> InstrumentId:
-    return InstrumentId.from_str(parquet.instrument_id(asset))
+def instrument_id(market: MarketSettings, asset: str, quote: str | None = None) -> InstrumentId:
+    """The name that our own hosts give a pair."""
+    return InstrumentId.from_str(market.instrument_ids(asset, quote or market.quote)[0])
 
 
-def bar_type(asset: str) -> BarType:
-    return BarType.from_str(parquet.bar_type(asset))
+def daily_bar_type(market: MarketSettings, asset: str, quote: str) -> BarType:
+    return BarType.from_str(f"{instrument_id(market, asset, quote)}-{DAILY_BARS}")
+
+
+def find_instrument(cache: Any, market: MarketSettings, asset: str, quote: str) -> Any:
+    """A host's instrument under any name that the pair may have, or None."""
+    found = (cache.instrument(InstrumentId.from_str(name)) for name in market.instrument_ids(asset, quote))
+    return next(filter(None, found), None)
+
+
+def describe_missing(cache: Any, market: MarketSettings, asset: str, quote: str) -> str:
+    similar = sorted(name for name in map(str, cache.instrument_ids()) if name.startswith(asset))
+    return (
+        f"The host has no instrument {instrument_id(market, asset, quote)}"
+        + (f", but it has {', '.join(similar[:4])}. " if similar else ". ")
+        + f"Add it, correct market.exchange, market.{'quote' if quote == market.quote else 'data_quote'} or "
+        f"market.instrument, or take {asset} out of universe."
+    )
 
 
 def as_float(number: SupportsFloat) -> float:

@@ -4,18 +4,18 @@ from dataclasses import dataclass, field
 
 from nautilus_trader.model import DataType
 
-from mrc.agents.panel import CreditReport
 from mrc.agents.view import View
-from mrc.data.market import MarketData
 from mrc.data.perception.history import Observation
-from mrc.evidence import Evidence
+from mrc.data.perception.market_day import MarketDay
+from mrc.trading.execution.executor import Timing
 
-MARKET_DAY_TOPIC = "mrc.market_day"  # MarketDay
-READOUT_TOPIC = "mrc.readout"  # ReadoutRequest
+MARKET_DAY_TOPIC = "mrc.market_day"  # DayClosed
+AGENDA_TOPIC = "mrc.agenda"  # Agenda
 DECISION_TOPIC = "mrc.decision"  # Decision, once its orders have ended
-HISTORY_TOPIC = "mrc.history"  # History; live only
-CLOSE_TOPIC = "mrc.close"  # the number of the next day of that history
+FAILURE_TOPIC = "mrc.failure"  # the exception that stopped the council
+JOIN_TOPIC = "mrc.join"  # a list, to which a component that has started adds its Runtime
 SIGNAL_BATCH_TYPE = DataType("SignalBatch")
+SIGNAL_VALUE_TYPE = DataType("SignalValue")
 
 
 def view_topic(coalition: str) -> str:
@@ -36,24 +36,12 @@ class SignalBatch:
 
 
 @dataclass(frozen=True, slots=True)
+class DayClosed:
+    market: MarketDay
+    timing: Timing
+
+
+@dataclass(frozen=True, slots=True)
 class ViewGiven:
     coalition: str
     view: View
-    evidence: Evidence
-
-
-@dataclass(frozen=True, slots=True)
-class ReadoutRequest:
-    evidence: Evidence
-    views: dict[str, View]
-    report: CreditReport
-
-
-@dataclass(frozen=True, slots=True)
-class History:
-    """The data for some days, and the regime score of the day before them, unless they are the first."""
-
-    market: MarketData
-    first_day: int
-    last_day: int
-    score: float | None

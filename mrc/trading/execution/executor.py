@@ -2,14 +2,23 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
-from mrc.runs.records import Decision, ExecutionTrace, Fill, OrderTrace, Side
-from mrc.settings import Settings
-from mrc.trading.accounting.valuation import Holdings, Valuer
-from mrc.trading.execution.sizing import Lot, plan_rebalance
+from mrc.runs.records import Decision, ExecutionTrace, OrderTrace, Side
+from mrc.trading.accounting.valuation import Holdings
+from mrc.trading.execution.sizing import Lot
 
-type Finish = Callable[[ExecutionTrace], None]
+# Called once a day's orders have ended; with None for a day from before the account began.
+type Finish = Callable[[ExecutionTrace | None], None]
+
+
+class Timing(Enum):
+    """How a day's bars arrived, which decides whether it can still be traded."""
+
+    AT_CLOSE = auto()
+    FROM_HISTORY = auto()  # requested some time after the close
+    OVERTAKEN = auto()  # a later day has closed too
 
 
 class Trade(NamedTuple):
@@ -20,6 +29,13 @@ class Trade(NamedTuple):
     price: float
     fee: float
     fee_asset: str
+
+    def fee_value(self, asset: str, quote: str, price: Callable[[str], float | None], usual_rate: float) -> float:
+        """In the quote currency. A fee in a coin that has no price is taken to be the usual one."""
+        if self.fee_asset == quote:
+            return self.fee
+        unit = self.price if self.fee_asset == asset else price(self.fee_asset or asset)
+        return self.fee * unit if unit else self.quantity * self.price * usual_rate
 
 
 @dataclass(slots=True)
@@ -49,45 +65,19 @@ class Broker(Protocol):
     def send(self, orders: list[Order], ended: Callable[[], None]) -> None:
         """Calls `ended` once all of them have."""
 
+    def now_ns(self) -> int: ...
 
-class Desk(Protocol):
-    def rebalance(self, broker: Broker, decision: Decision, finish: Finish) -> None: ...
+    def price_since(self, asset: str, time_ns: int) -> float | None:
+        """The newest quote, trade or bar's price, if it is from that time or later."""
+
+    def watch_quotes(self) -> None: ...
+
+    def wait(self, ready: Callable[[], object], then: Callable[[], None], seconds: float = ...) -> None: ...
 
 
-class AccountDesk:
-    """Trades a backtest's whole account at the close: sells first, then buys with the cash in hand."""
-
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._valuer = Valuer()
-
-    def rebalance(self, broker: Broker, decision: Decision, finish: Finish) -> None:
-        self.trade(broker, decision.target, decision.evidence.close, decision.evidence.reused, finish)
-
-    def trade(
-        self,
-        broker: Broker,
-        target: Mapping[str, float],
-        closes: Mapping[str, float],
-        reused: list[str],
-        finish: Finish,
-    ) -> None:
-        holdings = self._valuer.value(*broker.balances(), closes, reused)
-        plan = plan_rebalance(holdings, target, broker.lots, self._settings.execution.band)
-        sells = [Order(asset, "sell", quantity) for asset, quantity in plan.sells.items()]
-
-        def buy() -> None:
-            affordable = plan.buys(broker.free_cash(), self._settings.costs)
-            buys = [Order(asset, "buy", quantity) for asset, quantity in affordable.items()]
-            broker.send(buys, lambda: finish(trace_execution(holdings, [*map(_trace, sells + buys)], plan.skipped)))
-
-        broker.send(sells, buy)
+class Executor(Protocol):
+    def rebalance(self, broker: Broker, decision: Decision, timing: Timing, finish: Finish) -> None: ...
 
 
 def trace_execution(holdings: Holdings, orders: list[OrderTrace], skipped: dict[str, str]) -> ExecutionTrace:
     return ExecutionTrace(holdings.equity, holdings.cash, holdings.quantities, holdings.frozen, orders, skipped)
-
-
-def _trace(order: Order) -> OrderTrace:
-    fills = [Fill(trade.quantity, trade.price, trade.fee) for trade in order.trades]
-    return OrderTrace(order.id, order.asset, order.side, order.quantity, order.status, fills, order.reason)

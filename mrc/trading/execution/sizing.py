@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from mrc.settings.tree import Costs
 from mrc.trading.accounting.valuation import Holdings
 
-# A venue rounds each order's value and fee to 8 decimals, which must not overdraw the account.
-_ROUNDING_PER_ORDER = 2e-8
+# Live, a market buy is sized in coins, so its cost is known only afterwards.
+_PRICE_ALLOWANCE_BPS = 50
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +19,7 @@ class Lot:
     min_value: float = 0.0
     min_quantity: float = 0.0
     tick: float = 0.0
+    cash_step: float = 1e-8  # to which an order's value and its fee are each rounded
 
     def floor(self, quantity: float) -> float:
         # The factor keeps a whole number of steps whole, where float division would land just below it.
@@ -45,7 +46,8 @@ class Rebalance:
             quantity * (self.prices[asset] * (1 + costs.slippage) + self.lots[asset].tick)
             for asset, quantity in self.wanted.items()
         )
-        budget = max(0.0, cash * (1 - 1e-12) - _ROUNDING_PER_ORDER * len(self.wanted))
+        rounding = 2 * len(self.wanted) * max((self.lots[asset].cash_step for asset in self.wanted), default=0.0)
+        budget = max(0.0, cash * (1 - 1e-12) - rounding)
         scale = budget / needed if needed > budget else 1.0
         buys = {}
         for asset, wanted in self.wanted.items():
@@ -55,6 +57,10 @@ class Rebalance:
             else:
                 self.skipped[asset] = "too little cash for the minimum order"
         return buys
+
+
+def with_price_allowance(costs: Costs) -> Costs:
+    return Costs(costs.fee_bps, costs.slippage_bps + _PRICE_ALLOWANCE_BPS)
 
 
 def plan_rebalance(holdings: Holdings, target: Mapping[str, float], lots: Mapping[str, Lot], band: float) -> Rebalance:

@@ -1,0 +1,116 @@
+"""Closes one day after another from the bars and signals that a host has delivered."""
+
+from mrc.data.perception.bars import BarCollector, Feed
+from mrc.data.perception.history import CLOSE, VOLUME
+from mrc.data.perception.market_day import MarketDay, Perception, watched_assets
+from mrc.data.perception.signals import SignalQueue
+from mrc.data.window import earliest_start, first_bar_day, history_needed
+from mrc.days import day_closed_at, day_number, to_date
+from mrc.errors import DataError
+from mrc.settings import Settings
+
+type _DailyBars = list[tuple[int, Feed, list[float]]]
+
+
+def feeds_of(settings: Settings) -> list[Feed]:
+    """The pairs that the council reads, then any others that it trades."""
+    market = settings.market
+    observed = [Feed(asset, market.observed.quote) for asset in watched_assets(settings.universe, settings)]
+    return list(dict.fromkeys([*observed, *(Feed(asset, market.quote) for asset in settings.universe)]))
+
+
+class MarketStream:
+    """`score` is the regime score of the day before `start`, to go on from in place of a warm-up."""
+
+    def __init__(self, settings: Settings, signals: SignalQueue, score: float | None = None) -> None:
+        self.signals = signals
+        self.bars = BarCollector(feeds_of(settings))
+        self.true_volumes: dict[int, dict[str, float]] = {}  # by day and asset, where a bar could not hold it
+        self.first_day = day_number(settings.start) if settings.start else None
+        self.last_day = day_number(settings.end) if settings.end else None
+        self.not_before = 0  # bounds the first day where the settings name none
+        self.days_decided = 0
+        self._settings, self._resumed = settings, score is not None
+        self._oldest_day = 0 if self.first_day is None else first_bar_day(settings, self.first_day)
+        self._observed = settings.market.observed.quote
+        self._perception = Perception(
+            settings.universe, settings, score or 0.0, two_quotes=len(settings.market.quotes) > 1
+        )
+        self._next_day: int | None = None
+        self._first_bars: dict[str, dict[str, int]] = {quote: {} for quote in settings.market.quotes}
+        self._backlog: list[tuple[int, _DailyBars]] = []  # closed before the first day was known
+
+    @property
+    def next_day(self) -> int | None:
+        """The oldest day that is still open. None before the first bar and after the last day."""
+        day = self._next_day
+        if day is None and (day := self.bars.oldest_day) is not None and self.first_day is not None:
+            day = min(day, self.first_day)
+        return None if day is None or (self.last_day is not None and day > self.last_day) else day
+
+    @property
+    def finished(self) -> bool:
+        return self._next_day is not None and self.next_day is None
+
+    def add_bar(self, feed: Feed, close: int, interval: int, values: list[float]) -> bool:
+        """False for a new bar whose day has been closed without it. It still joins the history."""
+        day, is_new = day_closed_at(close), close > self.bars.reached[feed]
+        if day >= self._oldest_day and (self.last_day is None or day <= self.last_day):
+            self.bars.add(feed, close, interval, values)
+        elif day > self._oldest_day and is_new:  # past the end, which shows that nothing before it is to come
+            self.bars.reached[feed] = close
+            return True
+        return not (is_new and self._next_day is not None and self._oldest_day <= day < self._next_day)
+
+    def is_overtaken(self, day: int) -> bool:
+        """Whether a later day of the run has closed too."""
+        return day != self.last_day and len(self.bars.lagging(day + 1)) < len(self.bars.reached)
+
+    def close_day(self, day: int) -> MarketDay | None:
+        """None for a day before the first decision."""
+        self._next_day = day + 1
+        bars = list(self.bars.take(day))
+        self._backlog.append((day, bars))
+        if not self.days_decided:
+            for each, feed, _ in bars:
+                self._first_bars[feed.quote].setdefault(feed.asset, each)
+            self._fix_first_day(day)
+        if self.first_day is None:
+            return None
+        backlog, self._backlog = self._backlog, []
+        return [self._perceive(each, self.first_day, its_bars) for each, its_bars in backlog][-1]
+
+    def _fix_first_day(self, day: int) -> None:
+        settings, first = self._settings, self.first_day
+        if first is not None and day != first - (0 if self._resumed else settings.regime.warmup_days):
+            return
+        firsts = self._first_bars[self._observed]
+        # With a start, this is the first day of the warm-up, on which the traded pairs are not needed yet.
+        earliest = earliest_start(
+            settings, firsts, self._first_bars[settings.market.quote] if first is None else firsts
+        )
+        if first is None and earliest is not None:
+            self.first_day = max(earliest, self.not_before)
+        elif first is not None and earliest is not None and first < earliest and not self._resumed:
+            raise DataError(
+                f"Too little history before {to_date(first)}: with {history_needed(settings)}, the host's bars allow "
+                f"a start on {to_date(earliest)}. Set start to that day or later, or give the host older bars."
+            )
+
+    def _perceive(self, day: int, first_day: int, bars: _DailyBars) -> MarketDay | None:
+        perception, volumes = self._perception, self.true_volumes.pop(day, None)
+        for observation in self.signals.take(day):
+            perception.signals.add(observation)
+        for each, (asset, quote), values in bars:
+            if quote != self._observed:
+                perception.add_traded_close(asset, each, values[CLOSE])
+                continue
+            if volumes and each == day:
+                values[VOLUME] = volumes.get(asset, values[VOLUME])
+            perception.add_bar(asset, each, values)
+        if day >= first_day:
+            self.days_decided += 1
+            return perception.observe(day)
+        if not self._resumed and day >= first_day - self._settings.regime.warmup_days:
+            perception.score(day)
+        return None

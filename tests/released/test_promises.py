@@ -1,0 +1,83 @@
+"""What a release stored opens whole, and what it offered still works."""
+
+import inspect
+import shutil
+from pathlib import Path
+
+import pytest
+
+import mrc
+from tests.standins.model_server import ModelServer
+from tests.support import backtest, read_lines, read_run
+
+SAMPLES = Path(__file__).parent / "8fe16ce"
+
+
+@pytest.fixture
+def stored(tmp_path):
+    """A copy, with the paths in its configs moved along."""
+    shutil.copytree(SAMPLES, tmp_path / "stored")
+    for config in (tmp_path / "stored").glob("*/config.yaml"):
+        written_in = str(Path(mrc.load_settings(config).catalog).parent)
+        config.write_text(config.read_text().replace(written_in, str(tmp_path / "stored")))
+    return tmp_path / "stored"
+
+
+def assert_holds_all_of(new, old):
+    """Later releases may add fields. Arithmetic may differ in its last digits between machines."""
+    if isinstance(old, dict):
+        for key, value in old.items():
+            assert_holds_all_of(new[key], value)
+    elif isinstance(old, list):
+        for pair in zip(new, old, strict=True):
+            assert_holds_all_of(*pair)
+    else:
+        assert new == (pytest.approx(old, rel=1e-9, abs=1e-12) if isinstance(old, float) else old)
+
+
+def test_its_catalog_gives_its_runs_decisions(stored, tmp_path):
+    old, new = read_run(stored / "run"), backtest(tmp_path / "again", {}, stored / "run/config.yaml")
+    assert_holds_all_of(new.decisions, old.decisions)
+    assert new.summary["data_digest"] == old.summary["data_digest"]
+
+
+@pytest.mark.parametrize(("folder", "days"), [("run", 6), ("llm-run", 2), ("state", 3)])
+def test_its_folders_open(stored, cli, folder, days):
+    run = mrc.load_run(stored / folder)
+    assert len(run.equity) == len(run.targets) == len(run.holdings) == days
+    assert len(run.fills) == len((stored / folder / "fills.csv").read_text().splitlines()) - 1
+    assert cli("explain", stored / folder, "--date", "2022-01-02").status == 0
+    assert cli("report", stored / folder).status == 0
+
+
+def test_its_cache_replays_a_paid_run_for_nothing(stored, cli, tmp_path):
+    with ModelServer() as server:
+        new = backtest(tmp_path / "again", {"llm.base_url": server.url}, stored / "llm-run/config.yaml")
+    assert not server.requests
+    assert_holds_all_of(new.decisions, read_run(stored / "llm-run").decisions)
+    assert cli("prompts", stored / "llm-run", "--date", "2022-01-02").status == 0
+
+
+def test_its_journal_goes_on_as_it_would_have(stored, cli):
+    assert cli("live", "--state", stored / "state").status == 0
+    new, old = (
+        [[float(cell) for cell in line.split(",")[1:]] for line in path.read_text().splitlines()[1:]]
+        for path in (stored / "state/equity.csv", stored / "state-finished.csv")
+    )
+    assert_holds_all_of(new, old)
+    targets = [[day["target"] for day in read_lines(stored / name / "decisions.jsonl")] for name in ("state", "run")]
+    assert_holds_all_of(*targets)
+
+
+def test_its_names_and_arguments_remain():
+    offered = {
+        "add_council": ["engine", "settings"],
+        "load_run": ["folder"],
+        "load_settings": ["config", "overrides"],
+        "run_backtest": ["config", "overrides", "out"],
+        "Run": ["folder"],
+    }
+    for name, arguments in offered.items():
+        assert list(inspect.signature(getattr(mrc, name)).parameters)[: len(arguments)] == arguments
+    rest = {"BasisPointFee", "BasisPointSlippage", "DataError", "MrcError", "RunError", "Settings", "SettingsError"}
+    assert rest <= set(mrc.__all__)
