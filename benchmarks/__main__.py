@@ -1,11 +1,13 @@
 """Runs the benchmarks named as arguments, or all of them. Exits with 1 if a figure is over its limit."""
 
+import compileall
 import os
 import platform
 import sys
 import tempfile
 from pathlib import Path
 
+import mrc
 from benchmarks import backtest, importing, llm, placebo
 
 BENCHMARKS = {
@@ -22,6 +24,8 @@ def main(names: list[str]) -> int:
         print(f"There is no benchmark {unknown[0]}. Choose from: {', '.join(BENCHMARKS)}.", file=sys.stderr)
         return 2
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    # As pip leaves an installed package, and as the bare Strategy's libraries are.
+    compileall.compile_dir(Path(mrc.__file__).parent, quiet=1)
     met = True
     with tempfile.TemporaryDirectory() as scratch:
         for name in names or BENCHMARKS:

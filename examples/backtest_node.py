@@ -45,7 +45,9 @@ run = BacktestRunConfig(
     ],
     data=[
         BacktestDataConfig(
-            NautilusDataType.Bar, catalog, instrument_ids=[each.id for each in ParquetDataCatalog(catalog).instruments()]
+            NautilusDataType.Bar,
+            catalog,
+            instrument_ids=[each.id for each in ParquetDataCatalog(catalog).instruments()],
         )
     ],
     engine=BacktestEngineConfig(logging=LoggerConfig(stdout_level=LogLevel.ERROR)),

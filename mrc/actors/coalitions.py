@@ -24,7 +24,7 @@ class CoalitionActor(Component, DataActor):
         turn = turns(config.settings.agents.names, config.settings.universe).get(config.coalition)
         if turn is None or turn.stage is not self.stage:
             raise SettingsError(f"{config.coalition} is no {self.stage.name.lower()} of agents.members. Correct one.")
-        self._turn = turn
+        self._turn, self._topic = turn, view_topic(turn.coalition)
 
     def begin(self) -> None:
         self._panel = self.runtime.panel
@@ -56,7 +56,7 @@ class CoalitionActor(Component, DataActor):
             self._give(work())
 
     def _give(self, view: View) -> None:
-        self.publish_message(view_topic(self._turn.coalition), ViewGiven(self._turn.coalition, view))
+        self.publish_message(self._topic, ViewGiven(self._turn.coalition, view))
 
 
 class Specialist(CoalitionActor):

@@ -1,10 +1,10 @@
 """Measurements of one signal. Windows go by date and end at its latest value; None means too little data."""
 
 import math
-from collections.abc import Mapping
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mrc.days import DAY_NS
 from mrc.evidence import Series
@@ -18,9 +18,8 @@ _NANOSECONDS, _INTEGERS = np.dtype("datetime64[ns]"), np.dtype(np.int64)
 
 def find(signals: Mapping[str, Series], name: str) -> Series | None:
     """The signal, if it has a value to measure."""
-    if name in signals and len((series := signals[name]).values):
-        return series
-    return None
+    series = signals.get(name)
+    return series if series is not None and len(series.values) else None
 
 
 def average(series: Series, days: int) -> float | None:
@@ -49,30 +48,31 @@ def change(series: Series, days: int) -> float | None:
 def growth(series: Series) -> float | None:
     """The last four weeks' mean over that of the eight weeks before, less 1. Each needs half of its days."""
     times = _times(series)
-    since = times.item(-1) - _RECENT_DAYS * DAY_NS
-    start, split = times.searchsorted((since - _BEFORE_DAYS * DAY_NS, since), "right").tolist()
-    before, recent = series.values[start:split].tolist(), series.values[split:].tolist()
+    since = times[-1] - _RECENT_DAYS * DAY_NS
+    split = bisect_right(times, since)
+    start, values = bisect_right(times, since - _BEFORE_DAYS * DAY_NS, 0, split), series.values
+    before, recent = values[start:split].tolist(), values[split:].tolist()
     if 2 * len(recent) < _RECENT_DAYS or 2 * len(before) < _BEFORE_DAYS:
         return None
     base = sum(before) / len(before)
     return _finite(sum(recent) / len(recent) / base - 1) if 0 < base < math.inf else None
 
 
-def _times(series: Series) -> NDArray[np.int64]:
-    """As integers, since arithmetic on NumPy's dates would cost more than the measurement."""
-    return series.times.astype(_NANOSECONDS, copy=False).view(_INTEGERS)
+def _times(series: Series) -> Sequence[int]:
+    """As plain integers, since arithmetic on NumPy's dates would cost more than the measurement."""
+    return series.times.astype(_NANOSECONDS, copy=False).view(_INTEGERS).data
 
 
 def _start(series: Series, days: int) -> int:
     times = _times(series)
-    return int(times.searchsorted(times.item(-1) - days * DAY_NS, "right"))
+    return bisect_right(times, times[-1] - days * DAY_NS)
 
 
 def _earlier(series: Series, days: int) -> float | None:
     times = _times(series)
-    then = times.item(-1) - days * DAY_NS
-    row = int(times.searchsorted(then, "right")) - 1
-    return series.values.item(row) if row >= 0 and then - times.item(row) <= _SLACK_NS else None
+    then = times[-1] - days * DAY_NS
+    row = bisect_right(times, then) - 1
+    return series.values.item(row) if row >= 0 and then - times[row] <= _SLACK_NS else None
 
 
 def _finite(value: float) -> float | None:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from nautilus_trader.backtest import BacktestEngine, BacktestEngineConfig
 from nautilus_trader.common import LoggerConfig, LogLevel
+from nautilus_trader.execution import BestPriceFillModel
 from nautilus_trader.model import AccountType, ClientId, Currency, Money, OmsType, Venue
 from nautilus_trader.portfolio import PortfolioConfig
 from nautilus_trader.risk import RiskEngineConfig
@@ -97,6 +98,7 @@ def run_engine(inputs: Inputs, progress: Progress | None = None, last_day: int |
 
 
 def build_engine(settings: Settings) -> BacktestEngine:
+    slippage = settings.costs.slippage_bps
     config = BacktestEngineConfig(
         logging=LoggerConfig(stdout_level=LogLevel.ERROR),
         shutdown_on_error=True,
@@ -113,8 +115,14 @@ def build_engine(settings: Settings) -> BacktestEngine:
         OmsType.NETTING,
         AccountType.CASH,
         [Money(settings.capital, Currency.from_str(settings.market.quote))],
+        # There are only market orders, and no latency.
+        support_gtd_orders=False,
+        support_contingent_orders=False,
+        use_reduce_only=False,
+        use_message_queue=False,
         fee_model=BasisPointFee(settings.costs.fee_bps),
-        fill_model=BasisPointSlippage(settings.costs.slippage_bps),
+        # Without slippage the engine's own model gives the same fills, and makes no call into Python.
+        fill_model=BasisPointSlippage(slippage) if slippage else BestPriceFillModel(1.0, 0.0),
     )
     return engine
 

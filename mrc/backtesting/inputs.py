@@ -23,7 +23,7 @@ from mrc.data.window import earliest_start, first_bar_day, fit_basket, history_n
 from mrc.days import day_number, to_date
 from mrc.errors import DataError, SettingsError
 from mrc.settings import Settings, load_settings
-from mrc.settings.market import Market
+from mrc.settings.market import DEFAULT_MARKET, Market
 
 if TYPE_CHECKING:
     from mrc.agents.llm.conversation import Asker
@@ -158,7 +158,7 @@ def _fit_window(settings: Settings, observed: _Coverage, traded: _Coverage) -> S
     if earliest is None or earliest > latest:
         raise DataError(
             f"Too little history: a backtest needs {needs} and a day more, and the prices end on "
-            f"{to_date(latest)}. Import a longer history."
+            f"{to_date(latest)}. Import a longer history.{_longer_quote(settings)}"
         )
     first = earliest if settings.start is None else day_number(settings.start)
     last = latest if settings.end is None else day_number(settings.end)
@@ -166,6 +166,12 @@ def _fit_window(settings: Settings, observed: _Coverage, traded: _Coverage) -> S
         cause = f"Too little history before {to_date(first)}" if first < earliest else "The dates lie outside the data"
         raise DataError(
             f"{cause}: with {needs}, the catalog allows {to_date(earliest)} to {to_date(latest)}. "
-            "Set start and end within that range, or import more data."
+            "Set start and end within that range, or import more data.{_longer_quote(settings) * (first < earliest)}"
         )
     return replace(settings, start=to_date(first), end=to_date(last))
+
+
+def _longer_quote(settings: Settings) -> str:
+    usual = DEFAULT_MARKET.quote
+    advice = f" Or let the council read {usual} bars, which go back further: --set market.data_quote={usual}."
+    return advice if settings.market.observed.quote != usual else ""

@@ -1,5 +1,6 @@
 """The `mrc` command. Modules here parse, call and print; they import heavy code only when it runs."""
 
+import atexit
 import gc
 import io
 import sys
@@ -29,7 +30,8 @@ app.add_typer(data.app, name="data")
 
 def main(arguments: list[str] | None = None) -> None:
     # A run keeps many small records that form no cycles; the default threshold rescans them over and over.
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
+    atexit.register(gc.freeze)  # or Python scans them all once more as it exits
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal without α or ± must not end a study
     try:

@@ -33,7 +33,9 @@ def basket_score(previous: float, closes: Floats, shares: Floats, parameters: Re
     week_ends = closes[:: -parameters.short_days][: parameters.spread_samples + 1]
     weekly = (week_ends[:-1] / week_ends[1:] - 1) @ shares
     trend = float((closes[-1] / closes[-1 - parameters.long_days] - 1) @ shares)
-    spread = max(parameters.spread_floor, parameters.spread_scale * float(weekly.std(ddof=1)))
+    centred = weekly - weekly.sum() / len(weekly)
+    deviation = math.sqrt((centred * centred).sum() / (len(weekly) - 1))
+    spread = max(parameters.spread_floor, parameters.spread_scale * deviation)
     raw = _damp_conflict(math.tanh(trend / spread), trend, float(weekly[0]), parameters)
     return parameters.persistence * previous + (1 - parameters.persistence) * raw
 

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, repeat
 
 import numpy as np
 
@@ -37,15 +37,19 @@ def source_words(decision: Decision) -> list[str]:
 def contributions(decision: Decision, views: Floats | None = None) -> Floats:
     """A row for each source and a column for each of the target's weights, which the column sums to."""
     shares = np.array([decision.blend.shares[name] for name in decision.views])
-    effects = [[step.effect.get(name, 0.0) for name in decision.target] for step in decision.risk.steps]
-    return np.vstack([shares[:, None] * (recorded_portfolios(decision) if views is None else views), effects])
+    parts = np.zeros((len(shares) + len(decision.risk.steps), len(decision.target)))
+    parts[: len(shares)] = shares[:, None] * (recorded_portfolios(decision) if views is None else views)
+    for row, step in enumerate(decision.risk.steps, len(shares)):
+        if step.effect:
+            parts[row] = list(map(step.effect.get, decision.target, repeat(0.0)))
+    return parts
 
 
 def profit_by_asset(decisions: Sequence[Decision]) -> dict[str, float]:
     """In the quote currency, net of fees and slippage. They sum to the account's gain."""
     profit: dict[str, float] = defaultdict(float)
-    for today, tomorrow in pairwise(decisions):
-        before, after = _values(today), _values(tomorrow)
+    for (today, held), (tomorrow, after) in pairwise((each, _values(each)) for each in decisions):
+        before = dict(held)
         if tomorrow.execution and tomorrow.execution.flow:  # a withdrawn coin is no loss
             after = {}
         for order in today.execution.orders if today.execution else ():

@@ -1,11 +1,13 @@
 """What a run's page draws, as compact lists."""
 
 from collections.abc import Mapping, Sequence
+from itertools import repeat
 from typing import Any
 
+import msgspec
 import numpy as np
 
-from mrc.council.arrays import Floats
+from mrc.council.arrays import Floats, rounded
 from mrc.report.attribution import contributions, held_weights, profit_by_asset, source_words
 from mrc.report.stored import StoredRun
 from mrc.report.story import tell
@@ -22,7 +24,7 @@ def page_data(run: StoredRun) -> dict[str, Any]:
     returns = np.array([[decision.evidence.returns.get(name, 0.0) for name in first.target] for decision in decisions])
     alone = np.einsum("dca,da->cd", np.array(views)[:-1], returns[1:])
     growth = np.cumprod(np.hstack([np.ones((len(alone), 1)), 1 + alone]), axis=1)
-    account = account_curve(decisions)
+    account, before = account_curve(decisions), [None, *zip(decisions, parts, strict=True)]
     return {
         "quote": quote,
         "dates": [decision.date for decision in decisions],
@@ -40,8 +42,9 @@ def page_data(run: StoredRun) -> dict[str, Any]:
             [curve[-1] - 1, sharpe(daily), float(drawdowns(np.array(curve)).max())]
             for curve, daily in zip(growth.tolist(), alone, strict=True)
         ],
+        # Encoded one by one, since all days as Python objects would take ten times the memory.
         "days": [
-            _day(each, views[at], parts[at], (decisions[at - 1], parts[at - 1]) if at else None, quote)
+            msgspec.Raw(msgspec.json.encode(_day(each, views[at], parts[at], before[at], quote)))
             for at, each in enumerate(decisions)
         ],
     }
@@ -64,6 +67,7 @@ def _day(
     evidence, credit, blend, account = decision.evidence, decision.credit, decision.blend, decision.execution
     names = list(decision.target)
     return {
+        "date": decision.date,
         "story": tell(decision, parts, before, quote),
         "label": decision.regime.label,
         "score": round(decision.regime.score, 4),
@@ -71,10 +75,7 @@ def _day(
         "evidence": _table(
             [evidence.returns, evidence.trend, evidence.activity, held_weights(decision), decision.target], names
         ),
-        "signals": [
-            (name, f"{reading.value:.6g}", (decision.date - reading.date).days)
-            for name, reading in evidence.signals.items()
-        ],
+        "signals": evidence.signals,
         "views": _rounded(views, 4),
         "words": [(view.regime, view.rationale, view.fallback) for view in decision.views.values()],
         "byCoalition": _table([credit.sharpe, credit.values, blend.shares], list(decision.views)),
@@ -84,29 +85,16 @@ def _day(
         "credit": (credit.settled, round(credit.confidence, 4), credit.winner, blend.consensus, blend.leader),
         "blend": [round(value, 4) for value in (blend.beta_stage1, blend.beta_grand, blend.kappa)],
         "parts": _rounded(parts),
-        "drivers": [
-            {name: round(value, 4) for name, value in step.drivers.items()} if step.enabled else None
-            for step in decision.risk.steps
-        ],
-        "orders": [
-            (
-                order.asset,
-                order.side,
-                order.quantity,
-                order.status,
-                order.reason,
-                [(fill.quantity, fill.price, round(fill.fee, 4)) for fill in order.fills],
-            )
-            for order in (account.orders if account else ())
-        ],
+        "drivers": [step.drivers if step.enabled else None for step in decision.risk.steps],
+        "orders": account.orders if account else [],
         "skipped": {**account.skipped, **dict.fromkeys(account.frozen, "frozen at its last price")} if account else {},
     }
 
 
 def _table(rows: Sequence[Mapping[str, float]], names: Sequence[str]) -> Any:
     """What a row lacks is NaN, which JSON carries as null."""
-    return _rounded(np.array([[row.get(name, np.nan) for name in names] for row in rows]))
+    return _rounded(np.array([list(map(row.get, names, repeat(np.nan))) for row in rows]))
 
 
 def _rounded(values: Floats, decimals: int = 6) -> Any:
-    return values.round(decimals).tolist()
+    return rounded(values, decimals).tolist()

@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
@@ -35,25 +36,34 @@ def write_page(path: Path, template: str, scripts: list[str], data: object, **fa
     )
     templates.filters["printable"] = printable
     assets = files("mrc.report") / "assets"
-    page = templates.get_template(template).render(
-        style=(assets / "page.css").read_text("utf-8"),
-        code="\n".join((assets / name).read_text("utf-8") for name in ("page.js", *scripts)),
-        plotly=_plotly(),
-        data=base64.b64encode(gzip.compress(msgspec.json.encode(data), 3, mtime=0)).decode(),
-        **facts,
-    )
+    with ThreadPoolExecutor(1) as thread:  # zlib works without the interpreter's lock
+        packed = thread.submit(gzip.compress, msgspec.json.encode(data), 1, mtime=0)
+        head = templates.get_template(template).render(style=(assets / "page.css").read_text("utf-8"), **facts)
+        plotly = _plotly()
+    # As bytes, and outside the template: megabytes of script would be copied several times as text.
+    parts = [
+        head.encode(),
+        b'\n<script id="data" type="application/octet-stream">',
+        base64.b64encode(packed.result()),
+        b"</script>\n<script>",
+        plotly,
+        b"</script>\n<script>",
+        b"\n".join((assets / name).read_bytes() for name in ("page.js", *scripts)),
+        b"</script>\n</body>\n</html>\n",
+    ]
     partial = path.with_name(f".{path.name}.new")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_text(page, "utf-8")
+        with partial.open("wb") as file:
+            file.writelines(parts)
         partial.replace(path)
     except OSError as error:
         raise RunError(f"Cannot write {path}: {error.strerror}. Choose another --out.") from None
 
 
-def _plotly() -> str:
+def _plotly() -> bytes:
     """Only the script is wanted, so the package is not imported."""
     spec = find_spec("plotly")
     if spec is None or spec.origin is None:
         raise RunError("The report needs plotly. Install it: pip install plotly")
-    return Path(spec.origin).with_name("package_data").joinpath("plotly.min.js").read_text("utf-8")
+    return Path(spec.origin).with_name("package_data").joinpath("plotly.min.js").read_bytes()

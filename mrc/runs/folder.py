@@ -7,7 +7,8 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import chain
+from functools import cache
+from itertools import batched, chain
 from pathlib import Path
 
 import msgspec
@@ -104,7 +105,7 @@ def fill_rows(decisions: Iterable[Decision]) -> Iterator[tuple[object, ...]]:
 def _write_lines(path: Path, records: Iterable[msgspec.Struct]) -> None:
     encoder = msgspec.json.Encoder()
     with path.open("wb") as file:
-        file.writelines(encoder.encode(record) + b"\n" for record in records)
+        file.writelines(map(encoder.encode_lines, batched(records, 50)))
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -113,6 +114,7 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
 
 def csv_lines(rows: Iterable[Sequence[object]]) -> bytes:
     """Text stays text in a spreadsheet."""
-    cells = ([spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    safe = cache(spreadsheet_text)  # dates, coins and sides repeat
+    cells = ([safe(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows(cells)
     return text.getvalue().encode()

@@ -26,7 +26,6 @@ class _Batch:
 class _Sent:
     order: Order
     batch: _Batch
-    base: str  # the venue's code for the coin
     unfilled: int  # in the engine's raw units, which subtract exactly
 
 
@@ -42,7 +41,8 @@ class BrokerStrategy(Component, Strategy):
     def begin(self) -> None:
         self.lots: dict[str, Lot] = {}
         self._instruments: dict[str, Any] = {}
-        self._sent: dict[Any, _Sent] = {}
+        self._sent: dict[str, _Sent] = {}
+        self._assets: dict[str, str] = {}  # by the venue's code for the coin
         self._watching_quotes = False
         # `mrc live` checks its own wallet, and freezes a pair that has been delisted.
         market, whole_account = self.settings.market, self.runtime.executor is None
@@ -51,6 +51,7 @@ class BrokerStrategy(Component, Strategy):
             if (instrument := find_instrument(self.cache, market, asset, market.quote)) is not None:
                 check_instrument(instrument, asset, market)
                 self._instruments[asset], self.lots[asset] = instrument, self._lot(instrument)
+                self._assets[instrument.base_currency.code] = asset
             elif whole_account:
                 raise SettingsError(describe_missing(self.cache, market, asset, market.quote))
         if account is not None:
@@ -66,9 +67,9 @@ class BrokerStrategy(Component, Strategy):
         return self.clock.timestamp_ns()
 
     def balances(self) -> tuple[float, dict[str, float]]:
-        totals = self._account().balances_total()
-        coins = {asset: as_float(totals.get(each.base_currency, 0)) for asset, each in self._instruments.items()}
-        return as_float(totals.get(self._quote, 0)), coins
+        totals = {currency.code: amount for currency, amount in self._account().balances_total().items()}
+        coins = {asset: as_float(totals.get(code, 0)) for code, asset in self._assets.items()}
+        return as_float(totals.get(self._quote.code, 0)), coins
 
     def free_cash(self) -> float:
         return float(self._account().balance_free(self._quote) or 0)
@@ -106,26 +107,25 @@ class BrokerStrategy(Component, Strategy):
             given_id = ClientOrderId(order.id) if order.id else None
             market_order = factory.market(instrument.id, side, quantity, client_order_id=given_id)
             order.id, order.quantity = str(market_order.client_order_id), as_float(quantity)
-            self._sent[market_order.client_order_id] = _Sent(order, batch, instrument.base_currency.code, quantity.raw)
+            self._sent[order.id] = _Sent(order, batch, quantity.raw)
             self.submit_order(market_order)
         if not orders:
             ended()
 
     @supervised
     def on_order_filled(self, event: OrderFilled) -> None:
-        sent = self._sent.get(event.client_order_id)
+        sent = self._sent.get(str(event.client_order_id))
         if sent is None:
             return
         quantity, commission = event.last_qty, event.commission
         fee, fee_asset = (as_float(commission), commission.currency.code) if commission is not None else (0.0, "")
-        if fee_asset == sent.base:
-            fee_asset = sent.order.asset
+        fee_asset = self._assets.get(fee_asset, fee_asset)
         sent.order.trades.append(
             Trade(str(event.trade_id), as_float(quantity), as_float(event.last_px), fee, fee_asset)
         )
         sent.unfilled -= quantity.raw
         if sent.unfilled <= 0:
-            self._end(event.client_order_id, "filled")
+            self._end(sent.order.id, "filled")
 
     @supervised
     def on_order_denied(self, event: Any) -> None:
@@ -159,7 +159,7 @@ class BrokerStrategy(Component, Strategy):
         )
 
     def _end(self, order_id: Any, status: str, reason: str = "") -> None:
-        if (sent := self._sent.pop(order_id, None)) is None:
+        if (sent := self._sent.pop(str(order_id), None)) is None:
             return
         sent.order.status, sent.order.reason = status, reason
         sent.batch.still_open -= 1

@@ -64,20 +64,20 @@ def test_what_restarts_a_history(day, close, bars_kept):
 
 def test_a_stale_signal_is_absent_until_it_resumes():
     history = SignalHistory(days=30)
-    history.add(value(1, 5.0))
-    assert history.snapshot(3 * DAY_NS)["signal"].latest == 5
-    stale = history.snapshot(3 * DAY_NS + 1)
+    history.add([value(1, 5.0)])
+    assert history.current(3 * DAY_NS)[0]["signal"].latest == 5
+    stale = history.current(3 * DAY_NS + 1)[0]
     assert ("signal" in stale, stale.get("signal"), len(stale), list(stale)) == (False, None, 0, [])
-    history.add(value(9, 6.0))
-    assert history.snapshot(9 * DAY_NS)["signal"].values.tolist() == [5, 6]
+    history.add([value(9, 6.0)])
+    assert history.current(9 * DAY_NS)[0]["signal"].values.tolist() == [5, 6]
 
 
 def test_a_series_is_cut_to_its_span():
     history = SignalHistory(days=3)
     for day in range(10):
-        history.add(value(day, day, lasts=100))
-    assert history.snapshot(9 * DAY_NS)["signal"].values.tolist() == [6, 7, 8, 9]
-    assert "signal" not in history.snapshot(20 * DAY_NS)
+        history.add([value(day, day, lasts=100)])
+    assert history.current(9 * DAY_NS)[0]["signal"].values.tolist() == [6, 7, 8, 9]
+    assert "signal" not in history.current(20 * DAY_NS)[0]
 
 
 @given(st.integers(1, 140), st.integers(0, 2**32 - 1), st.sampled_from([0, 2, 100]))
@@ -85,8 +85,8 @@ def test_snapshots_are_ordered_and_keep_only_what_had_arrived(count, seed, laten
     days = np.argsort(np.arange(count) + np.random.default_rng(seed).uniform(0, lateness, count)).tolist()
     history, snapshots = SignalHistory(days=1000), []
     for day in days:
-        history.add(value(day, day, lasts=1000))
-        snapshots.append(history.snapshot(count * DAY_NS))
+        history.add([value(day, day, lasts=1000)])
+        snapshots.append(history.current(count * DAY_NS)[0])
     for arrived, snapshot in enumerate(snapshots, 1):  # each is first read after all the later values came
         series = snapshot["signal"]
         assert series.values.tolist() == sorted(days[:arrived])

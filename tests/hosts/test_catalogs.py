@@ -44,7 +44,7 @@ def test_it_is_never_written_to(tmp_path, cli):
 
 
 def test_the_wrong_market_is_told_the_right_one(tmp_path):
-    with pytest.raises(mrc.DataError, match="--set market.exchange=BYBIT --set market.quote=USDC"):
+    with pytest.raises(mrc.DataError, match=" ".join(ON_BYBIT)):
         backtest(tmp_path / "run", {"catalog": write_catalog(tmp_path / "theirs")})
 
 
@@ -64,7 +64,7 @@ def test_one_quote_is_read_while_another_is_traded(tmp_path, cli):
     plain = backtest(tmp_path / "usdt", settings)
     assert closes(plain, "BTC") == list(CLOSES["BTC"][HISTORY:])
 
-    with pytest.raises(mrc.DataError, match="market.data_quote"):
+    with pytest.raises(mrc.DataError, match="data_quote=USDT"):
         backtest(tmp_path / "short", settings | {"market.quote": "USDC"})
     run = backtest(tmp_path / "usdc", settings | {"market": {"quote": "USDC", "data_quote": "USDT"}}, report=True)
     assert [day["regime"] for day in run.decisions] == [day["regime"] for day in plain.decisions]
@@ -72,7 +72,7 @@ def test_one_quote_is_read_while_another_is_traded(tmp_path, cli):
     assert [day["target"]["BNB"] > 0 for day in run.decisions[:4]] == [False, False, False, True]
     assert float(run.fills[0]["price"]) == usdc[run.fills[0]["asset"]][HISTORY]
     assert_books_add_up(run, 100_000)
-    told = cli("explain", run.folder, "--date", START).out
+    told = cli("explain", run.folder, START).out
     assert "USDC" in told and "USDT" not in told
 
 

@@ -257,3 +257,19 @@ def test_signals_are_refreshed_and_alerts_are_sent(start, monkeypatch):
     alerts = "\n".join(f"{body['type']}: {body['message']}" for body in inbox.requests)
     for words in ("warning: Signals from defillama", f"info: {date(0)}", "failure: Error: Not deciding"):
         assert words in alerts
+
+
+@BOTH
+def test_usdc_is_traded_on_usdt_bars(start, venue, tmp_path):
+    usdc = {f"{asset}/USDC": np.where(np.arange(60) < 38, np.nan, closes + 0.5) for asset, closes in CLOSES.items()}
+    rig = start(venue, CLOSES | usdc, {"USDC": 10_000, "USDT": 7})
+    rig.overrides |= {"universe": list(CLOSES), "market": {"quote": "USDC", "data_quote": "USDT"}}
+    fills = {order["asset"]: order["fills"][0]["price"] for order in rig.once()["orders"]}
+    assert fills == pytest.approx({asset: closes[40] + 0.51 for asset, closes in CLOSES.items()})
+    run = backtest(
+        tmp_path / "run", make_catalog(tmp_path / "usdt", CLOSES) | {"end": date(0), "regime.warmup_days": 0}
+    )
+    assert rig.days()[0]["regime"] == run.decisions[0]["regime"]
+    assert "USDT" not in book(rig) and "USDT" not in rig.output()
+    assert rig.exchange.balances["USDT"] == 7
+    assert {order.symbol[-4:] for order in rig.exchange.orders} == ({"USDC"} if venue == "testnet" else set())

@@ -46,7 +46,7 @@ def test_its_folders_open(stored, cli, folder, days):
     run = mrc.load_run(stored / folder)
     assert len(run.equity) == len(run.targets) == len(run.holdings) == days
     assert len(run.fills) == len((stored / folder / "fills.csv").read_text().splitlines()) - 1
-    assert cli("explain", stored / folder, "--date", "2022-01-02").status == 0
+    assert cli("explain", stored / folder, "2022-01-02").status == 0
     assert cli("report", stored / folder).status == 0
 
 
@@ -55,7 +55,7 @@ def test_its_cache_replays_a_paid_run_for_nothing(stored, cli, tmp_path):
         new = backtest(tmp_path / "again", {"llm.base_url": server.url}, stored / "llm-run/config.yaml")
     assert not server.requests
     assert_holds_all_of(new.decisions, read_run(stored / "llm-run").decisions)
-    assert cli("prompts", stored / "llm-run", "--date", "2022-01-02").status == 0
+    assert cli("prompts", stored / "llm-run", "2022-01-02").status == 0
 
 
 def test_its_journal_goes_on_as_it_would_have(stored, cli):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrc.agents.view import View
-from mrc.council.arrays import CASH, Floats
+from mrc.council.arrays import CASH, Floats, rounded
 from mrc.council.regime import Label
 from mrc.evidence import Evidence
 
@@ -27,7 +27,7 @@ def invested_at(score: float) -> float:
 
 def make_view(evidence: Evidence, preference: Floats, invested: float, label: Label, rationale: str) -> View:
     """`invested` is spread over the assets in proportion to `preference`, and the rest is cash."""
-    shares = (preference * (invested / preference.sum())).round(_DECIMALS)
+    shares = rounded(preference * (invested / preference.sum()), _DECIMALS)
     weights = dict(zip(evidence.assets, shares.tolist(), strict=True))
     weights[CASH] = round(max(0.0, 1 - invested), _DECIMALS)
     return View(weights, label, rationale)

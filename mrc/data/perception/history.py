@@ -1,6 +1,7 @@
 """The recent past, built up as data arrives. It cannot hold anything that has not been delivered."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,16 +36,21 @@ class PriceHistory:
 
     def __init__(self, assets: Sequence[str], days: int, max_gap_days: int) -> None:
         self.columns = {asset: column for column, asset in enumerate(assets)}
-        self.bars = np.full((5, days, len(assets)), np.nan)
+        # `bars` slides along a longer array, so that a new day moves no data.
+        self._track, self._end = np.full((5, 2 * days, len(assets)), np.nan), days
+        self.bars = self._track[:, :days]
         self._max_gap_days = max_gap_days
         self._today: int | None = None
         self._latest: dict[str, tuple[int, float]] = {}
 
     def advance(self, day: int) -> None:
         if self._today is not None and day > self._today:
-            shift = min(day - self._today, self.bars.shape[1])
-            self.bars[:, :-shift] = self.bars[:, shift:]
-            self.bars[:, -shift:] = np.nan
+            days = self.bars.shape[1]
+            shift = min(day - self._today, days)
+            if self._end + shift > 2 * days:
+                self._track, self._end = np.concatenate([self.bars, np.full_like(self.bars, np.nan)], axis=1), days
+            self._end += shift
+            self.bars = self._track[:, self._end - days : self._end]
         self._today = day if self._today is None else max(day, self._today)
 
     def add(self, asset: str, day: int, values: Sequence[float]) -> Gap | None:
@@ -95,18 +101,21 @@ class _Column:
         else:  # a late release: make room in a copy, since earlier snapshots share these arrays
             row = int(np.searchsorted(self._arrays[0][:row], time, side="right"))
             self._hold([np.insert(array[:-1], row, 0) for array in self._arrays])
-        times, values, weights, labels = self._arrays
-        times[row], values[row] = time, observation.value
-        weights[row], labels[row] = observation.weight, observation.label
+        times, values, weights, labels = self._cells
+        times[row], values[row], weights[row] = time, observation.value, observation.weight
+        labels[row] = observation.label
         self.length += 1
         if observation.expires > self.expires:
             self.expires = observation.expires
 
     def _hold(self, arrays: list[NDArray[Any]]) -> None:
         self._arrays = arrays
-        self.read_only = [arrays[0].view("datetime64[ns]"), *(array.view() for array in arrays[1:])]
-        for view in self.read_only:
+        views = [arrays[0].view("datetime64[ns]"), *(array.view() for array in arrays[1:])]
+        for view in views:
             view.flags.writeable = False
+        # A memoryview writes single numbers several times faster than an array does.
+        self._cells: list[Any] = [*(array.data for array in arrays[:3]), arrays[3]]
+        self.read_only = [*views, views[0].view(np.int64)]
 
 
 class _Signals(Mapping[str, Series]):
@@ -114,21 +123,25 @@ class _Signals(Mapping[str, Series]):
 
     def __init__(self, columns: dict[str, tuple[list[NDArray[Any]], int]], since: int) -> None:
         self._columns = columns
-        self._since = np.datetime64(since, "ns")
+        self._since = since
         self._built: dict[str, Series] = {}
 
     def __getitem__(self, name: str) -> Series:
-        if name not in self._built:
-            (times, values, weights, labels), length = self._columns[name]
-            rows = slice(int(times[:length].searchsorted(self._since)), length)
-            self._built[name] = Series(times[rows], values[rows], weights[rows], labels[rows])
-        return self._built[name]
+        series = self._built.get(name)
+        if series is None:
+            (times, values, weights, labels, nanoseconds), length = self._columns[name]
+            rows = slice(bisect_left(nanoseconds.data, self._since, 0, length), length)
+            series = self._built[name] = Series(times[rows], values[rows], weights[rows], labels[rows])
+        return series
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self._columns else default
 
     def __contains__(self, name: object) -> bool:
         return name in self._columns
 
     def __iter__(self) -> Iterator[str]:
-        return iter(sorted(self._columns))
+        return iter(self._columns)
 
     def __len__(self) -> int:
         return len(self._columns)
@@ -139,28 +152,26 @@ class SignalHistory:
         self._span = days * DAY_NS
         self._columns: dict[str, _Column] = {}
 
-    def add(self, observation: Observation) -> None:
-        column = self._columns.get(observation.name)
-        if column is None:
-            column = self._columns[observation.name] = _Column(observation)
-        column.add(observation)
+    def add(self, observations: Iterable[Observation]) -> None:
+        columns = self._columns
+        for observation in observations:
+            column = columns.get(observation.name)
+            if column is None:
+                column = _Column(observation)
+                columns = self._columns = dict(sorted({**columns, observation.name: column}.items()))
+            column.add(observation)
 
-    def latest(self, now: int) -> list[Observation]:
-        """The newest value of each series that is current."""
-        return [column.newest for _, column in sorted(self._current(now).items())]
+    def current(self, now: int) -> tuple[Mapping[str, Series], list[Observation]]:
+        """The series that are current, and the newest value of each.
 
-    def snapshot(self, now: int) -> Mapping[str, Series]:
-        """The series that are current, cut to a fixed span so that they do not depend on when a run began."""
-        columns = {name: (column.read_only, column.length) for name, column in self._current(now).items()}
-        return _Signals(columns, now - self._span)
-
-    def _current(self, now: int) -> dict[str, _Column]:
-        since = now - self._span
-        return {
-            name: column
-            for name, column in self._columns.items()
-            if column.newest.time >= since and now <= column.expires
-        }
+        They are cut to a fixed span, so that they do not depend on when a run began.
+        """
+        since, columns, newest = now - self._span, {}, []
+        for name, column in self._columns.items():
+            if now <= column.expires and column.newest.time >= since:
+                columns[name] = column.read_only, column.length
+                newest.append(column.newest)
+        return _Signals(columns, since), newest
 
 
 def frozen_copy[T: np.generic](array: NDArray[T]) -> NDArray[T]:

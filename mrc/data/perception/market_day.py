@@ -63,6 +63,8 @@ class Perception:
         self._basket = np.array([parameters.regime.basket.get(asset, 0.0) for asset in self.assets])
         self._ended_gaps: dict[str, Gap] = {}
         self._score = score
+        metrics = parameters.overlays.onchain_tilt.metrics
+        self._activity_signals = {asset: [f"onchain/{asset}/{metric}" for metric in metrics] for asset in universe}
 
     def add_bar(self, asset: str, day: int, values: Sequence[float]) -> None:
         gap = self._prices.add(asset, day, values)
@@ -93,13 +95,13 @@ class Perception:
             )
         assets = tuple(self._universe[column] for column in columns.tolist())
         open_, high, low, close, volume = frozen_copy(bars if len(columns) == count else bars[:, :, columns])
-        signals = self.signals.snapshot(close_ns(day))
+        signals, latest = self.signals.current(close_ns(day))
         evidence = Evidence(to_date(day), regime, assets, open_, high, low, close, volume, signals)
         returns = closes / bars[CLOSE, -2] - 1
         returns[np.isnan(returns)] = 0
         trend = np.where(tradable, closes / carried[-1 - self._parameters.overlays.return_days, :count] - 1, np.nan)
         state = MarketState(regime, tradable, returns, trend, self._activity(evidence, tradable))
-        return MarketDay(day, evidence, state, prices, self._take_gaps(day, prices), self.signals.latest(close_ns(day)))
+        return MarketDay(day, evidence, state, prices, self._take_gaps(day, prices), latest)
 
     def _prices_to_trade_at(self, day: int, closes: Floats) -> Floats:
         if self._traded is None:
@@ -140,9 +142,9 @@ class Perception:
         rule = self._parameters.overlays.onchain_tilt
         activity = np.full(len(tradable), np.nan)
         for column, asset in zip(np.flatnonzero(tradable).tolist(), evidence.assets, strict=True):
-            names = [f"onchain/{asset}/{metric}" for metric in rule.metrics]
-            recent = [evidence.signals[name].values[-rule.window :] for name in names if name in evidence.signals]
-            scores = [z_scores(values)[-1] for values in recent if len(values) >= rule.min_values]
+            found = map(evidence.signals.get, self._activity_signals[asset])
+            recent = [series.values[-rule.window :] for series in found if series]
+            scores = [z_scores(values).item(-1) for values in recent if len(values) >= rule.min_values]
             if scores:
                 activity[column] = sum(scores) / len(scores)
         return activity

@@ -48,8 +48,7 @@ def market_days(
         for day, close in zip(table.day.tolist(), table.close.tolist(), strict=True):
             traded[day].append((asset, close))
     for day in range(min([first_day, *bars, *signals]), last_day + 1):
-        for observation in signals.get(day, ()):
-            perception.signals.add(observation)
+        perception.signals.add(signals.get(day, ()))
         for asset, values in bars.get(day, ()):
             perception.add_bar(asset, day, values)
         for asset, close in traded.get(day, ()):

@@ -2,14 +2,16 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import repeat
+from operator import attrgetter
 
 from mrc.data.market import Observations
 from mrc.data.perception.history import Observation
 from mrc.days import close_ns, day_closed_at
 
 type Signals = Mapping[str, Observations]
+_PUBLISHED = attrgetter("published")
 
 
 def observations(signals: Signals) -> Iterator[Observation]:
@@ -34,12 +36,15 @@ class SignalQueue:
     def __bool__(self) -> bool:
         return self.host_delivers or bool(self._seen)
 
-    def deliver(self, values: Iterable[Observation]) -> None:
+    def deliver(self, values: Sequence[Observation]) -> None:
         self.host_delivers = True
-        for value in values:
-            self._delivered[self._due(value)].append(value)
-            if self._load is not None:
-                self._delivered_since.setdefault(value.name, value.published)
+        if values and (day := self._due(min(values, key=_PUBLISHED))) == self._due(max(values, key=_PUBLISHED)):
+            self._delivered[day] += values
+        else:
+            for value in values:
+                self._delivered[self._due(value)].append(value)
+        for value in values if self._load is not None else ():
+            self._delivered_since.setdefault(value.name, value.published)
 
     def take(self, day: int) -> list[Observation]:
         """What has been published by that day's close, and not been taken. Call it for each day in turn."""

@@ -99,8 +99,7 @@ class MarketStream:
 
     def _perceive(self, day: int, first_day: int, bars: _DailyBars) -> MarketDay | None:
         perception, volumes = self._perception, self.true_volumes.pop(day, None)
-        for observation in self.signals.take(day):
-            perception.signals.add(observation)
+        perception.signals.add(self.signals.take(day))
         for each, (asset, quote), values in bars:
             if quote != self._observed:
                 perception.add_traded_close(asset, each, values[CLOSE])

@@ -97,7 +97,7 @@ class NautilusFiles:
 
     def filters(self, pair: Pair) -> Filters | None:
         definition = self._definitions.get(self._instrument(pair))
-        return definition.filters if definition else None
+        return definition.filters if definition and definition.filters.is_binding else None
 
     def signals(self, wanted: Callable[[str], bool] = lambda name: True) -> dict[str, Observations]:
         rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)

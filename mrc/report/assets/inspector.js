@@ -12,8 +12,9 @@ function showEvidence(run, day) {
   fill("prices", table(["", "Close", "1 day", "Trend", "On-chain z"], run.names.slice(0, -1).map((name, at) =>
     [name, amount(day.close[at]), day.close[at] === null ? "–" : percent(returns[at], 1, true),
       trend[at] === null ? "not tradable" : percent(trend[at], 1, true), fixed(activity[at], 2, true)])));
-  fill("signals", day.signals.length
-    ? table(["Signal", "Latest value", "Days old"], day.signals.map(([name, value, age]) => [name, amount(Number(value)), `${age}`]))
+  const signals = Object.entries(day.signals), age = (date) => (Date.parse(day.date) - Date.parse(date)) / 864e5;
+  fill("signals", signals.length
+    ? table(["Signal", "Latest value", "Days old"], signals.map(([name, { value, date }]) => [name, amount(Number(value.toPrecision(6))), `${age(date)}`]))
     : note("No signal was current on this day."));
 }
 
@@ -54,10 +55,10 @@ function showRisk(run, day) {
 function showOrders(run, day) {
   fill("orders", table(["", "Held", "Target", "Order", "Quantity", "Price", `Value, ${run.quote}`, "Fee", "Outcome"], run.names.flatMap((name, at) => {
     const start = [name, percent(day.evidence[3][at] ?? 0, 2), percent(target(day)[at], 2)];
-    const rows = day.orders.filter((order) => order[0] === name).map(([, side, quantity, status, reason, fills]) => {
-      const value = sum(fills.map(([size, price]) => size * price));
-      return [...start, tag(side === "buy" ? "bull" : "bear", side), amount(quantity), amount(fills.length ? value / sum(fills.map((each) => each[0])) : null),
-        fixed(value), fixed(sum(fills.map((each) => each[2]))), reason ? `${status}: ${reason}` : status];
+    const rows = day.orders.filter((order) => order.asset === name).map(({ side, quantity, status, reason, fills }) => {
+      const value = sum(fills.map((each) => each.quantity * each.price));
+      return [...start, tag(side === "buy" ? "bull" : "bear", side), amount(quantity), amount(fills.length ? value / sum(fills.map((each) => each.quantity)) : null),
+        fixed(value), fixed(sum(fills.map((each) => each.fee))), reason ? `${status}: ${reason}` : status];
     });
     return rows.length ? rows : [[...start, "", "", "", "", "", day.skipped[name] ?? ""]];
   })));

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import repeat
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mrc.council.council import Council, Outcome
 from mrc.council.credit import Credit
 from mrc.council.market_state import MarketState
 from mrc.data.perception.market_day import MarketDay
-from mrc.days import DAY_NS, to_date
+from mrc.days import DAY_NS, close_ns, to_date
 from mrc.runs.records import BlendTrace, Decision, EvidenceTrace, RiskTrace, SignalTrace, StepTrace
 from mrc.settings import Settings
 from mrc.trading.decision.stages import Agenda
@@ -94,10 +95,10 @@ class Deliberation:
     def _trace_risk(self, outcome: Outcome) -> RiskTrace:
         steps, before = [], outcome.council
         for step in outcome.steps:
-            changes = zip(self._components, (step.portfolio - before).tolist(), strict=True)
-            effect = (
-                {} if step.portfolio is before else {name: change for name, change in changes if abs(change) > 1e-15}
-            )
+            effect = {}
+            if step.portfolio is not before:
+                changes = zip(self._components, (step.portfolio - before).tolist(), strict=True)
+                effect = {name: change for name, change in changes if abs(change) > 1e-15}
             steps.append(StepTrace(step.name, step.enabled, step.drivers, effect))
             before = step.portfolio
         return RiskTrace(outcome.drawdown, steps)
@@ -117,7 +118,7 @@ class Deliberation:
 def view_portfolios(views: Sequence[View], universe: Sequence[str], tradable: Flags) -> Floats:
     """A row for each view, divided by its sum. Weight on an asset that cannot be traded earns nothing, as cash does."""
     components = (*universe, CASH)
-    portfolios = np.array([[view.weights.get(name, 0.0) for name in components] for view in views], dtype=float)
+    portfolios = np.array([list(map(view.weights.get, components, repeat(0.0))) for view in views], dtype=float)
     portfolios /= portfolios.sum(axis=1, keepdims=True)
     if not tradable.all():
         idle = np.flatnonzero(~tradable)
@@ -127,13 +128,14 @@ def view_portfolios(views: Sequence[View], universe: Sequence[str], tradable: Fl
 
 
 def trace_evidence(day: MarketDay, universe: Sequence[str]) -> EvidenceTrace:
+    today, close = day.evidence.date, close_ns(day.day)
     return EvidenceTrace(
         close=_known(universe, day.closes),
         returns=_named(universe, day.state.returns),
         trend=_known(universe, day.state.trend),
         activity=_known(universe, day.state.activity),
         signals={
-            each.name: SignalTrace(to_date(min(each.time // DAY_NS, day.day)), each.value)
+            each.name: SignalTrace(to_date(each.time // DAY_NS) if each.time < close else today, each.value)
             for each in day.latest_signals
         },
         reused=sorted(asset for asset, gap in day.ended_gaps.items() if gap.symbol_reused),

@@ -6,6 +6,8 @@ from nautilus_trader.model import Bar, BarType, InstrumentId
 
 from mrc.settings.market import DAILY_BARS, MarketSettings
 
+_FIVE_NUMBERS = "%.15g " * 5
+
 
 def instrument_id(market: MarketSettings, asset: str, quote: str | None = None) -> InstrumentId:
     """The name that our own hosts give a pair."""
@@ -38,4 +40,5 @@ def as_float(number: SupportsFloat) -> float:
 
 
 def bar_values(bar: Bar) -> list[float]:
-    return [as_float(bar.open), as_float(bar.high), as_float(bar.low), as_float(bar.close), as_float(bar.volume)]
+    """`as_float` of each, in one step."""
+    return list(map(float, (_FIVE_NUMBERS % (bar.open, bar.high, bar.low, bar.close, bar.volume)).split()))

@@ -21,7 +21,7 @@ class AccountExecutor:
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._costs = settings, settings.costs
-        self._valuer = Valuer()
+        self._quote, self._rate, self._valuer = settings.market.quote, settings.costs.fee, Valuer()
         self._has_filled = False
 
     def rebalance(self, broker: Broker, decision: Decision, timing: Timing, finish: Finish) -> None:
@@ -76,9 +76,8 @@ class AccountExecutor:
             )
 
     def _trace(self, order: Order, prices: Mapping[str, float]) -> OrderTrace:
-        quote, rate = self._settings.market.quote, self._settings.costs.fee
         fills = [
-            Fill(trade.quantity, trade.price, trade.fee_value(order.asset, quote, prices.get, rate))
+            Fill(trade.quantity, trade.price, trade.fee_value(order.asset, self._quote, prices.get, self._rate))
             for trade in order.trades
         ]
         return OrderTrace(order.id, order.asset, order.side, order.quantity, order.status, fills, order.reason)

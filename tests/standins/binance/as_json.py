@@ -7,9 +7,10 @@ from tests.standins.binance.exchange import (
     MAX_PRICE,
     MAX_QUANTITY,
     MIN_NOTIONAL,
-    QUOTE,
     decimal,
+    legs,
     now_ms,
+    symbol_of,
 )
 
 
@@ -46,11 +47,11 @@ def exchange_info(markets):
             "NOTIONAL": _amounts(minNotional=MIN_NOTIONAL, maxNotional=MAX_NOTIONAL) | notional,
         }
         return {
-            "symbol": asset + QUOTE,
+            "symbol": symbol_of(asset),
             "status": "TRADING",
-            "baseAsset": asset,
+            "baseAsset": legs(asset)[0],
             "baseAssetPrecision": 8,
-            "quoteAsset": QUOTE,
+            "quoteAsset": legs(asset)[1],
             "quoteAssetPrecision": 8,
             "orderTypes": ["MARKET"],
             "isSpotTradingAllowed": True,

@@ -9,9 +9,10 @@ from tests.standins.binance.exchange import (
     MAX_PRICE,
     MAX_QUANTITY,
     MIN_NOTIONAL,
-    QUOTE,
     decimal,
+    legs,
     now_ms,
+    symbol_of,
 )
 
 _STATUS = {"NEW": 0, "PARTIALLY_FILLED": 1, "FILLED": 2, "EXPIRED": 6}
@@ -99,7 +100,7 @@ def exchange_info(markets):
         )
         # Trading; four precisions; market orders; of the nine abilities, only spot trading; EXPIRE_MAKER; no pegs.
         block = _pack("5BH", 0, 8, 8, 8, 8, 1) + bytes([0] * 7 + [1, 0]) + bytes([3, 0b100, 0])
-        return block, filters, _group(0, [(b"", _strings("SPOT"))]), _data(asset + QUOTE), _data(asset), _data(QUOTE)
+        return block, filters, _group(0, [(b"", _strings("SPOT"))]), *map(_data, (symbol_of(asset), *legs(asset)))
 
     return _message(103, b"", _group(11), _group(0), _group(19, [symbol(*each) for each in markets]), _group(0))
 

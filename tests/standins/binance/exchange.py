@@ -10,12 +10,21 @@ from decimal import Decimal
 
 import numpy as np
 
-QUOTE = "USDT"
 DAY_MS = 86_400_000
 MIN_NOTIONAL, MAX_NOTIONAL = Decimal(5), Decimal(9_000_000)
 MAX_PRICE, MAX_QUANTITY = Decimal(1_000_000), Decimal(900_000_000)
 FEE, FEE_IN_BNB = Decimal("0.001"), Decimal("0.00075")
 FAULTS = ("", "partial", "reject", "timeout_filled", "silent_filled", "timeout_lost", "drop_filled", "429")
+
+
+def legs(pair):
+    """A pair is named by its coin if it is in USDT, and otherwise like BTC/USDC."""
+    base, _, quote = pair.partition("/")
+    return base, quote or "USDT"
+
+
+def symbol_of(pair):
+    return "".join(legs(pair))
 
 
 def now_ms():
@@ -89,7 +98,7 @@ class Order:
 
     @property
     def symbol(self):
-        return self.asset + QUOTE
+        return symbol_of(self.asset)
 
     @property
     def executed(self):
@@ -123,6 +132,7 @@ class Exchange:
 
     def __init__(self, bars, today, balances, steps=None):
         self.bars, self.today = bars, today
+        self.pairs = {symbol_of(pair): pair for pair in bars}
         self.balances = {asset: decimal(amount) for asset, amount in balances.items()}
         self.steps = {asset: decimal((steps or {}).get(asset, "0.001")) for asset in bars}
         self.ticks = {asset: _tick_that_fits(table.close) for asset, table in bars.items()}
@@ -133,10 +143,9 @@ class Exchange:
         self._trade_ids = itertools.count(1)
 
     def asset_of(self, symbol):
-        asset = symbol.removesuffix(QUOTE)
-        if asset == symbol or asset not in self.bars:
+        if symbol not in self.pairs:
             raise Refusal(-1121, "Invalid symbol.")
-        return asset
+        return self.pairs[symbol]
 
     def book(self, asset):
         """The bid is the current price, and the ask one tick more. None before the asset's first close."""
@@ -172,7 +181,7 @@ class Exchange:
 
     def receive(self, parameters):
         """Notes an order's arrival, before anything is checked."""
-        asset = str(parameters.get("symbol", "")).removesuffix(QUOTE)
+        asset = self.pairs.get(parameters.get("symbol"), "")
         client_order_id = parameters.get("newClientOrderId") or secrets.token_hex(11)
         self.orders.append(Order(len(self.orders) + 1, asset, parameters.get("side"), client_order_id))
         self.orders[-1].quantity = Decimal(matching(r"([0-9]{1,20})(\.[0-9]{1,20})?", parameters, "quantity"))
@@ -188,7 +197,8 @@ class Exchange:
             order.status = "LOST"
             raise Refusal.of_status(408)
         price = self._check(order, parameters)
-        spent, needed = (QUOTE, order.quantity * price) if order.side == "BUY" else (order.asset, order.quantity)
+        base, quote = legs(order.asset)
+        spent, needed = (quote, order.quantity * price) if order.side == "BUY" else (base, order.quantity)
         if fault == "reject" or self.wallet([spent])[spent] < needed:
             raise Refusal(-2010, "Account has insufficient balance for requested action.")
         parts, step = [order.quantity], self.steps[order.asset]
@@ -225,7 +235,7 @@ class Exchange:
 
     def _trade(self, order, quantity, price):
         value = decimal(quantity * price)
-        coins, cash = (order.asset, quantity), (QUOTE, value)
+        coins, cash = zip(legs(order.asset), (quantity, value), strict=True)
         (received, gain), (paid, cost) = (coins, cash) if order.side == "BUY" else (cash, coins)
         self._add(received, gain)
         self._add(paid, -cost)

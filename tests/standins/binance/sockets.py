@@ -9,7 +9,7 @@ from aiohttp import WSMsgType, web
 
 from tests.standins.binance import as_json, as_sbe
 from tests.standins.binance.access import check_time
-from tests.standins.binance.exchange import QUOTE, Refusal, now_ms
+from tests.standins.binance.exchange import Refusal, legs, now_ms, symbol_of
 
 _QUOTE_SECONDS = 0.05
 
@@ -70,9 +70,9 @@ class MarketStreams(_Connection):
 
     async def _push(self, streams):
         for stream in sorted(streams):
-            asset = stream.removesuffix(f"{QUOTE.lower()}@bookTicker").upper()
-            if asset in self.binance.bars and (book := self.binance.book(asset)):
-                event = as_json.book_ticker(asset + QUOTE, next(self._update_ids), *book)
+            asset = self.binance.pairs.get(stream.removesuffix("@bookTicker").upper())
+            if asset and (book := self.binance.book(asset)):
+                event = as_json.book_ticker(symbol_of(asset), next(self._update_ids), *book)
                 await self.send({"stream": stream, "data": event} if self.request.path == "/stream" else event)
 
 
@@ -95,7 +95,7 @@ class TradingSession(_Connection):
 
     async def announce(self, order):
         if self._subscribed:
-            changed = self.binance.wallet([order.asset, QUOTE, *(trade.fee_asset for trade in order.trades)])
+            changed = self.binance.wallet([*legs(order.asset), *(trade.fee_asset for trade in order.trades)])
             for stage in order.history():
                 await self.send(self._form.execution_report(*stage))
             await self.send(self._form.account_position(changed))
