@@ -236,7 +236,10 @@ def test_recorded_replies_are_understood(get, server, catalog, real_data):
     assert data.signals["onchain/BTC/CapMVRVCur"].value[0] == pytest.approx(1.1322838457)
 
 
-def test_both_quotes_are_fetched_and_kept_apart(get, server, catalog):
+def test_both_quotes_are_fetched_and_kept_apart(get, catalog):
     assert not get("binance", market={"quote": "USDC", "data_quote": "USDT"}).failures
     assert {"BTC", "BNB", "BTC/USDC.BINANCE", "ETH/USDC.BINANCE"} <= set(map(str, catalog.pairs()))
-    assert not get("binance", market={"quote": "USDC"}).stored.total.added - (TODAY - LISTED)  # BNB, for the regime
+    assert Catalog(catalog.path, load_settings({"market.quote": "USDC"}).market).coverage()["BTC"] == (
+        LISTED,
+        TODAY - 1,
+    )

@@ -1,12 +1,18 @@
 """The council in a user's own engine, by importable configs."""
 
+import asyncio
 import gc
 import json
+from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 import pytest
+from nautilus_trader.adapters.sandbox import SandboxExecutionClientConfig, SandboxExecutionClientFactory
+from nautilus_trader.common import Environment, LoggerConfig, LogLevel
 from nautilus_trader.execution import StaticLatencyModel
-from nautilus_trader.model import AccountType, ClientId, Currency, CustomData, DataType
+from nautilus_trader.live import LiveNodeBuilder, LiveNodeConfig
+from nautilus_trader.model import AccountType, ClientId, Currency, CustomData, DataType, Money, Venue
 
 import mrc
 from mrc.data.catalog import Catalog
@@ -158,6 +164,10 @@ def test_with_latency_nothing_is_bought_twice(host, settings, expected):
     engine.run()
     assert not heard.failures
     assert targets(heard.decisions) == targets(expected.decisions)[: len(heard.decisions)]
+    assert [day.date for day in heard.decisions] == [date(day) for day in range(len(heard.decisions))]
+    orders = {str(order.client_order_id): order for order in engine.cache.orders()}
+    days = [[orders[each.id] for each in day.execution.orders] for day in heard.decisions if day.execution.orders]
+    assert all(max(each.ts_last for each in before) <= after[0].ts_init for before, after in pairwise(days))
     assert any(day.execution.holdings for day in heard.decisions)
     assert all(day.execution.cash >= 0 and 0.7e5 < day.execution.equity < 1.3e5 for day in heard.decisions)
 
@@ -175,3 +185,25 @@ def test_a_signal_is_seen_from_its_publication_and_no_sooner(host, settings, rou
     heard = plug_in(engine, settings)
     engine.run()
     assert [bool(day.evidence.signals) for day in heard.decisions[:5]] == [False, False, False, True, True]
+
+
+def test_add_council_takes_a_live_node_and_refuses_the_sandboxs_default_margin_account(settings):
+    sandbox = SandboxExecutionClientConfig(
+        Venue("BYBIT"), [Money.from_str("1000 USDC")], fee_model=mrc.BasisPointFee(0)
+    )
+    config = LiveNodeConfig(
+        environment=Environment.SANDBOX, logging=LoggerConfig(stdout_level=LogLevel.ERROR), delay_post_stop_secs=0
+    )
+    builder = LiveNodeBuilder.from_config("theirs", config)
+    builder.add_simulated_exec_client("BYBIT", SandboxExecutionClientFactory(), sandbox)
+    node = builder.build()
+    council = mrc.add_council(node, settings)
+
+    async def run():
+        await asyncio.wait_for(node.run_async(), 30)
+
+    with suppress(RuntimeError):
+        asyncio.run(run())
+    node.dispose()
+    with pytest.raises(mrc.SettingsError, match="account_type"):
+        council.decisions()

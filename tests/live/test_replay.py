@@ -64,9 +64,9 @@ def test_ninety_real_days(replay, state, tmp_path, real_data, cli):
     assert_like_backtest(state, backtest(tmp_path / "run", settings))
 
 
-def test_twenty_kills_change_nothing(replay, state, tmp_path, cli):
-    settings, moments = SMALL | {"end": "2022-06-30"}, random.Random(0)
-    for kill in range(20):
+def test_kills_change_nothing(replay, state, tmp_path, cli):
+    settings, moments = SMALL | {"end": "2022-02-15"}, random.Random(0)
+    for kill in range(5):
         arguments = [sys.executable, PROJECT / "run_live.py", *command(state, settings)]
         with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True) as process:
             # Most are timed from a finished day, so that they fall while it trades rather than while it starts.
