@@ -70,7 +70,7 @@ class Run:
     def prices(self) -> pd.DataFrame:
         """Each coin's close in the quote currency; NaN on a day without a bar."""
         closes = self._daily(decision.evidence.close for decision in self._run.decisions)
-        return closes.reindex(columns=list(self.settings.universe))
+        return closes.reindex(columns=list(self._run.decisions[0].evidence.returns))
 
     @property
     def targets(self) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Options and output that every command shares."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
-from mrc.settings.loading import load_settings, parse_assignments
+from mrc.settings.loading import Config, load_settings, parse_assignments
 from mrc.settings.tree import Settings
 from mrc.text import printable
 
@@ -45,7 +45,9 @@ def warn(text: str, style: str = "yellow") -> None:
     error_console.print(printable(text), style=style, soft_wrap=True)
 
 
-def read_settings(config: list[str] | None, assignments: list[str] | None, catalog: Path | None = None) -> Settings:
+def read_settings(
+    config: Sequence[Config] | None, assignments: list[str] | None, catalog: Path | None = None
+) -> Settings:
     overrides = parse_assignments(assignments or ())
     return load_settings(config, overrides if catalog is None else {**overrides, "catalog": catalog})
 

@@ -1,6 +1,7 @@
 """Array types and constants of the method."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,3 +37,12 @@ def rounded(values: Floats, decimals: int) -> Floats:
     scale = 10.0**decimals
     result: Floats = np.rint(values * scale) / scale
     return result
+
+
+def with_assets(portfolios: Floats, old: Sequence[str], new: Sequence[str]) -> Floats:
+    """The same portfolios in another universe. Weight on an asset that has left becomes cash."""
+    columns = {asset: column for column, asset in enumerate(new)}
+    moved = np.zeros((*portfolios.shape[:-1], len(new) + 1))
+    for column, name in enumerate((*old, CASH)):
+        moved[..., columns.get(name, -1)] += portfolios[..., column]
+    return moved

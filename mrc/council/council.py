@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mrc.council.arrays import Floats
+from mrc.council.arrays import Floats, with_assets
 from mrc.council.blend import Blend, blend
 from mrc.council.coalitions import Coalitions
 from mrc.council.credit import Credit, assign_credit
@@ -38,6 +38,13 @@ class Council:
         self._ledger = Ledger(len(self.coalitions), credit.decay_days, credit.winner_takes_all.window_days)
         self._risk = RiskControl(assets, parameters)
         self._unsettled: Floats | None = None
+
+    def change_assets(self, assets: Sequence[str]) -> None:
+        """Between two days. The ledger keeps its record."""
+        if self._unsettled is not None:
+            self._unsettled = with_assets(self._unsettled, self.assets, assets)
+        self._risk.change_assets(assets)
+        self.assets = tuple(assets)
 
     def settle(self, market: MarketState) -> Credit:
         """Book today's returns to yesterday's views, and return the credit earned so far."""

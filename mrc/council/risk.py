@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mrc.council.arrays import EPSILON, Flags, Floats
+from mrc.council.arrays import EPSILON, Flags, Floats, with_assets
 from mrc.council.market_state import MarketState
 from mrc.council.overlays import OVERLAYS, Conditions
 from mrc.council.parameters import Parameters, SmoothingParameters
@@ -37,6 +37,12 @@ class RiskControl:
     @property
     def drawdown(self) -> float:
         return 1 - self._fraction_of_peak
+
+    def change_assets(self, assets: Sequence[str]) -> None:
+        if self._smoothed is not None and self._target is not None:
+            self._smoothed = with_assets(self._smoothed, self._assets, assets)
+            self._target = with_assets(self._target, self._assets, assets)
+        self._assets = tuple(assets)
 
     def apply(self, proposed: Floats, market: MarketState) -> list[Step]:
         """Every stage in order; the last one's portfolio is the target."""

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, Literal
 
 from mrc.errors import SettingsError
@@ -14,21 +15,41 @@ type Severity = Literal["info", "warning", "failure"]
 
 
 class Alerts:
-    def __init__(self, title: str, variable: str | None, show: Callable[[str], None]) -> None:
+    def __init__(self, title: str, variable: str | None, show: Callable[[str], None], *, lenient: bool = False) -> None:
+        """`lenient` is for a command such as `flatten`, which a wrong address must not stop."""
         self._title = title
         self._show = show
         self._sender = ThreadPoolExecutor(1, "mrc-alerts")
         addresses = re.split(r"\s+|,\s*(?=\w+://)", os.environ.get(variable, "").strip()) if variable else []
-        self._apprise = _connect([address for address in addresses if address], variable) if any(addresses) else None
+        self._apprise = None
+        self._told: list[tuple[str, object]] = []
+        try:
+            if any(addresses):
+                self._apprise = _connect([address for address in addresses if address], variable)
+        except SettingsError as error:
+            if not lenient:
+                raise
+            logging.getLogger("mrc").warning("No alert will be sent. %s", error)
 
     def log(self, text: str) -> None:
-        self._show(f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M:%S} {text}")
+        with suppress(OSError):  # a log on a full disk must not keep an alert back
+            self._show(f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M:%S} {text}")
 
     def send(self, kind: Severity, text: str) -> None:
         """A slow or failing service never holds up trading."""
         self.log(text)
         if self._apprise is not None:
             self._sender.submit(self._deliver, self._apprise, kind, text)
+
+    def fail(self, error: Exception, occasion: object = None, *, log: bool = True) -> None:
+        """The same error is sent once for each occasion, however its figures and order ids vary."""
+        gist = re.sub(r"\S*\d\S*", "", str(error))
+        if log:
+            self.log(f"Error: {error}")
+        if (gist, occasion) not in self._told and not (occasion is None and gist in dict(self._told)):
+            self._told = [*self._told[-20:], (gist, occasion)]
+            if self._apprise is not None:
+                self._sender.submit(self._deliver, self._apprise, "failure", f"Error: {error}")
 
     def close(self) -> None:
         self._sender.shutdown()

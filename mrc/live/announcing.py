@@ -12,15 +12,15 @@ def announce_day(alerts: Alerts, decision: Decision, quote: str, *, dry_run: boo
     troubles = [
         *account.notes,
         *(
-            f"The {order.side} of {order.asset} ended as {order.status}. {order.reason}".strip()
+            f"The {order.side} of {order.asset} is {order.status.replace('open', 'unknown')}. {order.reason}".strip()
             for order in account.orders
-            if order.status != "filled"
+            if order.status != "filled" and order.asset in account.skipped
         ),
     ]
     lines = [
         f"{decision.date}: {decision.regime.label}, equity {account.equity:,.2f} {quote}; "
         f"{'would send' if dry_run else 'sent'} {len(values)} orders for {sum(values):,.2f} {quote}.",
-        *troubles,
+        *dict.fromkeys(troubles),
     ]
     if dry_run:
         lines += [

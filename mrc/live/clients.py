@@ -1,4 +1,4 @@
-"""The data clients that `mrc live` adds to its node."""
+"""The data client of `mrc live`'s node. It serves what a session has gathered, and has no connection of its own."""
 
 import time
 from collections.abc import Mapping
@@ -6,20 +6,23 @@ from typing import Any
 
 from nautilus_trader.live import BarsResponse
 from nautilus_trader.live.clients import DataClientFactory, MarketDataClient
-from nautilus_trader.model import Price, Quantity, QuoteTick, Venue
+from nautilus_trader.model import Currency, CurrencyPair, Price, Quantity, QuoteTick, Venue
 
-from mrc.data.market import MarketData
-from mrc.settings import Settings
-from mrc.trading.engine.feed import HostData, build_instrument
+from mrc.live.book import exact
+from mrc.settings.market import MarketSettings
+from mrc.trading.engine.feed import HostData
+from mrc.trading.engine.instruments import instrument_id
+from mrc.trading.execution.sizing import Lot
 
-HISTORY_CLIENT = "MRC"
+CLIENT = "MRC"
 _AMPLE = 1e13
 
 
-class _LocalClient(MarketDataClient):
-    """It has no connection, and sends its data whether or not that was subscribed to."""
+class _Client(MarketDataClient):
+    """It sends its data whether or not that was subscribed to."""
 
-    instruments: tuple[Any, ...] = ()
+    instruments: tuple[Any, ...]
+    requests: list[Any]
 
     def publish(self, data: object) -> None:
         self._handle_data(data)
@@ -32,28 +35,24 @@ class _LocalClient(MarketDataClient):
         for instrument in self.instruments:
             self._handle_instrument(instrument)
 
+    async def _request_bars(self, request: Any) -> None:
+        self.requests.append(request)
+
     async def _ignore(self, command: Any = None) -> None:
         """There is nothing to open or to close."""
 
     _disconnect = _subscribe_quotes = _unsubscribe_quotes = _subscribe_bars = _unsubscribe_bars = _ignore
 
 
-class _HistoryClient(_LocalClient):
-    requests: list[Any]
-
-    async def _request_bars(self, request: Any) -> None:
-        self.requests.append(request)
-
-
-class GatheredHistory(DataClientFactory):
-    """Serves the perceptor the bars and signals that a session has gathered from the catalog and the venue."""
-
-    def __init__(self) -> None:
+class GatheredData(DataClientFactory):
+    def __init__(self, names: MarketSettings, lots: Mapping[str, Lot]) -> None:
         self.requests: list[Any] = []
+        self.instruments = {asset: _instrument(names, asset, lot) for asset, lot in lots.items()}
+        self._venue = names.exchange
 
-    def create(self, *, name: str, config: Any, cache: Any, clock: Any) -> _HistoryClient:  # type: ignore[override]
-        self._client = _HistoryClient(name=name, config=config, cache=cache, clock=clock)
-        self._client.requests = self.requests
+    def create(self, *, name: str, config: Any, cache: Any, clock: Any) -> _Client:  # type: ignore[override]
+        self._client = _Client(name=name, config=config, cache=cache, clock=clock, venue=Venue(self._venue))
+        self._client.instruments, self._client.requests = tuple(self.instruments.values()), self.requests
         return self._client
 
     def deliver(self, data: HostData) -> None:
@@ -63,30 +62,23 @@ class GatheredHistory(DataClientFactory):
         while self.requests:
             self._client.answer(self.requests.pop(), data)
 
-
-class CatalogQuotes(DataClientFactory):
-    """A replay's market: each close as a quote, with the slippage as its spread."""
-
-    def __init__(self, settings: Settings, market: MarketData) -> None:
-        self._names, self._slippage = settings.market, settings.costs.slippage
-        self._instruments = {
-            asset: build_instrument(self._names, asset, self._names.quote, market.filters.get(asset))
-            for asset in settings.universe
-        }
-
-    def create(self, *, name: str, config: Any, cache: Any, clock: Any) -> _LocalClient:  # type: ignore[override]
-        self._client = _LocalClient(
-            name=name, config=config, cache=cache, clock=clock, venue=Venue(self._names.exchange)
+    def show(self, asset: str, bid: float, ask: float) -> int:
+        """Returns the time that the quote bears."""
+        instrument, now = self.instruments[asset], time.time_ns()
+        prices, size = (
+            (Price(each, instrument.price_precision) for each in (bid, ask)),
+            Quantity(_AMPLE, instrument.size_precision),
         )
-        self._client.instruments = tuple(self._instruments.values())
-        return self._client
-
-    def show(self, closes: Mapping[str, float]) -> int:
-        """Returns the time that the quotes bear."""
-        now = time.time_ns()
-        for asset, close in closes.items():
-            instrument = self._instruments[asset]
-            bid, ask = (Price(close * (1 + sign * self._slippage), instrument.price_precision) for sign in (-1, 1))
-            size = Quantity(_AMPLE, instrument.size_precision)
-            self._client.publish(QuoteTick(instrument.id, bid, ask, size, size, now, now))
+        self._client.publish(QuoteTick(instrument.id, next(prices), next(prices), size, size, now, now))
         return now
+
+
+def _instrument(names: MarketSettings, asset: str, lot: Lot) -> CurrencyPair:
+    name, currencies = instrument_id(names, asset), (Currency.from_str(asset), Currency.from_str(names.quote))
+    tick, step = (
+        Price.from_str(f"{exact(lot.tick).normalize():f}"),
+        Quantity.from_str(f"{exact(lot.step).normalize():f}"),
+    )
+    return CurrencyPair(
+        name, name.symbol, *currencies, tick.precision, step.precision, tick, step, ts_event=0, ts_init=0
+    )

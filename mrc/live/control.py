@@ -6,82 +6,89 @@ from contextlib import closing
 from pathlib import Path
 
 from mrc.errors import RunError, SettingsError
+from mrc.live.alerts import Alerts
+from mrc.live.commands import Outcome, Request, perform, waiting, withdraw_request
+from mrc.live.context import open_context
+from mrc.live.exports import Exports
+from mrc.live.fills import TAX_COLUMNS, tax_rows
 from mrc.live.journal import Journal
-from mrc.live.state import is_running
-from mrc.settings import load_settings
+from mrc.live.state import StateInUse, exclusive, is_running, stored_settings
+from mrc.live.venues import connection_for
+from mrc.runs.folder import write_table
 
-_FLATTEN_WAIT_SECONDS = 600
-
-
-def describe_state(folder: Path) -> list[str]:
-    with closing(Journal(folder)) as journal:
-        book, halt, last_day = journal.book, journal.halt, journal.last_day
-        quote = journal.identity.quote
-        lines = [
-            f"Venue: {journal.identity.venue}, {'running' if is_running(folder) else 'not running'}",
-            f"Trading: {f'HALTED, as {halt}' if halt else 'allowed'}",
-        ]
-        for decision in journal.decisions(last_day) if last_day else ():
-            lines.append(
-                f"Last decision: {decision.date}, {decision.regime.label}" + (", still trading" if journal.plan else "")
-            )
-        if book.equity:
-            lines.append(
-                f"Equity at that close: {book.equity:,.2f} {quote}, {1 - book.fraction_of_peak:.1%} below its peak"
-            )
-        lines += [
-            f"Open order: {order.id}, {order.side} {order.quantity:g} {order.asset}"
-            for order, _ in journal.open_orders()
-        ]
-        lines += ["Flattening is pending"] * journal.flattening
-        lines += [f"Last error: {error}"] if (error := journal.get("error", str)) else []
-        prices = {**book.valuer.last_prices, quote: 1.0}
-        rows = [
-            f"  {asset:8}{amount:>22,.8f}{float(amount) * prices.get(asset, 0):>16,.2f} {quote}"
-            for asset, amount in sorted(book.balances.items())
-            if amount
-        ]
-        return [*lines, "Managed balances, at the last close:", *rows]
+_WAIT_SECONDS = 1800
 
 
 def halt(folder: Path, reason: str) -> None:
-    with closing(Journal(folder)) as journal, journal.transaction():
-        journal.put("halt", journal.halt or reason)
-
-
-def resume(folder: Path) -> bool:
-    """The drawdown counts from here, or it would halt again at once. False if nothing was halted."""
-    with closing(Journal(folder)) as journal, journal.transaction():
-        if journal.flattening and is_running(folder):
-            raise SettingsError("Flattening is under way. Resume when it has ended.")
-        book, was_halted = journal.book, journal.halt is not None
-        if was_halted:
-            book.fraction_of_peak = 1.0
-            for name, value in (("book", book), ("halt", None), ("flatten", None)):
-                journal.put(name, value)
-        return was_halted
-
-
-def flatten(folder: Path, show: Callable[[str], None]) -> None:
-    """Halt, and have the running process sell; without one, sell from this process."""
     with closing(Journal(folder)) as journal:
-        venue = journal.identity.venue
-        with journal.transaction():
-            journal.put("halt", journal.halt or "the account was flattened")
-            journal.put("flatten", True)
-            journal.put("flattened", None)
-        deadline = time.monotonic() + _FLATTEN_WAIT_SECONDS
-        while journal.flattening and is_running(folder):
-            if time.monotonic() > deadline:
-                raise RunError("The running process has not flattened yet, and keeps trying. See `mrc live status`.")
-            time.sleep(0.2)
-        if journal.flattening:
-            from mrc.live.running import Mode, run_live
+        journal.set_halt(reason)
 
-            run_live(load_settings(folder / "config.yaml"), venue, folder, Mode(only_flatten=True), show)
-        unsold = journal.get("flattened", list[str])
-        if unsold is None or unsold:
-            raise RunError(
-                f"Still held: {', '.join(unsold or ['all coins'])}. "
-                f"Trading stays halted; flatten again, or sell by hand."
-            )
+
+def resume(folder: Path) -> list[str]:
+    """The drawdown counts from here, or it would halt again at once."""
+    with closing(Journal(folder)) as journal, journal.editing_book() as book:
+        if any(request.command == "flatten" for request in waiting(journal)) and is_running(folder):
+            raise SettingsError("Flattening is under way. Resume when it has ended.")
+        lacking = "; ".join(journal.get("differences", list[str]) or ())
+        caveat = [f"At the last look, {lacking}. Nothing is traded while that lasts; see `mrc live reconcile`."] * bool(
+            lacking
+        )
+        if journal.halt is None:
+            return caveat or ["Trading was not halted."]
+        book.forget_peak()
+        for name in ("halt", "owes_flatten", "flatten"):
+            journal.put(name, None)
+        return ["Resumed. The drawdown counts from now.", *caveat]
+
+
+def submit(folder: Path, request: Request, now: Callable[[], float] = time.time) -> list[str]:
+    """A running process has the keys, so it does the work; without one, this does. No request outlives its command."""
+    with closing(Journal(folder)) as journal:
+        venue, deadline = journal.identity.venue, time.monotonic() + _WAIT_SECONDS
+        if request.command == "flatten":
+            journal.set_halt("`mrc live flatten` was run")
+        try:
+            while (outcome := journal.get(f"outcome:{request.id}", Outcome)) is None:
+                try:
+                    with exclusive(folder, patience=0):
+                        if journal.get(f"outcome:{request.id}", Outcome) is None:
+                            settings = stored_settings(folder, journal)
+                            with (
+                                closing(
+                                    Alerts(f"MRC {venue}", settings.live.alerts_env, lambda _: None, lenient=True)
+                                ) as alerts,
+                                open_context(
+                                    settings, connection_for(venue, settings.live), journal, alerts, now
+                                ) as context,
+                            ):
+                                perform(context, request, Exports(folder, settings, journal))
+                except StateInUse:
+                    if time.monotonic() > deadline:
+                        raise RunError("The running process has not answered. See `mrc live status`.") from None
+                    _post(journal, request)
+                    time.sleep(0.1)
+        finally:
+            withdraw_request(journal, request)
+        journal.put(f"outcome:{request.id}", None)
+    if outcome.error:
+        raise (SettingsError if outcome.status == SettingsError.exit_status else RunError)(outcome.error)
+    return outcome.lines
+
+
+def export_fills(folder: Path, out: Path) -> int:
+    """Returns how many there are."""
+    with closing(Journal(folder)) as journal:
+        if unknown := journal.order_rows(only_open=True):
+            raise RunError(f"The fate of order {unknown[0].order.id} is not known yet. Run `mrc live reconcile` first.")
+        rows = list(tax_rows(journal.order_rows(), journal.identity.quote))
+    try:
+        write_table(out, TAX_COLUMNS, rows)
+    except OSError as error:
+        raise SettingsError(f"Cannot write {out}: {error.strerror}. Choose another --out.") from None
+    return len(rows)
+
+
+def _post(journal: Journal, request: Request) -> None:
+    with journal.transaction():
+        if request not in waiting(journal) and journal.get(f"outcome:{request.id}", Outcome) is None:
+            journal.put("requests", [*waiting(journal), request])

@@ -7,43 +7,60 @@ import msgspec
 
 from mrc.agents.llm.usage import Call
 from mrc.agents.recorded import DayViews
+from mrc.days import day_number
 from mrc.errors import RunError
-from mrc.live.journal import Journal
-from mrc.runs.folder import CALLS, FILL_COLUMNS, LIVE_MARK, csv_lines, fill_rows
+from mrc.live.fills import COLUMNS, fill_rows
+from mrc.live.journal import Journal, OrderRow
+from mrc.runs.folder import CALLS, LIVE_MARK, csv_lines
 from mrc.runs.records import Decision
 from mrc.runs.summary import FORMAT_VERSION, LiveMark
 from mrc.settings import Settings
 from mrc.settings.loading import dump_settings
 from mrc.trading.accounting.benchmarks import Benchmarks
 
+CONFIG = "config.yaml"
+
 
 class Exports:
     def __init__(self, folder: Path, settings: Settings, journal: Journal) -> None:
-        self._folder = folder
-        self._settings = settings
-        self._journal = journal
-        self.rewrite()
+        self._folder, self._settings, self._journal = folder, settings, journal
+        self._last: Decision | None = None  # while set, the files hold exactly the journal up to that day
+
+    def write_settings(self) -> None:
+        """Only once they have been accepted."""
+        text = dump_settings(self._settings)
+        self._write(CONFIG, text.encode())
+        self._write(LIVE_MARK, msgspec.json.encode(LiveMark(FORMAT_VERSION, self._journal.identity.venue)))
+        self._journal.put("settings", text)
 
     def rewrite(self) -> None:
-        self._benchmarks = Benchmarks.of_universe(self._settings, 0.0)
+        days, self._last = [each for each in self._journal.decisions() if each.execution], None
+        self._benchmarks = Benchmarks.of_days(self._settings, days)
         self._equity = self._scale = 0.0
-        plan = self._journal.plan
-        days = [each for each in self._journal.decisions() if each.execution]
-        parts = [self._lines(decision) for decision in (days[:-1] if plan else days)]
+        parts = list(map(self._lines, days))
         heads = {
             "decisions.jsonl": b"",
             "views.jsonl": b"",
             "equity.csv": csv_lines([["date", "mrc", *self._benchmarks.accounts]]),
-            "fills.csv": csv_lines([FILL_COLUMNS]),
         }
         for name, head in heads.items():
             self._write(name, head + b"".join(part[name] for part in parts))
-        self._write("config.yaml", dump_settings(self._settings).encode())
-        self._write(LIVE_MARK, msgspec.json.encode(LiveMark(FORMAT_VERSION, self._journal.identity.venue)))
+        rows = self._journal.order_rows()
+        self._write("fills.csv", csv_lines([COLUMNS, *fill_rows(rows, self._settings.market.quote)]))
+        self._last = days[-1] if days else None
 
     def add(self, decision: Decision) -> None:
-        for name, lines in self._lines(decision).items():
-            self._write(name, lines, append=True)
+        """A replay appends, as it would otherwise take quadratic time. Elsewhere earlier orders may have ended."""
+        last, self._last = self._last, None
+        is_next = last is not None and last.date < decision.date and last.target.keys() == decision.target.keys()
+        if not (is_next and self._journal.identity.venue == "replay" and decision.execution):
+            self.rewrite()
+            return
+        rows = [OrderRow(day_number(decision.date), 0, order) for order in decision.execution.orders]
+        lines = self._lines(decision) | {"fills.csv": csv_lines(fill_rows(rows, self._settings.market.quote))}
+        for name, content in lines.items():
+            self._write(name, content, append=True)
+        self._last = decision
 
     def add_calls(self, calls: Sequence[Call]) -> None:
         if calls:
@@ -54,15 +71,12 @@ class Exports:
         if (account := decision.execution) is None:
             raise ValueError(f"the decision of {decision.date} has no account")
         self._scale = account.scale_after(self._scale) if self._equity else 1.0
-        if not self._equity:
-            self._benchmarks = Benchmarks.of_universe(self._settings, account.equity)
         self._equity = account.equity * self._scale or self._equity
         equities = self._benchmarks.trade(decision.evidence)
         return {
             "decisions.jsonl": msgspec.json.encode(decision) + b"\n",
             "views.jsonl": msgspec.json.encode(DayViews(decision.date, decision.views)) + b"\n",
             "equity.csv": csv_lines([[decision.date, self._equity, *equities]]),
-            "fills.csv": csv_lines(fill_rows([decision])),
         }
 
     def _write(self, name: str, content: bytes, *, append: bool = False) -> None:

@@ -1,10 +1,35 @@
 """Reasons not to trade, and limits on what is traded."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 
-from mrc.runs.records import Decision
+from mrc.runs.records import Decision, Side
 from mrc.settings.live import Guards
 from mrc.trading.execution.sizing import Rebalance
+
+# How far apart a bid and an ask may be, or a bid and the last trade.
+_MAX_GAP = 0.02
+
+
+@dataclass(frozen=True, slots=True)
+class Quote:
+    """The best prices in the order book, and that of the last trade."""
+
+    bid: float
+    ask: float
+    last: float
+
+    @property
+    def middle(self) -> float:
+        return (self.bid + self.ask) / 2
+
+    @property
+    def is_narrow(self) -> bool:
+        return 0 < self.bid <= self.ask <= self.bid * (1 + _MAX_GAP)
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Others really trade at this bid, so it is no glitch and no hole in the book."""
+        return self.last > 0 and abs(self.bid / self.last - 1) <= _MAX_GAP
 
 
 def fallback_objection(decision: Decision, guards: Guards) -> str | None:
@@ -14,29 +39,40 @@ def fallback_objection(decision: Decision, guards: Guards) -> str | None:
     return None
 
 
-def price_objection(price: float | None, close: float, guards: Guards) -> str | None:
-    if price is None:
-        return "no current price"
-    if abs(price / close - 1) > guards.max_price_move:
-        return f"its price is {price / close - 1:+.1%} from the close"
+def price_objection(quote: Quote, side: Side, close: float | None, guards: Guards) -> str | None:
+    """A sale at a confirmed price is never held back: in a crash, that is what the target is for."""
+    if side == "sell" and quote.is_confirmed:
+        return None
+    if not quote.is_narrow:
+        return "its order book is too thin to give a price"
+    if close and abs(quote.middle / close - 1) > guards.max_price_move:
+        return f"its price is {quote.middle / close - 1:+.1%} from the close"
     return None
 
 
-def limit_orders(plan: Rebalance, equity: float, most: Mapping[str, float], guards: Guards, quote: str) -> list[str]:
-    """Cut each order to its limit, then all alike to the day's. `most` is the venue's largest quantity."""
+def trusted_price(quote: Quote | None, close: float | None, guards: Guards) -> float | None:
+    """What a holding is worth now. A doubted price must not size orders or halt trading."""
+    if quote is None or price_objection(quote, "sell", close, guards):
+        return None
+    return quote.middle if quote.is_narrow else quote.bid
+
+
+def limit_orders(plan: Rebalance, equity: float, traded: float, guards: Guards, quote: str) -> list[str]:
+    """Cut each order to its limit, then all alike to what is left of the day's, of which `traded` is used."""
     notes = []
     largest = min(guards.max_order_share * equity, guards.max_order_usdt or equity)
     for orders in (plan.sells, plan.wanted):
         for asset, quantity in orders.items():
-            limit = min(largest / plan.prices[asset], most.get(asset) or quantity)
+            limit = largest / plan.prices[asset]
             if quantity > limit * (1 + 1e-12):
                 orders[asset] = limit
-                notes.append(f"The order for {asset} was cut to {limit * plan.prices[asset]:,.2f} {quote}.")
-    traded = sum(
+                notes.append(f"The order for {asset} was cut to {largest:,.2f} {quote}.")
+    planned = sum(
         quantity * plan.prices[asset] for orders in (plan.sells, plan.wanted) for asset, quantity in orders.items()
     )
-    if traded > guards.max_turnover * equity:
-        scale = guards.max_turnover * equity / traded
+    allowed = max(0.0, guards.max_turnover * equity - traded)
+    if planned > allowed:
+        scale = allowed / planned
         plan.sells, plan.wanted = (
             {asset: quantity * scale for asset, quantity in orders.items()} for orders in (plan.sells, plan.wanted)
         )

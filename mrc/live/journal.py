@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from msgspec import Struct, field
@@ -13,10 +13,10 @@ from msgspec.structs import replace
 
 from mrc.days import day_number
 from mrc.errors import DataError, RunError
+from mrc.live.book import Book
 from mrc.runs.records import Decision, OrderTrace
 from mrc.settings.live import Venue
 from mrc.settings.market import DEFAULT_MARKET
-from mrc.trading.accounting.valuation import Valuer
 
 FILE = "journal.sqlite"
 FORMAT_VERSION = 1
@@ -28,7 +28,7 @@ _TABLES = (
 
 
 class Identity(Struct, frozen=True):
-    """What a state folder is for, fixed when it is made. `tag` sets its order ids apart from another's."""
+    """What a state folder is for. Only its universe can change. `tag` sets its order ids apart from another's."""
 
     venue: Venue
     universe: tuple[str, ...]
@@ -37,36 +37,40 @@ class Identity(Struct, frozen=True):
     quote: str = DEFAULT_MARKET.quote
 
 
-class Book(Struct):
-    """The part of the account that is ours to manage. `flows` are deposits, less withdrawals, since the last close."""
-
-    balances: dict[str, Decimal] = field(default_factory=dict)
-    flows: dict[str, Decimal] = field(default_factory=dict)
-    granted: dict[str, Decimal] = field(default_factory=dict)  # capital and live.holdings, as last applied
-    valuer: Valuer = field(default_factory=Valuer)
-    equity: float = 0.0  # at the last close
-    fraction_of_peak: float = 1.0
-
-    def held(self, asset: str) -> float:
-        return float(self.balances.get(asset, 0))
-
-    def coins(self, quote: str) -> dict[str, float]:
-        return {asset: float(amount) for asset, amount in self.balances.items() if asset != quote}
-
-    def add(self, asset: str, amount: Decimal, *, flow: bool = False) -> None:
-        for table in (self.balances, self.flows) if flow else (self.balances,):
-            table[asset] = table.get(asset, Decimal()) + amount
-
-
 class Plan(Struct):
-    """A day's orders that are still to be sent. `buys` is fixed once the sells have ended."""
+    """A day that is still to be traded. Without `prices`, its orders have yet to be sized.
+
+    The quantities are totals over the day's orders from the `first_order` on. `buys` are those that the cash allowed
+    when that many `sales` had been made.
+    """
 
     day: int
-    prices: dict[str, float]
-    sells: dict[str, float]
-    wanted: dict[str, float]
-    skipped: dict[str, str]
+    prices: dict[str, float] = field(default_factory=dict)
+    sells: dict[str, float] = field(default_factory=dict)
+    wanted: dict[str, float] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)
     buys: dict[str, float] | None = None
+    first_order: int = 0
+    sales: int = 0
+
+
+class Sent(Struct, frozen=True):
+    """What it takes to learn an order's fate. `reserved` is the most that it can take out of the book."""
+
+    order: OrderTrace
+    day: int
+    time_ms: int  # by the exchange's clock
+    exchange_id: str
+    reserved: Decimal
+    value: Decimal = Decimal()
+    # When it was sent: the wallet's coins, and its cash beyond the book.
+    before: tuple[Decimal, Decimal] | None = None
+
+
+class OrderRow(NamedTuple):
+    day: int
+    sent_ms: int
+    order: OrderTrace
 
 
 class Journal:
@@ -98,14 +102,24 @@ class Journal:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """All that is written inside counts together, or not at all."""
+        """All that is written inside counts together, or not at all. An inner one is part of the outer."""
+        if self._database.in_transaction:
+            yield
+            return
         self._run("BEGIN IMMEDIATE")
         try:
             yield
+            self._run("COMMIT")
         except BaseException:
             self._database.rollback()
             raise
-        self._run("COMMIT")
+
+    @contextmanager
+    def editing_book(self) -> Iterator[Book]:
+        with self.transaction():
+            book = self.book
+            yield book
+            self.put("book", book)
 
     def get[Value](self, name: str, kind: type[Value]) -> Value | None:
         rows = self._run("SELECT value FROM facts WHERE name = ?", name)
@@ -138,9 +152,15 @@ class Journal:
         """Why trading is halted, if it is."""
         return self.get("halt", str)
 
-    @property
-    def flattening(self) -> bool:
-        return bool(self.get("flatten", bool))
+    def set_halt(self, reason: str) -> None:
+        """An earlier reason stays."""
+        with self.transaction():
+            self.put("halt", self.halt or reason)
+
+    def resize_plan(self) -> None:
+        """After the book was changed from outside the plan."""
+        if (plan := self.plan) is not None:
+            self.put("plan", Plan(plan.day))
 
     @property
     def last_day(self) -> int | None:
@@ -164,21 +184,30 @@ class Journal:
             for row in self._run("SELECT trace FROM orders WHERE day = ? ORDER BY rowid", day)
         ]
 
-    def open_orders(self) -> list[tuple[OrderTrace, int]]:
-        """Those whose fate is not known, with when they were sent."""
-        return [
-            (self._decode(trace, OrderTrace), sent)
-            for trace, sent in self._run("SELECT trace, sent_ms FROM orders WHERE open")
-        ]
+    def order_rows(self, *, only_open: bool = False) -> list[OrderRow]:
+        """Oldest first. An open order is one whose fate is not known."""
+        rows = self._run("SELECT day, sent_ms, trace FROM orders WHERE open >= ? ORDER BY rowid", int(only_open))
+        return [OrderRow(day, sent_ms, self._decode(trace, OrderTrace)) for day, sent_ms, trace in rows]
 
-    def open_order(self, order: OrderTrace, day: int, sent_ms: int) -> None:
-        self._run("INSERT INTO orders VALUES (?, ?, ?, 1, ?)", order.id, day, sent_ms, msgspec.json.encode(order))
+    def open_order(self, sent: Sent) -> None:
+        order = sent.order
+        with self.transaction():
+            row = order.id, sent.day, sent.time_ms, msgspec.json.encode(order)
+            self._run("INSERT INTO orders VALUES (?, ?, ?, 1, ?)", *row)
+            self.put(f"sent:{order.id}", sent)
+
+    def sent(self, order_id: str) -> Sent | None:
+        return self.get(f"sent:{order_id}", Sent)
 
     def end_order(self, order: OrderTrace) -> None:
-        self._run("UPDATE orders SET open = 0, trace = ? WHERE id = ?", msgspec.json.encode(order), order.id)
+        with self.transaction():
+            self._run("UPDATE orders SET open = 0, trace = ? WHERE id = ?", msgspec.json.encode(order), order.id)
+            self.put(f"sent:{order.id}", None)
 
     def forget_order(self, order_id: str) -> None:
-        self._run("DELETE FROM orders WHERE id = ?", order_id)
+        with self.transaction():
+            self._run("DELETE FROM orders WHERE id = ?", order_id)
+            self.put(f"sent:{order_id}", None)
 
     def _run(self, statement: str, *values: object) -> list[Any]:
         with self._explaining():

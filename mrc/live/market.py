@@ -1,139 +1,182 @@
-"""A live session's market: history from the catalog and the venue, and current prices."""
+"""A live state's market: each pair's rules, its current prices, and its bars."""
 
-import asyncio
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
-from mrc.actors import Gateway
 from mrc.data.catalog import Catalog
 from mrc.data.market import Bars, MarketData
 from mrc.data.perception.bars import Feed
 from mrc.data.perception.market_day import SIGNAL_DAYS, watched_assets
 from mrc.data.perception.stream import feeds_of
-from mrc.data.providers.fetching import fetch
+from mrc.data.providers.binance import read_filters
+from mrc.data.providers.job import DAY_MS
 from mrc.data.storage.merging import latest_bars
 from mrc.data.window import first_bar_day
 from mrc.days import to_date
 from mrc.errors import RunError
 from mrc.live.alerts import Alerts
-from mrc.live.clients import CatalogQuotes
-from mrc.live.waiting import News, in_thread
+from mrc.live.binance import public
+from mrc.live.binance.refusals import Refused
+from mrc.live.binance.rest import Rest
+from mrc.live.fitting import PairRules
+from mrc.live.guards import Quote
+from mrc.live.journal import Journal
+from mrc.live.pulse import Pulse
 from mrc.settings import Settings
-from mrc.settings.live import Venue
+from mrc.trading.execution.sizing import Lot
 
-# Binance sends a quote only when it changes.
-_MAX_QUOTE_AGE_NS = 300 * 10**9
-_MAX_SPREAD = 0.02
 _LEAST_TRIES = 3
+UNLISTED = PairRules(Lot(), closed="the exchange does not list its pair")
+
+
+class LiveMarket(Protocol):
+    def load_rules(self, assets: Iterable[str]) -> None: ...
+
+    def rules(self, asset: str) -> PairRules: ...
+
+    def last_closed_day(self) -> int:
+        """When the rules were loaded."""
+
+    def quote(self, asset: str) -> Quote | None:
+        """None for a pair that is not trading."""
+
+    def history(self, first_day: int, last_day: int, held: Sequence[str]) -> MarketData:
+        """All that decisions on these days look at, and the traded bars of the coins that are `held`."""
 
 
 class ReplayMarket:
-    def __init__(self, market: MarketData, quotes: CatalogQuotes, gateway: Gateway, news: News) -> None:
-        self._market, self._quotes, self._gateway, self._news = market, quotes, gateway, news
-        self._closes: Mapping[str, float] = {}
+    """Its prices are the closes of the last day that was decided. Without `data`, it can only sell."""
 
-    async def history(self, first_day: int, last_day: int) -> MarketData:
-        return self._market
+    def __init__(self, settings: Settings, journal: Journal, data: MarketData | None) -> None:
+        self._settings, self._journal, self._data = settings, journal, data or MarketData()
+        self._rules: dict[str, PairRules] = {}
+        self._closes: tuple[int | None, Mapping[str, float]] = None, {}
 
-    async def await_prices(self, closes: Mapping[str, float]) -> None:
-        self._closes, shown = closes, self._quotes.show(closes)
-        await self._news.until(
-            lambda: all((quote := self._gateway.quote(asset)) and quote.ts_init == shown for asset in closes)
+    def load_rules(self, assets: Iterable[str]) -> None:
+        from mrc.trading.engine.feed import build_instrument
+        from mrc.trading.engine.instruments import lot_of
+
+        names = self._settings.market
+        for asset in assets:
+            instrument = build_instrument(names, asset, names.quote, self._data.filters.get(asset))
+            self._rules[asset] = PairRules(lot_of(instrument, self._settings.execution.min_order))
+
+    def rules(self, asset: str) -> PairRules:
+        return self._rules.get(asset, UNLISTED)
+
+    def last_closed_day(self) -> int:
+        return self._journal.last_day or 0
+
+    def quote(self, asset: str) -> Quote | None:
+        if (day := self._journal.last_day) is not None and day != self._closes[0]:
+            self._closes = day, self._journal.decisions(day)[0].evidence.close
+        close = self._closes[1].get(asset)
+        return None if close is None else Quote(close, close, close)
+
+    def history(self, first_day: int, last_day: int, held: Sequence[str]) -> MarketData:
+        return self._data
+
+
+class BinanceMarket:
+    """All in JSON: the adapter's data client needs SBE, which Binance does not promise on its keyless host."""
+
+    def __init__(self, settings: Settings, rest: Rest, alerts: Alerts, pulse: Pulse, now: Callable[[], float]) -> None:
+        self._settings, self._rest, self._alerts, self._pulse, self._now = settings, rest, alerts, pulse, now
+        self._quote, self._has_book = settings.market.quote, True
+        self.listings: dict[str, public.Listing] = {}
+        self._closed_day = 0
+
+    def load_rules(self, assets: Iterable[str]) -> None:
+        feeds = [*feeds_of(self._settings), *(Feed(asset, self._quote) for asset in assets)]
+        self.listings = public.listings(self._rest, list(dict.fromkeys(map("".join, feeds))))
+        # By the exchange's calendar, since `flatten` works even if this machine's clock is wrong.
+        trading = (symbol for symbol, each in self.listings.items() if each.status == "TRADING")
+        bar = next(filter(None, (public.running_bar(self._rest, symbol) for symbol in trading)), None)
+        self._closed_day = (bar.open_time // DAY_MS if bar else int(self._now()) // 86_400) - 1
+
+    def last_closed_day(self) -> int:
+        return self._closed_day
+
+    def rules(self, asset: str) -> PairRules:
+        if (listing := self.listings.get(asset + self._quote)) is None:
+            return UNLISTED
+        filters, tick = read_filters(listing), max((each.tick_size for each in listing.filters), default=0.0) or 1e-8
+        least = max(filters.min_value, self._settings.execution.min_order)
+        return PairRules(
+            Lot(filters.step or 1e-8, least, filters.min_quantity, tick),
+            filters.max_quantity,
+            "LIMIT" in listing.order_types,
+            None if listing.status == "TRADING" else f"its pair is not trading (status {listing.status})",
         )
 
-    def price(self, asset: str) -> float | None:
-        return self._closes.get(asset)
+    def quote(self, asset: str) -> Quote | None:
+        symbol = asset + self._quote
+        if self.rules(asset).closed or not (bar := public.running_bar(self._rest, symbol)):
+            return None
+        last = bar.close
+        try:
+            return Quote(*public.best_prices(self._rest, symbol), last) if self._has_book else Quote(last, last, last)
+        except Refused as refusal:
+            if refusal.status != 404:
+                raise
+        self._has_book = False
+        self._alerts.log("live.urls.http serves no order book, so last trades stand in for quotes.")
+        return Quote(last, last, last)
 
-
-class VenueMarket:
-    def __init__(
-        self, settings: Settings, venue: Venue, gateway: Gateway, news: News, alerts: Alerts, now: Callable[[], float]
-    ) -> None:
-        self._settings, self._venue, self._gateway = settings, venue, gateway
-        self._news, self._alerts, self._now = news, alerts, now
-
-    async def history(self, first_day: int, last_day: int) -> MarketData:
-        """All that decisions on these days look at. Where both have a bar, the catalog's counts."""
+    def history(self, first_day: int, last_day: int, held: Sequence[str]) -> MarketData:
+        """Where both have a bar, the catalog's counts."""
         settings = self._settings
-        if settings.live.refresh_signals:
-            await self._refresh_signals(last_day + 1)
         names, since = settings.market, first_bar_day(settings, first_day)
-        assets, catalog = watched_assets(settings.universe, settings), Catalog.of(settings)
-        stored = await in_thread(lambda: catalog.load(assets, since, last_day, first_day - SIGNAL_DAYS))
+        assets = dict.fromkeys([*watched_assets(settings.universe, settings), *held])
+        stored = Catalog.of(settings).load(assets, since, last_day, first_day - SIGNAL_DAYS)
         # The pairs that are only traded need no history.
         starts = {names.quote: first_day, names.observed.quote: since}
         bars = {names.quote: dict(stored.traded_bars), names.observed.quote: dict(stored.bars)}
         lacking = {}
-        for feed in feeds_of(settings):
+        for feed in dict.fromkeys([*feeds_of(settings), *(Feed(asset, names.quote) for asset in held)]):
             known = bars[feed.quote][feed.asset].day.tolist() if feed.asset in bars[feed.quote] else ()
             lacking[feed] = min(set(range(starts[feed.quote], last_day + 2)).difference(known))
-        await self._await_bars(lacking, last_day)
-
-        for (asset, quote), rows in self._gateway.bars.items():
-            if days := sorted(day for day in rows if starts[quote] <= day <= last_day):
+        for (asset, quote), rows in self._await_bars(lacking, last_day).items():
+            if days := sorted(rows):
                 fresh = Bars(np.array(days), *np.array([rows[day] for day in days]).T)
                 bars[quote][asset] = latest_bars([fresh, bars[quote][asset]] if asset in bars[quote] else [fresh])[0]
+        self._check_missing(bars, last_day)
+        traded = None if stored.traded is None else bars[names.quote]
+        return replace(stored, bars=bars[names.observed.quote], traded=traded)
+
+    def _check_missing(self, bars: Mapping[str, dict[str, Bars]], day: int) -> None:
+        universe = self._settings.universe
         missing = [
-            asset
-            for asset in settings.universe
-            if any(asset not in each or each[asset].day[-1] < last_day for each in bars.values())
+            asset for asset in universe if any(asset not in each or each[asset].day[-1] < day for each in bars.values())
         ]
-        if len(missing) > settings.live.guards.max_missing_share * len(settings.universe):
-            raise RunError(
-                f"Not deciding on stale data: there is no bar of {to_date(last_day)} for {', '.join(missing)}."
-            )
+        text = f"no bar of {to_date(day)} for {', '.join(missing)}"
+        if closed := [asset for asset in missing if self.rules(asset).closed]:
+            text += f". Not trading at the exchange: {', '.join(closed)}; if that is for good, take it out of universe"
+        if len(missing) > self._settings.live.guards.max_missing_share * len(universe):
+            raise RunError(f"Not deciding on stale data: there is {text}.")
         if missing:
-            self._alerts.send(
-                "warning", f"No bar of {to_date(last_day)} for {', '.join(missing)}: frozen for this day."
-            )
-        return replace(
-            stored, bars=bars[names.observed.quote], traded=None if stored.traded is None else bars[names.quote]
-        )
+            self._alerts.send("warning", f"Frozen for this day, as there is {text}.")
 
-    async def await_prices(self, closes: Mapping[str, float]) -> None:
-        listed = [asset for asset in closes if self._gateway.trades(asset)]
-        # Binance allows a few subscriptions a second.
-        await self._news.until(lambda: all(map(self.price, listed)), self._settings.live.timeout_seconds + len(listed))
-
-    def price(self, asset: str) -> float | None:
-        """The middle of a fresh quote, from a book that is not hollow."""
-        quote = self._gateway.quote(asset)
-        if quote is None or time.time_ns() - quote.ts_init > _MAX_QUOTE_AGE_NS:
-            return None
-        bid, ask = float(quote.bid_price), float(quote.ask_price)
-        return (bid + ask) / 2 if 0 < bid <= ask <= bid * (1 + _MAX_SPREAD) else None
-
-    async def _refresh_signals(self, today: int) -> None:
-        """A provider's failure leaves its signals to go stale, and then missing; it does not stop the day."""
-        if Catalog.of(self._settings).is_foreign:
-            advice = "Import it into a catalog of mrc's own, or set live.refresh_signals=false."
-            self._alerts.send("warning", f"Signals were not refreshed: mrc never writes to this catalog. {advice}")
-            return
-        left_out = ("binance", "binance_futures") if self._venue in ("testnet", "demo") else ("binance",)
-        providers = [provider for provider in self._settings.fetch.providers if provider not in left_out]
-        self._alerts.log("Refreshing signals.")
-        report = await in_thread(lambda: fetch(self._settings, providers, today))
-        for provider, failure in report.failures.items():
-            self._alerts.send("warning", f"Signals from {provider} were not refreshed: {failure}")
-
-    async def _await_bars(self, lacking: Mapping[Feed, int], last_day: int) -> None:
-        """`lacking` has each pair's first day without a bar."""
-        live, gateway = self._settings.live, self._gateway
-        deadline = (
-            time.monotonic() + (last_day + 1) * 86_400 + live.delay_seconds + live.bar_deadline_seconds - self._now()
-        )
-        start = {feed: day for feed, day in lacking.items() if feed in gateway.listed}
-        tries = 0
-        while wanting := [feed for feed, day in start.items() if day <= last_day]:
-            if tries >= _LEAST_TRIES and time.monotonic() >= deadline:
-                return
-            await asyncio.sleep(live.timeout_seconds / 3 if tries else 0)
+    def _await_bars(self, lacking: Mapping[Feed, int], last_day: int) -> dict[Feed, dict[int, list[float]]]:
+        """`lacking` has each pair's first day without a bar. Only a pair that is trading is waited for."""
+        live = self._settings.live
+        due = (last_day + 1) * 86_400 + live.delay_seconds + live.bar_deadline_seconds
+        deadline, tries = time.monotonic() + due - self._now(), 0
+        found: dict[Feed, dict[int, list[float]]] = {}
+        waiting = [feed for feed, day in lacking.items() if day <= last_day and "".join(feed) in self.listings]
+        while waiting and (tries < _LEAST_TRIES or time.monotonic() < deadline):
+            self._pulse.idle(live.timeout_seconds / 3 if tries else 0)
             tries += 1
-            for feed in wanting:
-                answers = gateway.answers
-                gateway.ask_for_bars(feed, start[feed])
-                await self._news.until(lambda answers=answers: gateway.answers > answers, live.timeout_seconds)  # type: ignore[misc]
-                start[feed] = max([start[feed], *(day + 1 for day in gateway.bars.get(feed, ()))])
+            for feed in waiting:
+                self._pulse.check()
+                found[feed] = public.daily_bars(self._rest, "".join(feed), lacking[feed], last_day)
+            waiting = [
+                feed
+                for feed in waiting
+                if last_day not in found[feed] and self.listings["".join(feed)].status == "TRADING"
+            ]
+        return found

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any
 
 from nautilus_trader.adapters import binance
 from nautilus_trader.adapters.sandbox import SandboxExecutionClientConfig, SandboxExecutionClientFactory
@@ -25,22 +24,17 @@ from nautilus_trader.model import (
     Venue,
 )
 
-from mrc.data.perception.stream import feeds_of
-from mrc.live.clients import HISTORY_CLIENT, CatalogQuotes, GatheredHistory
+from mrc.live.binance.rest import receive_window_ms
+from mrc.live.clients import CLIENT, GatheredData
 from mrc.live.venues import Connection
 from mrc.settings import Settings
 from mrc.trading.engine.costs import BasisPointFee
-from mrc.trading.engine.instruments import instrument_id
 
 _ENVIRONMENTS = {"testnet": binance.BinanceEnvironment.TESTNET, "demo": binance.BinanceEnvironment.DEMO}
 
 
 def build_node(
-    settings: Settings,
-    connection: Connection,
-    history: GatheredHistory,
-    quotes: CatalogQuotes | None,
-    sandbox: Mapping[str, Decimal] | None,
+    settings: Settings, connection: Connection, data: GatheredData, sandbox: Mapping[str, Decimal] | None
 ) -> LiveNode:
     """With `sandbox` balances, orders fill in this process and no execution client connects to anything."""
     venue = Venue(settings.market.exchange)
@@ -59,28 +53,17 @@ def build_node(
             risk_engine=LiveRiskEngineConfig(max_order_submit_rate="100000/00:00:01"),
         ),
     )
-    shared: dict[str, Any] = {
-        "product_type": binance.BinanceProductType.SPOT,
-        "environment": _ENVIRONMENTS.get(connection.venue, binance.BinanceEnvironment.LIVE),
-        "base_url_http": connection.http,
-        "base_url_ws": connection.ws,
-        "instrument_provider": binance.BinanceInstrumentProviderConfig(
-            load_all=False,
-            load_ids=[str(instrument_id(settings.market, *feed)) for feed in feeds_of(settings)],
-        ),
-    }
-    if quotes is not None:
-        builder.add_data_client(str(venue), quotes, DataClientConfig())
-    else:
-        keyless = binance.BinanceDataClientConfig(
-            **shared, spot_market_data_mode=binance.BinanceSpotMarketDataMode.Json
-        )
-        builder.add_data_client(str(venue), binance.BinanceDataClientFactory(), keyless)
-    builder.add_data_client(HISTORY_CLIENT, history, DataClientConfig())
+    builder.add_data_client(CLIENT, data, DataClientConfig())
     if sandbox is None:
+        pairs = [str(instrument.id) for instrument in data.instruments.values()]
         account = binance.BinanceExecutionClientConfig(
             AccountId(f"{venue}-001"),
-            **shared,
+            product_type=binance.BinanceProductType.SPOT,
+            environment=_ENVIRONMENTS.get(connection.venue, binance.BinanceEnvironment.LIVE),
+            instrument_provider=binance.BinanceInstrumentProviderConfig(load_all=False, load_ids=pairs),
+            recv_window_ms=receive_window_ms(settings.live),
+            base_url_http=connection.http,
+            base_url_ws=connection.ws,
             base_url_ws_trading=connection.ws_trading,
             api_key=connection.api_key,
             api_secret=connection.api_secret,

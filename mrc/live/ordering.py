@@ -1,126 +1,176 @@
-"""One order at a time, journalled before it is sent and followed until its fate is certain."""
+"""One order at a time: journalled before it is sent, and unknown until the exchange says what became of it."""
 
-import asyncio
+import datetime
+import secrets
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
-from functools import partial
 
 from mrc.errors import RunError
-from mrc.live.account import Account
-from mrc.live.journal import Book, Journal
-from mrc.live.waiting import News, in_thread
+from mrc.live.binance.account import ADAPTER_PREFIX, Account, Wallet
+from mrc.live.book import ZERO, Book, exact
+from mrc.live.fitting import Fitted
+from mrc.live.guards import Quote
+from mrc.live.journal import Journal, OrderRow, Sent
+from mrc.live.market import LiveMarket
+from mrc.live.pulse import Pulse
+from mrc.live.reconciliation import in_earn, total
+from mrc.live.senders import Sender
 from mrc.runs.records import Fill, OrderTrace, Side
 from mrc.settings import Settings
-from mrc.trading.execution.executor import Broker, Order, Trade
+from mrc.trading.execution.executor import Order, Trade
 
-_RECONNECT_SECONDS = 10
+# By then even Binance's slowest records show an order.
+RECORDS_LAG_MS = 3_600_000
+_RECHECK_LOST_MS = 3 * 86_400_000
 
 
 class Ordering:
-    """`account` is the exchange's own word on orders; the sandbox has none, and dies with the process."""
+    """Without an `account`, orders are simulated, and one that was in flight died with its process."""
 
     def __init__(
         self,
         settings: Settings,
         journal: Journal,
         account: Account | None,
-        news: News,
-        price: Callable[[str], float | None],
+        market: LiveMarket,
+        pulse: Pulse,
+        now: Callable[[], float],
     ) -> None:
-        self.busy = asyncio.Lock()
-        self._settings = settings
-        self._journal = journal
-        self._account = account
-        self._news = news
-        self._price = price
-        self._attempts = 0  # the engine refuses an id that it has seen
+        self._settings, self._journal, self._account = settings, journal, account
+        self._market, self._pulse, self._now = market, pulse, now
+        self._quote, self._patience = settings.market.quote, settings.live.timeout_seconds
+        self.last_booked = -float("inf")
 
-    async def recover(self) -> None:
-        """Settle what an earlier process left open."""
-        for sent, sent_ms in self._journal.open_orders():
-            if self._account is None:
-                self._journal.forget_order(sent.id)
-            else:
-                self._book(await self._find_out(self._account, sent, sent_ms))
+    def unknown(self) -> list[Sent]:
+        return [
+            self._journal.sent(row.order.id) or self._older(row) for row in self._journal.order_rows(only_open=True)
+        ]
 
-    async def place(self, broker: Broker, day: int, asset: str, side: Side, quantity: float) -> Order:
-        """A denied order never left this process: the socket was down, or the engine's balances were stale."""
-        deadline = time.monotonic() + max(_RECONNECT_SECONDS, self._settings.live.timeout_seconds)
-        while True:
-            order = await self._place_once(broker, day, asset, side, quantity)
-            if order.status != "denied" or self._account is None or time.monotonic() > deadline:
-                return order
-            broker.refresh_balances()
-            await asyncio.sleep(1)
-            if self._journal.halt and not self._journal.flattening:
-                return order
-            self._journal.forget_order(order.id)
+    def reserved(self) -> dict[str, Decimal]:
+        """What the orders of unknown fate may have taken, by asset."""
+        amounts: dict[str, Decimal] = {}
+        for sent in self.unknown():
+            source = sent.order.asset if sent.order.side == "sell" else self._quote
+            amounts[source] = amounts.get(source, ZERO) + sent.reserved
+        return amounts
 
-    async def _place_once(self, broker: Broker, day: int, asset: str, side: Side, quantity: float) -> Order:
-        async with self.busy:
-            self._attempts += 1
-            name = f"M{self._journal.identity.tag}-{day}-{len(self._journal.orders(day)) + 1}-{self._attempts}"
-            sent, sent_ms = (
-                OrderTrace(name, asset, side, float(f"{quantity:.15g}"), "open", []),
-                time.time_ns() // 10**6,
-            )
-            self._journal.open_order(sent, day, sent_ms)
-            order = Order(asset, side, quantity, name)
-            broker.send([order], self._news.ring)
-            await self._news.until(lambda: order.status != "open", self._settings.live.timeout_seconds)
-            if self._account is not None and order.status not in ("filled", "denied"):
-                order = await self._find_out(self._account, sent, sent_ms, order.reason)
-            elif order.status == "open":
+    def recover(self) -> None:
+        """Ask again about every order whose fate is unknown, and about those lately given up as lost."""
+        if self._account is None:
+            for sent in self.unknown():
+                self._journal.forget_order(sent.order.id)
+            return
+        for sent in self._lost():
+            if self._account.look_up(sent) is not None:
+                with self._journal.transaction():
+                    self._journal.forget_order(sent.order.id)
+                    self._journal.open_order(sent)
+                    self._journal.put("lost", [each for each in self._lost() if each != sent])
+        for sent in self.unknown():
+            if (order := self._find_out(self._account, sent)) is not None:
+                self._book(order, sent)
+
+    def place(
+        self, sender: Sender, day: int, asset: str, side: Side, fitted: Fitted, quote: Quote, wallet: Wallet | None
+    ) -> Order:
+        """An order that comes back `open` is of unknown fate."""
+        name = f"M{self._journal.identity.tag}-{day}-{len(self._journal.orders(day)) + 1}-{secrets.token_hex(2)}"
+        quantity, account = float(f"{fitted.quantity:.15g}"), None if sender.is_simulated else self._account
+        time_ms = account.rest.server_ms() if account else int(self._now() * 1000)
+        trace = OrderTrace(name, asset, side, quantity, "open", [])
+        before = None if wallet is None else self._footprint(wallet, asset)
+        sent = Sent(
+            trace, day, time_ms, sender.id_prefix + name, exact(fitted.takes), exact(quantity * quote.bid), before
+        )
+        self._journal.open_order(sent)
+        order = Order(asset, side, quantity, name, limit=fitted.limit)
+        sender.send(order, quote)
+        if account is None:
+            if order.status == "open":
                 raise RunError(f"The sandbox did not answer the order for {asset}.")
-            self._book(order)
-            return order
+            order.trades = [trade._replace(time_ns=time_ms * 10**6) for trade in order.trades]
+        elif order.status == "open":
+            order = self._find_out(account, sent, order.reason) or Order(asset, side, quantity, name)
+        if order.status != "open":
+            self._book(order, sent)
+        return order
 
-    async def _find_out(self, account: Account, sent: OrderTrace, sent_ms: int, refusal: str = "") -> Order:
-        """A timeout can look like a rejection, so only the exchange's own records count. Nothing is sent again.
+    def _find_out(self, account: Account, sent: Sent, refusal: str = "") -> Order | None:
+        """None if it is still unknown. Binance's records lag, so that they lack an order proves nothing by itself.
 
-        A refusal is believed once the order is too old to arrive, which is also the pause that a 429 asks for.
+        It is lost only when it is too old to arrive, the records still lack it, and the wallet shows no trace of it.
         """
-        patience = self._settings.live.timeout_seconds
-        deadline = time.monotonic() + 2 * patience
+        ours, given_up = sent.order, sent.time_ms + account.rest.window_ms + 2000 * self._patience
         while True:
-            too_late_to_arrive = time.time() > sent_ms / 1000 + patience
-            order = await in_thread(partial(account.look_up, sent, sent_ms))
+            asked_at = account.rest.server_ms()
+            order = account.look_up(sent)
             if order is not None and order.status != "open":
                 return order
-            if order is None and too_late_to_arrive:
-                reason = refusal or "the exchange never received it"
-                return Order(
-                    sent.asset, sent.side, sent.quantity, sent.id, [], "rejected" if refusal else "lost", reason
-                )
-            if time.monotonic() > deadline:
-                raise RunError(
-                    f"Order {sent.id} for {sent.asset} is still open. Nothing more is sent until it has ended."
-                )
-            await asyncio.sleep(patience / 10)
+            if asked_at > given_up:
+                break
+            self._pulse.sleep(self._patience / 5)
+        if order is None and (asked_at > sent.time_ms + RECORDS_LAG_MS or self._left_no_trace(account, sent)):
+            reason = refusal or "The exchange has no record of it."
+            return Order(ours.asset, ours.side, ours.quantity, ours.id, [], "lost", reason)
+        return None
 
-    def _book(self, order: Order) -> None:
-        quote, rate = self._settings.market.quote, self._settings.costs.fee
-        fills = [
-            Fill(trade.quantity, trade.price, trade.fee_value(order.asset, quote, self._price, rate))
-            for trade in order.trades
-        ]
+    def _left_no_trace(self, account: Account, sent: Sent) -> bool:
+        if sent.before is None:
+            return False
+        coins, cash = self._footprint(account.wallet(), sent.order.asset)
+        paid = (sent.before[1] - cash) * (1 if sent.order.side == "buy" else -1)
+        return coins == sent.before[0] and paid < sent.value / 2
+
+    def _footprint(self, wallet: Wallet, asset: str) -> tuple[Decimal, Decimal]:
+        coins, cash = (total(wallet, each) + in_earn(wallet, each) for each in (asset, self._quote))
+        return coins, cash - self._journal.book.balances.get(self._quote, ZERO)
+
+    def _lost(self) -> list[Sent]:
+        since = time.time() * 1000 - _RECHECK_LOST_MS
+        return [sent for sent in self._journal.get("lost", list[Sent]) or () if sent.time_ms > since]
+
+    def _older(self, row: OrderRow) -> Sent:
+        """An older journal does not say what an order may cost, so a buy reserves all the cash."""
+        order = row.order
+        reserved = exact(order.quantity if order.side == "sell" else self._journal.book.held(self._quote))
+        return Sent(order, row.day, row.sent_ms, ADAPTER_PREFIX + order.id, reserved)
+
+    def _book(self, order: Order, sent: Sent) -> None:
+        fills = [self._fill(order, trade) for trade in order.trades]
         trace = OrderTrace(order.id, order.asset, order.side, order.quantity, order.status, fills, order.reason[:300])
-        with self._journal.transaction():
-            book = self._journal.book
+        with self._journal.editing_book() as book:
             for trade, fill in zip(order.trades, fills, strict=True):
-                _book_trade(book, order, trade, fill.fee, quote)
-            self._journal.put("book", book)
+                book_trade(book, order, trade, fill.fee, self._quote, sent.day + 1)
             self._journal.end_order(trace)
+            if order.status == "lost":
+                self._journal.put("lost", [*self._lost(), sent])
+        if fills:
+            self.last_booked = time.monotonic()
+
+    def _fill(self, order: Order, trade: Trade) -> Fill:
+        value = trade.fee_value(order.asset, self._quote, self._price, self._settings.costs.fee)
+        moment = datetime.datetime.fromtimestamp(trade.time_ns // 10**6 / 1000, datetime.UTC)
+        return Fill(trade.quantity, trade.price, value, moment, trade.id, trade.fee, trade.fee_asset)
+
+    def _price(self, asset: str) -> float | None:
+        with suppress(RunError):  # a fill is booked whether or not its fee can be priced now
+            if quote := self._market.quote(asset):
+                return quote.last
+        return self._journal.book.valuer.last_prices.get(asset)
 
 
-def _book_trade(book: Book, order: Order, trade: Trade, fee_value: float, quote: str) -> None:
+def book_trade(book: Book, order: Order, trade: Trade, fee_value: float, quote: str, day: int) -> None:
     """A fee that Binance takes from BNB that is not ours is made good with cash, which then is not ours either."""
-    quantity, price, fee = (Decimal(repr(number)) for number in (trade.quantity, trade.price, trade.fee))
+    quantity, price, fee = map(exact, (trade.quantity, trade.price, trade.fee))
     bought = quantity if order.side == "buy" else -quantity
-    book.add(order.asset, bought)
-    book.add(quote, -round(bought * price, 8))
-    if 0 < fee <= book.balances.get(trade.fee_asset, 0):
-        book.add(trade.fee_asset, -fee)
+    book.add(order.asset, bought, day)
+    book.add(quote, -round(bought * price, 8), day)
+    if fee <= book.balances.get(trade.fee_asset, ZERO):
+        if fee:
+            book.add(trade.fee_asset, -fee, day)
     else:
-        book.add(quote, -round(Decimal(repr(fee_value)), 8))
+        refund = round(exact(fee_value), 8)
+        book.add(quote, -refund, day)
+        book.others[quote] = book.others.get(quote, ZERO) + refund

@@ -2,7 +2,7 @@
 
 import ipaddress
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from urllib.parse import urlsplit
 
 from mrc.errors import SettingsError
@@ -44,15 +44,20 @@ class Connection:
     api_secret: str = field(default="", repr=False)
 
 
+def public_connection(venue: Venue, settings: LiveSettings) -> Connection:
+    return Connection(venue, *_addresses(venue, settings))
+
+
 def connection_for(venue: Venue, settings: LiveSettings) -> Connection:
-    http, ws, ws_trading, *_ = (*_addresses(venue, settings), "", "", "")
+    """With the keys, where the venue needs them."""
+    connection = public_connection(venue, settings)
     if venue not in EXCHANGES:
-        return Connection(venue, http, ws)
+        return connection
     prefix = "BINANCE" if venue == "binance" else f"BINANCE_{venue.upper()}"
     key = _secret(settings.api_key_env or f"{prefix}_API_KEY", "the API key")
     secret_name = settings.api_secret_env or f"{prefix}_API_SECRET"
-    return Connection(
-        venue, http, ws, ws_trading, key, _pem(_secret(secret_name, "the Ed25519 private key"), secret_name)
+    return replace(
+        connection, api_key=key, api_secret=_pem(_secret(secret_name, "the Ed25519 private key"), secret_name)
     )
 
 
@@ -102,7 +107,7 @@ def _secret(variable: str, what: str) -> str:
     value = os.environ.get(variable, "").strip()
     if not value:
         raise SettingsError(f"The environment variable {variable} is not set. Put {what} in it.")
-    if not value.isascii():
+    if not value.isascii() or (what == "the API key" and not value.isprintable()):
         raise SettingsError(f"{variable} holds characters that no key has. Copy {what} again.")
     return value
 

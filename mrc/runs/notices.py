@@ -17,10 +17,12 @@ _SIGNAL_FAMILIES = {
 }
 
 
-def gather_notices(decisions: Sequence[Decision], universe: Sequence[str]) -> list[str]:
+def gather_notices(decisions: Sequence[Decision]) -> list[str]:
     days = len(decisions)
     executions = [decision.execution for decision in decisions if decision.execution]
-    untradable = Counter(asset for each in decisions for asset in universe if asset not in each.evidence.trend)
+    untradable = Counter(
+        asset for each in decisions for asset in each.evidence.returns if asset not in each.evidence.trend
+    )
     no_activity = Counter(
         asset for each in decisions for asset in each.evidence.trend if asset not in each.evidence.activity
     )

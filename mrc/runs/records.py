@@ -53,10 +53,15 @@ class RiskTrace(Struct, frozen=True):
     steps: list[StepTrace]
 
 
-class Fill(Struct, frozen=True):
+class Fill(Struct, frozen=True, omit_defaults=True):
     quantity: float
     price: float
     fee: float  # in the quote currency
+    # Live only:
+    time: datetime.datetime | None = None
+    trade_id: str = ""
+    fee_amount: float | None = None  # as charged, in `fee_asset`
+    fee_asset: str = ""
 
 
 class OrderTrace(Struct, frozen=True):

@@ -79,7 +79,7 @@ def summarise(
             known_before={name: return_pct_by_regime(curve.returns, labels[:-1]) for name, curve in curves.items()},
         ),
         fallbacks=dict(Counter(name for each in decisions for name, view in each.views.items() if view.fallback)),
-        notices=[*notices, *gather_notices(decisions, settings.universe)],
+        notices=[*notices, *gather_notices(decisions)],
         data_digest=data_digest,
         versions={
             "mrc": version("market-regime-council"),

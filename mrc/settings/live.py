@@ -29,6 +29,8 @@ class Guards(Section, frozen=True):
     max_missing_share: Fraction = 0.25
     max_fallback_share: Fraction = 0.5
     max_drawdown: PositiveFraction = 0.5
+    on_drawdown: Literal["halt", "flatten"] = "halt"
+    watch_seconds: Positive | None = None
 
 
 class LiveSettings(Section, frozen=True):
@@ -36,6 +38,8 @@ class LiveSettings(Section, frozen=True):
     api_key_env: str | None = None
     api_secret_env: str | None = None
     alerts_env: str = "MRC_ALERTS"
+    heartbeat_env: str = "MRC_HEARTBEAT_URL"
+    heartbeat_seconds: Positive = 300.0
     holdings: dict[str, Positive] = field(default_factory=dict)
     refresh_signals: bool = True
     guards: Guards = Guards()
@@ -45,5 +49,5 @@ class LiveSettings(Section, frozen=True):
     retry_seconds: Positive = 300.0
 
     def __post_init__(self) -> None:
-        for key in ("api_key_env", "api_secret_env", "alerts_env"):
+        for key in ("api_key_env", "api_secret_env", "alerts_env", "heartbeat_env"):
             check_variable(key, getattr(self, key))

@@ -4,14 +4,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from nautilus_trader.model import AggregationSource, ClientOrderId, Currency, OrderFilled, OrderSide, Quantity, Venue
+from nautilus_trader.model import (
+    AggregationSource,
+    ClientOrderId,
+    Currency,
+    OrderFilled,
+    OrderSide,
+    Price,
+    Quantity,
+    TimeInForce,
+    Venue,
+)
 from nautilus_trader.trading import Strategy
 
 from mrc.errors import SettingsError
 from mrc.trading.engine.account import check_account, check_funds, check_instrument, missing_venue
 from mrc.trading.engine.component import Component, supervised
 from mrc.trading.engine.config import CouncilStrategyConfig
-from mrc.trading.engine.instruments import as_float, describe_missing, find_instrument
+from mrc.trading.engine.instruments import as_float, describe_missing, find_instrument, lot_of
 from mrc.trading.execution.executor import Order, Trade
 from mrc.trading.execution.sizing import Lot
 
@@ -47,10 +57,11 @@ class BrokerStrategy(Component, Strategy):
         # `mrc live` checks its own wallet, and freezes a pair that has been delisted.
         market, whole_account = self.settings.market, self.runtime.executor is None
         account = check_account(self.cache, market, simulated=not self.is_live) if whole_account else None
+        min_order = self.settings.execution.min_order
         for asset in self.settings.universe:
             if (instrument := find_instrument(self.cache, market, asset, market.quote)) is not None:
                 check_instrument(instrument, asset, market)
-                self._instruments[asset], self.lots[asset] = instrument, self._lot(instrument)
+                self._instruments[asset], self.lots[asset] = instrument, lot_of(instrument, min_order)
                 self._assets[instrument.base_currency.code] = asset
             elif whole_account:
                 raise SettingsError(describe_missing(self.cache, market, asset, market.quote))
@@ -101,14 +112,21 @@ class BrokerStrategy(Component, Strategy):
             return
         factory, batch = self.order_factory, _Batch(len(orders), ended)
         for order in orders:
-            instrument = self._instruments[order.asset]
+            # `mrc live` also sells coins that have left the universe.
+            instrument = self._instruments.get(order.asset) or find_instrument(
+                self.cache, self.settings.market, order.asset, self._quote.code
+            )
             quantity = Quantity(order.quantity, instrument.size_precision)
             side = OrderSide.BUY if order.side == "buy" else OrderSide.SELL
             given_id = ClientOrderId(order.id) if order.id else None
-            market_order = factory.market(instrument.id, side, quantity, client_order_id=given_id)
-            order.id, order.quantity = str(market_order.client_order_id), as_float(quantity)
+            if order.limit is None:
+                built = factory.market(instrument.id, side, quantity, client_order_id=given_id)
+            else:
+                price = Price(order.limit, instrument.price_precision)
+                built = factory.limit(instrument.id, side, quantity, price, TimeInForce.IOC, client_order_id=given_id)
+            order.id, order.quantity = str(built.client_order_id), as_float(quantity)
             self._sent[order.id] = _Sent(order, batch, quantity.raw)
-            self.submit_order(market_order)
+            self.submit_order(built)
         if not orders:
             ended()
 
@@ -121,7 +139,7 @@ class BrokerStrategy(Component, Strategy):
         fee, fee_asset = (as_float(commission), commission.currency.code) if commission is not None else (0.0, "")
         fee_asset = self._assets.get(fee_asset, fee_asset)
         sent.order.trades.append(
-            Trade(str(event.trade_id), as_float(quantity), as_float(event.last_px), fee, fee_asset)
+            Trade(str(event.trade_id), as_float(quantity), as_float(event.last_px), fee, fee_asset, event.ts_event)
         )
         sent.unfilled -= quantity.raw
         if sent.unfilled <= 0:
@@ -148,15 +166,6 @@ class BrokerStrategy(Component, Strategy):
         if account is None:
             raise missing_venue(self.settings.market, [])
         return account
-
-    def _lot(self, instrument: Any) -> Lot:
-        return Lot(
-            step=as_float(instrument.size_increment),
-            min_value=max(self.settings.execution.min_order, as_float(instrument.min_notional or 0)),
-            min_quantity=as_float(instrument.min_quantity or 0),
-            tick=as_float(instrument.price_increment),
-            cash_step=max(10.0**-instrument.quote_currency.precision, Lot().cash_step),
-        )
 
     def _end(self, order_id: Any, status: str, reason: str = "") -> None:
         if (sent := self._sent.pop(str(order_id), None)) is None:

@@ -15,7 +15,7 @@ import msgspec
 import openai
 
 from mrc.agents.llm.responses import Completion, Failure, read_response
-from mrc.errors import SettingsError
+from mrc.errors import RunError, SettingsError
 from mrc.settings.llm import LlmSettings
 from mrc.text import printable
 
@@ -58,6 +58,21 @@ class Transport:
             reasoning=self._redact(outcome.reasoning),
             finish_reason=self._redact(outcome.finish_reason),
         )
+
+    async def list_models(self) -> set[str]:
+        try:
+            content = await self._client.get("/models", cast_to=bytes, options={"timeout": _CONNECT_SECONDS})
+            return {model["id"] for model in json.loads(content)["data"]}
+        except openai.APIConnectionError:
+            raise RunError(
+                f"Nothing answers at {self._client.base_url}. Start the server, or correct llm.base_url."
+            ) from None
+        except openai.AuthenticationError:
+            raise RunError("The model server refuses the key. Check the variable that llm.api_key_env names.") from None
+        except (openai.APIStatusError, ValueError, KeyError, TypeError):
+            return set()
+        finally:
+            await self.aclose()
 
     async def aclose(self) -> None:
         await self._client.close()
@@ -105,3 +120,8 @@ def _seconds(retry_after: str | None) -> float | None:
         except (ValueError, OverflowError):
             return None
     return max(0.0, seconds) if math.isfinite(seconds) else None
+
+
+def list_models(settings: LlmSettings) -> set[str]:
+    """Costs nothing. Empty for a server that answers, and keeps no list."""
+    return asyncio.run(Transport(settings).list_models())

@@ -17,7 +17,7 @@ _PERPETUAL = "BTCUSDT"
 _UNKNOWN_SYMBOL = "-1121"
 
 
-class _Kline(Struct, array_like=True):
+class Kline(Struct, array_like=True):
     open_time: int
     open: float
     high: float
@@ -32,15 +32,16 @@ class _Filter(Struct, rename="camel"):
     min_qty: float = 0.0
     max_qty: float = 0.0
     min_notional: float = 0.0
+    tick_size: float = 0.0
 
 
-class _Symbol(Struct):
+class Symbol(Struct):
     symbol: str
     filters: list[_Filter]
 
 
-class ExchangeInfo(Struct):
-    symbols: list[_Symbol]
+class _ExchangeInfo(Struct):
+    symbols: list[Symbol]
 
 
 class _Funding(Struct, rename="camel"):
@@ -53,13 +54,13 @@ def fetch_spot(job: Job) -> None:
     for asset in job.assets:
         symbol = asset + job.quote
         try:
-            info = job.web.json(base, "/api/v3/exchangeInfo", ExchangeInfo, symbol=symbol)
+            info = job.web.json(base, "/api/v3/exchangeInfo", _ExchangeInfo, symbol=symbol)
         except ProviderError as error:
             if _UNKNOWN_SYMBOL not in error.body:
                 raise
             unlisted.append(symbol)
             continue
-        job.filters[asset] = read_filters(info)[symbol]
+        job.filters[asset] = {each.symbol: read_filters(each) for each in info.symbols}[symbol]
         days = {
             kline.open_time // DAY_MS: (kline.open, kline.high, kline.low, kline.close, kline.volume)
             for first, last in _wanted_days(job, asset)
@@ -71,18 +72,15 @@ def fetch_spot(job: Job) -> None:
         job.notes.append(f"Binance does not list {', '.join(unlisted)}. Import files for them, or correct universe.")
 
 
-def read_filters(info: ExchangeInfo) -> dict[str, Filters]:
-    """By symbol. A market order must pass both lot filters; a value of 0 switches a rule off."""
-    found = {}
-    for symbol in info.symbols:
-        lots = [each for each in symbol.filters if each.filter_type in ("LOT_SIZE", "MARKET_LOT_SIZE")]
-        found[symbol.symbol] = Filters(
-            step=max((lot.step_size for lot in lots), default=0.0),
-            min_quantity=max((lot.min_qty for lot in lots), default=0.0),
-            max_quantity=min((lot.max_qty for lot in lots if lot.max_qty), default=0.0),
-            min_value=max((each.min_notional for each in symbol.filters), default=0.0),
-        )
-    return found
+def read_filters(symbol: Symbol) -> Filters:
+    """A market order must pass both lot filters; a value of 0 switches a rule off."""
+    lots = [each for each in symbol.filters if each.filter_type in ("LOT_SIZE", "MARKET_LOT_SIZE")]
+    return Filters(
+        step=max((lot.step_size for lot in lots), default=0.0),
+        min_quantity=max((lot.min_qty for lot in lots), default=0.0),
+        max_quantity=min((lot.max_qty for lot in lots if lot.max_qty), default=0.0),
+        min_value=max((each.min_notional for each in symbol.filters), default=0.0),
+    )
 
 
 def fetch_futures(job: Job) -> None:
@@ -118,11 +116,11 @@ def _wanted_days(job: Job, asset: str) -> list[tuple[int, int]]:
     return [(max(first, job.since), last) for first, last in spans]
 
 
-def _klines(job: Job, base: str, path: str, symbol: str, first: int, last: int) -> Iterator[_Kline]:
+def _klines(job: Job, base: str, path: str, symbol: str, first: int, last: int) -> Iterator[Kline]:
     start, end = first * DAY_MS, (last + 1) * DAY_MS - 1
     while start <= end:
         query = {"symbol": symbol, "interval": "1d", "startTime": start, "endTime": end, "limit": _PAGE}
-        page = job.web.json(base, path, list[_Kline], **query)
+        page = job.web.json(base, path, list[Kline], **query)
         yield from (kline for kline in page if start <= kline.open_time <= end)
         if len(page) < _PAGE or page[-1].open_time < start:
             return

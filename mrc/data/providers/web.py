@@ -3,7 +3,7 @@
 import logging
 import re
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from email.utils import parsedate_to_datetime
 from typing import Any
 
@@ -11,16 +11,13 @@ import httpx
 import msgspec
 from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
 
-from mrc.errors import RunError
+from mrc.errors import RunError, SettingsError
 from mrc.settings.providers import FetchSettings
 
 _MAX_REPLY_BYTES = 256 * 2**20
 # A longer Retry-After is a ban, which is better reported than slept through.
 _MAX_WAIT_SECONDS = 120
 _KEY = re.compile(r"(?<=api_key=)[^&\s\"']+")
-
-# Completes a query anew for each try, since a signature soon expires.
-type Signer = Callable[[dict[str, Any]], dict[str, Any]]
 
 
 class ProviderError(RunError):
@@ -43,46 +40,45 @@ class Web:
         settings: FetchSettings,
         pause: float,
         on_request: Callable[[], None] = lambda: None,
-        headers: Mapping[str, str] | None = None,
     ) -> None:
         self._settings = settings
         self._pause = pause * settings.patience
         self._on_request = on_request
         self._next_request = 0.0
-        self._client = httpx.Client(timeout=settings.timeout_seconds, headers=headers)
+        self._client = http_client(settings.timeout_seconds)
         logging.getLogger("httpx").addFilter(_hide_key)
 
     def close(self) -> None:
         self._client.close()
 
-    def json[Reply](self, base: str, path: str, kind: type[Reply], sign: Signer = dict, /, **query: Any) -> Reply:
-        content = self.get(base, path, sign, **query)
+    def json[Reply](self, base: str, path: str, kind: type[Reply], /, **query: Any) -> Reply:
+        content = self.get(base, path, **query)
         try:
             return msgspec.json.decode(content, type=kind, strict=False)  # many send numbers as text
         except (msgspec.DecodeError, RecursionError) as error:
             what = "a web page" if content.lstrip().startswith(b"<") else f"something unexpected ({error})"
             raise ProviderError(f"{base}{path} answered with {what}. Check fetch.urls, or try again later.") from None
 
-    def get(self, base: str, path: str, sign: Signer = dict, /, **query: Any) -> bytes:
+    def get(self, base: str, path: str, /, **query: Any) -> bytes:
         retrying = Retrying(
             retry=retry_if_exception_type(_TransientError),
             stop=stop_after_attempt(self._settings.retries + 1),
             wait=self._wait,
             reraise=True,
         )
-        return retrying(self._get_once, base.rstrip("/") + path, query, sign)
+        return retrying(self._get_once, base.rstrip("/") + path, query)
 
     def _wait(self, state: RetryCallState) -> float:
         asked = getattr(state.outcome and state.outcome.exception(), "wait", 0.0)
         return max(asked, min(30.0, 2.0 ** (state.attempt_number - 1)) * self._settings.patience)
 
-    def _get_once(self, url: str, query: dict[str, Any], sign: Signer) -> bytes:
+    def _get_once(self, url: str, query: dict[str, Any]) -> bytes:
         time.sleep(max(0.0, self._next_request - time.monotonic()))
         self._next_request = time.monotonic() + self._pause
         self._on_request()
         content = bytearray()
         try:
-            with self._client.stream("GET", url, params=sign(query)) as response:
+            with self._client.stream("GET", url, params=query) as response:
                 for piece in response.iter_bytes():
                     content += piece
                     if len(content) > _MAX_REPLY_BYTES:
@@ -99,6 +95,16 @@ class Web:
         return bytes(content)
 
 
+def http_client(timeout_seconds: float) -> httpx.Client:
+    """It uses the proxy that the environment names."""
+    try:
+        return httpx.Client(timeout=timeout_seconds)
+    except (ValueError, httpx.InvalidURL):  # its message repeats the address, which may hold a password
+        raise SettingsError(
+            "The proxy in ALL_PROXY, HTTPS_PROXY or HTTP_PROXY cannot be used. Begin it with http:// or socks5://."
+        ) from None
+
+
 def _refusal(url: str, response: httpx.Response, body: str) -> ProviderError:
     status = response.status_code
     if status == httpx.codes.UNAVAILABLE_FOR_LEGAL_REASONS:
@@ -109,17 +115,17 @@ def _refusal(url: str, response: httpx.Response, body: str) -> ProviderError:
         return ProviderError(
             f"{url} refused the request (HTTP {status}{said}). Check the fetch settings.", status, body
         )
-    wait = _retry_after(response.headers.get("Retry-After", "0"))
+    wait = retry_after(response.headers.get("Retry-After", "0"))
     if wait > _MAX_WAIT_SECONDS:
         return ProviderError(
             f"{url} asks for a pause of {wait / 60:.0f} minutes (HTTP {status}). Fetch again after it.", status
         )
-    passing = _TransientError(f"{url} keeps failing (HTTP {status}{said}). Try again later.", status, body)
-    passing.wait = wait
-    return passing
+    transient = _TransientError(f"{url} keeps failing (HTTP {status}{said}). Try again later.", status, body)
+    transient.wait = wait
+    return transient
 
 
-def _retry_after(header: str) -> float:
+def retry_after(header: str) -> float:
     try:
         return (
             float(header)

@@ -1,5 +1,6 @@
 """Equal weight, BTC and ETH, at the strategy's costs. They trade any quantity and know no band."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Self
 
@@ -7,7 +8,7 @@ from mrc.data.gaps import find_gaps
 from mrc.data.market import MarketData
 from mrc.data.window import HELD_BENCHMARKS
 from mrc.runs.metrics import Curve
-from mrc.runs.records import EvidenceTrace
+from mrc.runs.records import Decision, EvidenceTrace
 from mrc.settings import Settings
 from mrc.trading.accounting.plain_account import PlainAccount
 from mrc.trading.execution.sizing import Lot
@@ -15,7 +16,8 @@ from mrc.trading.execution.sizing import Lot
 
 class Benchmarks:
     def __init__(self, settings: Settings, held: Iterable[str], capital: float) -> None:
-        lots = dict.fromkeys((*settings.universe, *HELD_BENCHMARKS), Lot())
+        lots: dict[str, Lot] = defaultdict(Lot)
+        self._last_closes: dict[str, float] = {}
         self._equal_weight = PlainAccount(capital, settings.costs, lots)
         self._held = {asset: PlainAccount(capital, settings.costs, lots) for asset in held}
         self.accounts = {"equal_weight": self._equal_weight} | {
@@ -23,16 +25,22 @@ class Benchmarks:
         }
 
     @classmethod
-    def of_universe(cls, settings: Settings, capital: float) -> Self:
-        """Those that a run's own decisions have the prices for."""
-        return cls(settings, [asset for asset in HELD_BENCHMARKS if asset in settings.universe], capital)
+    def of_days(cls, settings: Settings, days: Sequence[Decision]) -> Self:
+        """Those that a live state's own decisions have the prices for."""
+        universes = [tuple(each.target) for each in days] or [settings.universe]
+        held = [asset for asset in HELD_BENCHMARKS if all(asset in each for each in universes)]
+        return cls(settings, held, days[0].execution.equity if days and days[0].execution else 0.0)
 
     def trade(
         self, evidence: EvidenceTrace, closes: Mapping[str, float] | None = None, reused: Collection[str] = ()
     ) -> list[float]:
         """Returns each one's equity at the close. `closes` and `reused` are for coins outside the universe."""
         equal = dict.fromkeys(evidence.trend, 1 / len(evidence.trend))
-        equities = [self._equal_weight.trade(evidence.close, evidence.reused, equal)]
+        # A coin that has left a live state's universe is sold at its last close.
+        left = {asset: close for asset, close in self._last_closes.items() if asset not in evidence.returns}
+        self._last_closes |= evidence.close
+        prices = left | evidence.close if left else evidence.close
+        equities = [self._equal_weight.trade(prices, evidence.reused, equal)]
         closes = evidence.close if closes is None else closes
         for asset, account in self._held.items():
             prices = {asset: closes[asset]} if asset in closes else {}

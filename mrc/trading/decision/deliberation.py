@@ -32,8 +32,10 @@ class Deliberation:
     def restore(self, past: Sequence[Decision]) -> None:
         """Go through stored days again, which leaves the ledger and the smoothing exactly as they were."""
         for decision in past:
-            state = recorded_state(decision, self._universe)
+            self._change_assets(tuple(decision.target)[:-1])
+            state = recorded_state(decision, self._council.assets)
             self._decide(state, self._council.settle(state), decision.views)
+        self._change_assets(self._universe)
 
     def open(self, day: MarketDay) -> Agenda:
         """Settle yesterday's views, which gives the credit that the readout sees."""
@@ -72,8 +74,14 @@ class Deliberation:
             notes=self._notes(day, views),
         )
 
+    def _change_assets(self, assets: tuple[str, ...]) -> None:
+        if assets != self._council.assets:
+            self._council.change_assets(assets)
+
     def _decide(self, state: MarketState, credit: Credit, views: Mapping[str, View]) -> Outcome:
-        portfolios = view_portfolios([views[name] for name in self.coalitions.names], self._universe, state.tradable)
+        portfolios = view_portfolios(
+            [views[name] for name in self.coalitions.names], self._council.assets, state.tradable
+        )
         return self._council.decide(
             state, credit, portfolios, [views[agent].regime for agent in self.coalitions.agents]
         )

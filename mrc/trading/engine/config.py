@@ -46,12 +46,6 @@ class CoalitionConfig(ComponentConfig, frozen=True):
         return ActorId(f"MRC-view-{self.coalition}")
 
 
-class GatewayConfig(ComponentConfig, frozen=True):
-    @property
-    def actor_id(self) -> ActorId:
-        return ActorId("MRC-gateway")
-
-
 class CouncilStrategyConfig(ComponentConfig, frozen=True):
     oms_type = OmsType.NETTING
 

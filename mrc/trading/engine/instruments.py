@@ -5,6 +5,7 @@ from typing import Any, SupportsFloat
 from nautilus_trader.model import Bar, BarType, InstrumentId
 
 from mrc.settings.market import DAILY_BARS, MarketSettings
+from mrc.trading.execution.sizing import Lot
 
 _FIVE_NUMBERS = "%.15g " * 5
 
@@ -42,3 +43,13 @@ def as_float(number: SupportsFloat) -> float:
 def bar_values(bar: Bar) -> list[float]:
     """`as_float` of each, in one step."""
     return list(map(float, (_FIVE_NUMBERS % (bar.open, bar.high, bar.low, bar.close, bar.volume)).split()))
+
+
+def lot_of(instrument: Any, min_order: float) -> Lot:
+    return Lot(
+        step=as_float(instrument.size_increment),
+        min_value=max(min_order, as_float(instrument.min_notional or 0)),
+        min_quantity=as_float(instrument.min_quantity or 0),
+        tick=as_float(instrument.price_increment),
+        cash_step=max(10.0**-instrument.quote_currency.precision, Lot().cash_step),
+    )

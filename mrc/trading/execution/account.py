@@ -145,7 +145,4 @@ def _is_booked(
     before: tuple[float, dict[str, float]], now: tuple[float, dict[str, float]], orders: list[Order]
 ) -> bool:
     """Each traded coin has moved by most of its fills; fees may have come out of it."""
-    return all(
-        abs(now[1][order.asset] - before[1][order.asset]) >= sum(trade.quantity for trade in order.trades) / 2
-        for order in orders
-    )
+    return all(abs(now[1][order.asset] - before[1][order.asset]) >= order.filled / 2 for order in orders)

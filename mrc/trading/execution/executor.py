@@ -29,6 +29,7 @@ class Trade(NamedTuple):
     price: float
     fee: float
     fee_asset: str
+    time_ns: int = 0
 
     def fee_value(self, asset: str, quote: str, price: Callable[[str], float | None], usual_rate: float) -> float:
         """In the quote currency. A fee in a coin that has no price is taken to be the usual one."""
@@ -40,7 +41,10 @@ class Trade(NamedTuple):
 
 @dataclass(slots=True)
 class Order:
-    """A market order. The Strategy fills in the rest, and gives it an `id` if it has none."""
+    """A market order, or with a `limit` one that fills at once as far as it can at that price.
+
+    The Strategy fills in the rest, and gives it an `id` if it has none.
+    """
 
     asset: str
     side: Side
@@ -49,6 +53,11 @@ class Order:
     trades: list[Trade] = field(default_factory=list)
     status: str = "open"
     reason: str = ""
+    limit: float | None = None
+
+    @property
+    def filled(self) -> float:
+        return sum(trade.quantity for trade in self.trades)
 
 
 class Broker(Protocol):

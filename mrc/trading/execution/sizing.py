@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from mrc.settings.tree import Costs
 from mrc.trading.accounting.valuation import Holdings
 
-# Live, a market buy is sized in coins, so its cost is known only afterwards.
+# Live, a buy is sized in coins, and the price may rise by this much before it fills.
 _PRICE_ALLOWANCE_BPS = 50
 
 

@@ -1,4 +1,4 @@
-"""Binance spot on loopback, written from its published API and SBE schema 3:5. It takes market orders only."""
+"""Binance spot on loopback, written from its published API and SBE schema 3:5. No order rests in its book."""
 
 from tests.standins.binance.server import Binance
 

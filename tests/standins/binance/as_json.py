@@ -37,29 +37,30 @@ def server_time():
     return {"serverTime": now_ms()}
 
 
-def exchange_info(markets):
-    def symbol(asset, tick, step):
+def exchange_info(exchange, assets):
+    def symbol(asset):
+        tick, step = exchange.ticks[asset], exchange.steps[asset]
         notional = {"applyMinToMarket": True, "applyMaxToMarket": False, "avgPriceMins": 5}
         filters = {
             "PRICE_FILTER": _amounts(minPrice=tick, maxPrice=MAX_PRICE, tickSize=tick),
             "LOT_SIZE": _amounts(minQty=step, maxQty=MAX_QUANTITY, stepSize=step),
-            "MARKET_LOT_SIZE": _amounts(minQty=0, maxQty=MAX_QUANTITY, stepSize=0),
+            "MARKET_LOT_SIZE": _amounts(minQty=0, maxQty=exchange.max_quantity, stepSize=0),
             "NOTIONAL": _amounts(minNotional=MIN_NOTIONAL, maxNotional=MAX_NOTIONAL) | notional,
         }
         return {
             "symbol": symbol_of(asset),
-            "status": "TRADING",
+            "status": exchange.status(asset),
             "baseAsset": legs(asset)[0],
             "baseAssetPrecision": 8,
             "quoteAsset": legs(asset)[1],
             "quoteAssetPrecision": 8,
-            "orderTypes": ["MARKET"],
+            "orderTypes": exchange.order_types,
             "isSpotTradingAllowed": True,
             "filters": [{"filterType": name} | limits for name, limits in filters.items()],
             "permissionSets": [["SPOT"]],
         }
 
-    symbols = [symbol(*each) for each in markets]
+    symbols = list(map(symbol, assets))
     return server_time() | {"timezone": "UTC", "rateLimits": [], "exchangeFilters": [], "symbols": symbols}
 
 
@@ -70,16 +71,16 @@ def klines(rows):
     ]
 
 
-def account(wallet):
+def account(exchange, wallet):
     return {
         "commissionRates": _amounts(maker=FEE, taker=FEE, buyer=0, seller=0),
-        "canTrade": True,
+        "canTrade": exchange.can_trade,
         "canWithdraw": True,
         "canDeposit": True,
         "updateTime": now_ms(),
         "accountType": "SPOT",
-        "balances": [{"asset": asset} | _amounts(free=free, locked=0) for asset, free in wallet.items()],
-        "permissions": ["SPOT"],
+        "balances": [{"asset": asset} | _amounts(free=free, locked=locked) for asset, (free, locked) in wallet.items()],
+        "permissions": exchange.permissions,
         "uid": 1,
     }
 
@@ -90,10 +91,12 @@ def _order(order):
         "orderId": order.id,
         "orderListId": -1,
         "clientOrderId": order.client_order_id,
-        **_amounts(price=0, origQty=order.quantity, executedQty=order.executed, cummulativeQuoteQty=order.value),
+        **_amounts(
+            price=order.limit or 0, origQty=order.quantity, executedQty=order.executed, cummulativeQuoteQty=order.value
+        ),
         "status": order.status,
-        "timeInForce": "GTC",
-        "type": "MARKET",
+        "timeInForce": "IOC" if order.limit else "GTC",
+        "type": "LIMIT" if order.limit else "MARKET",
         "side": order.side,
         "workingTime": order.time,
     }
@@ -141,14 +144,15 @@ def execution_report(kind, order, trade):
     quantity, price, value, fee = (trade.quantity, trade.price, trade.value, trade.fee) if trade else (0, 0, 0, 0)
     event = {"e": "executionReport", "E": now_ms(), "T": order.time, "O": order.time, "I": order.execution_id}
     event |= {"s": order.symbol, "i": order.id, "c": order.client_order_id, "C": "", "g": -1}
-    event |= {"S": order.side, "o": "MARKET", "f": "GTC", "x": kind, "X": order.status, "r": "NONE"}
+    event |= {"S": order.side, "x": kind, "X": order.status, "r": "NONE"}
     event |= {"t": trade.id if trade else -1, "N": trade and trade.fee_asset, "w": kind == "NEW", "m": False}
+    event |= {"o": "LIMIT", "f": "IOC"} if order.limit else {"o": "MARKET", "f": "GTC"}
     event |= _amounts(q=order.quantity, z=order.executed, Z=order.value, l=quantity, L=price, Y=value, n=fee)
-    return {"subscriptionId": 0, "event": event | _amounts(p=0, P=0, F=0, Q=0)}
+    return {"subscriptionId": 0, "event": event | _amounts(p=order.limit or 0, P=0, F=0, Q=0)}
 
 
 def account_position(wallet):
-    balances = [{"a": asset} | _amounts(f=free, l=0) for asset, free in wallet.items()]
+    balances = [{"a": asset} | _amounts(f=free, l=locked) for asset, (free, locked) in wallet.items()]
     return {"subscriptionId": 0, "event": {"e": "outboundAccountPosition", "E": now_ms(), "u": now_ms(), "B": balances}}
 
 

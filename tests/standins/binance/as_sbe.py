@@ -57,7 +57,7 @@ def _strings(*items):
 
 
 def _balances(wallet):
-    return _group(17, [(_EXPONENT + _amounts(free, 0), _data(asset)) for asset, free in wallet.items()])
+    return _group(17, [(_EXPONENT + _amounts(*parts), _data(asset)) for asset, parts in wallet.items()])
 
 
 def _names(order):
@@ -70,9 +70,9 @@ def _peg_and_expiry(order):
 
 
 def _progress(order):
-    """From the price to the trailing time, of a GTC market order."""
-    kind = bytes([_STATUS[order.status], 0, 0, order.side == "SELL"])
-    return _amounts(0, order.quantity, order.executed, order.value) + kind + _NO_INT64 * 3
+    """From the price to the trailing time, of a GTC market order or an IOC limit order."""
+    kind = bytes([_STATUS[order.status], bool(order.limit), bool(order.limit), order.side == "SELL"])
+    return _amounts(order.limit or 0, order.quantity, order.executed, order.value) + kind + _NO_INT64 * 3
 
 
 def error(refusal):
@@ -89,8 +89,9 @@ def server_time():
     return _message(102, _times(now_ms()))
 
 
-def exchange_info(markets):
-    def symbol(asset, tick, step):
+def exchange_info(exchange, assets):
+    def symbol(asset):
+        tick, step = exchange.ticks[asset], exchange.steps[asset]
         notional = _amounts(MIN_NOTIONAL) + b"\x01" + _amounts(MAX_NOTIONAL) + _pack("Bi", 0, 5)
         filters = _strings(
             _message(1, _EXPONENT + _amounts(tick, MAX_PRICE, tick)),
@@ -98,11 +99,15 @@ def exchange_info(markets):
             _message(8, _EXPONENT + _amounts(0, MAX_QUANTITY, 0)),
             _message(6, _EXPONENT + notional),
         )
-        # Trading; four precisions; market orders; of the nine abilities, only spot trading; EXPIRE_MAKER; no pegs.
-        block = _pack("5BH", 0, 8, 8, 8, 8, 1) + bytes([0] * 7 + [1, 0]) + bytes([3, 0b100, 0])
+        status, types = (
+            {"TRADING": 0, "HALT": 2, "BREAK": 3}[exchange.status(asset)],
+            1 + 2 * ("LIMIT" in exchange.order_types),
+        )
+        # Four precisions; of the nine abilities, only spot trading; EXPIRE_MAKER; no pegs.
+        block = _pack("5BH", status, 8, 8, 8, 8, types) + bytes([0] * 7 + [1, 0]) + bytes([3, 0b100, 0])
         return block, filters, _group(0, [(b"", _strings("SPOT"))]), *map(_data, (symbol_of(asset), *legs(asset)))
 
-    return _message(103, b"", _group(11), _group(0), _group(19, [symbol(*each) for each in markets]), _group(0))
+    return _message(103, b"", _group(11), _group(0), _group(19, list(map(symbol, assets))), _group(0))
 
 
 def klines(rows):
@@ -115,10 +120,10 @@ def klines(rows):
     return _message(203, _EXPONENT * 2, _group(120, [kline(*row) for row in rows]))
 
 
-def account(wallet):
-    block = _EXPONENT + _amounts(FEE, FEE, 0, 0) + bytes([1, 1, 1, 0, 0, 0])
+def account(exchange, wallet):
+    block = _EXPONENT + _amounts(FEE, FEE, 0, 0) + bytes([exchange.can_trade, 1, 1, 0, 0, 0])
     block += _times(now_ms()) + b"\x00" + _NO_INT64 + _pack("q", 1)
-    return _message(400, block, _balances(wallet), _strings("SPOT"), _strings())
+    return _message(400, block, _balances(wallet), _strings(*exchange.permissions), _strings())
 
 
 def new_order(order):
@@ -170,8 +175,10 @@ def response(request_id, status, result):
 def execution_report(kind, order, trade):
     last = (trade.quantity, trade.price, trade.value, trade.fee) if trade else (0, 0, 0, 0)
     block = _times(now_ms(), order.time) + _EXPONENT * 3 + _times(order.time, order.time)
-    block += _pack("q", order.id) + _NO_INT64 + _amounts(order.quantity, 0, 0, 0, 0)
-    block += bytes([0, order.side == "SELL", 0, _EXECUTION[kind], _STATUS[order.status]])
+    block += _pack("q", order.id) + _NO_INT64 + _amounts(order.quantity, order.limit or 0, 0, 0, 0)
+    block += bytes(
+        [bool(order.limit), order.side == "SELL", bool(order.limit), _EXECUTION[kind], _STATUS[order.status]]
+    )
     block += (_pack("q", trade.id) if trade else _NO_INT64) + _pack("q", order.execution_id)
     block += _amounts(order.executed, order.value, *last)
     block += bytes([kind == "NEW", 0, trade is not None, 1, 3, 1, 1, 0])  # from isWorking to usedSor

@@ -27,8 +27,14 @@ def symbol_of(pair):
     return "".join(legs(pair))
 
 
+class Clock:
+    """The exchange's. One for all stand-ins in a process; each sets it right when it stops."""
+
+    ahead_ms = 0
+
+
 def now_ms():
-    return time.time_ns() // 10**6
+    return time.time_ns() // 10**6 + Clock.ahead_ms
 
 
 def decimal(number):
@@ -95,6 +101,8 @@ class Order:
     status: str = "REJECTED"
     trades: list[Trade] = field(default_factory=list)
     time: int = field(default_factory=now_ms)
+    limit: Decimal | None = None  # of a LIMIT order, which must be IOC
+    hidden_until: float = 0  # the queries lack it until then
 
     @property
     def symbol(self):
@@ -117,7 +125,7 @@ class Order:
 
         def stage(status, count):
             head = self.id, self.asset, self.side, self.client_order_id, self.quantity
-            return Order(*head, status, self.trades[:count], self.time)
+            return Order(*head, status, self.trades[:count], self.time, self.limit)
 
         yield "NEW", stage("NEW", 0), None
         for count, trade in enumerate(self.trades, 1):
@@ -140,6 +148,11 @@ class Exchange:
         self.order_faults = deque()
         self.fee_in_bnb = False
         self.on_order = None
+        self.locked, self.statuses, self.depth, self.last_trades, self.spreads = {}, {}, {}, {}, {}
+        self.barred, self.permissions, self.can_trade = set(), ["SPOT"], True
+        self.order_types, self.max_quantity = ["LIMIT", "MARKET"], MAX_QUANTITY
+        self.lookup_lag = self.trades_lag = self.wallet_lag = 0
+        self._old_wallet = 0, {}
         self._trade_ids = itertools.count(1)
 
     def asset_of(self, symbol):
@@ -155,15 +168,18 @@ class Exchange:
         if price is None:
             return None
         bid = decimal(price).quantize(tick)
-        return bid, bid + tick
+        return bid, bid + max(tick, (bid * decimal(self.spreads.get(asset, 0))).quantize(tick))
+
+    def status(self, asset):
+        return self.statuses.get(asset, "TRADING")
 
     def klines(self, asset, start_ms, end_ms, limit):
         """Rows of (day, open, high, low, close, volume). Today's has only the price of the moment."""
         table, today, book = self.bars[asset], self.today, self.book(asset)
         columns = table.day, table.open, table.high, table.low, table.close, table.volume
         rows = list(zip(*(column[table.day < today].tolist() for column in columns), strict=True))
-        if book:
-            rows.append((today, *[book[0]] * 4, 1))
+        if book and self.status(asset) == "TRADING":
+            rows.append((today, *[self.last_trades.get(asset, book[0])] * 4, 1))
         rows = [
             row
             for row in rows
@@ -173,11 +189,33 @@ class Exchange:
         return rows[-limit:] if start_ms is None else rows[:limit]
 
     def wallet(self, assets=None):
-        held = dict(self.balances)
-        return {asset: decimal(held.get(asset, 0)) for asset in assets or held}
+        """Free and locked, by asset."""
+        return self._split(dict(self.balances), assets)
+
+    def reported_wallet(self):
+        until, old = self._old_wallet
+        return self._split(old) if time.time() < until else self.wallet()
+
+    def free(self, asset):
+        return self.wallet([asset])[asset][0]
+
+    def move_to_earn(self, asset):
+        amount = self.free(asset)
+        self._add(asset, -amount)
+        self._add(f"LD{asset}", amount)
+
+    def redeem(self, asset):
+        self._add(asset, self.balances.pop(f"LD{asset}", 0))
 
     def placed(self, asset):
-        return [order for order in self.orders if order.asset == asset and order.status in ("FILLED", "EXPIRED")]
+        """What the queries know."""
+        known = (order for order in self.orders if order.status in ("FILLED", "EXPIRED") and order.asset == asset)
+        return [order for order in known if time.time() >= order.hidden_until]
+
+    def _split(self, held, assets=None):
+        totals = {asset: decimal(held.get(asset, 0)) for asset in assets or held}
+        locked = {asset: min(total, decimal(self.locked.get(asset, 0))) for asset, total in totals.items()}
+        return {asset: (total - locked[asset], locked[asset]) for asset, total in totals.items()}
 
     def receive(self, parameters):
         """Notes an order's arrival, before anything is checked."""
@@ -196,38 +234,66 @@ class Exchange:
         if fault == "timeout_lost":
             order.status = "LOST"
             raise Refusal.of_status(408)
-        price = self._check(order, parameters)
+        price = self.check(order, parameters)
+        if not self.can_trade:
+            raise Refusal(-2010, "This account may not place or cancel orders.")
+        fills = self._match(order, price, half=fault == "partial")
         base, quote = legs(order.asset)
-        spent, needed = (quote, order.quantity * price) if order.side == "BUY" else (base, order.quantity)
-        if fault == "reject" or self.wallet([spent])[spent] < needed:
+        cost = order.quantity * order.limit if order.limit else sum(part * at for part, at in fills)
+        spent, needed = (quote, cost) if order.side == "BUY" else (base, order.quantity)
+        if fault == "reject" or self.free(spent) < needed:
             raise Refusal(-2010, "Account has insufficient balance for requested action.")
-        parts, step = [order.quantity], self.steps[order.asset]
-        if fault == "partial":
-            half = order.quantity // (2 * step)
-            parts = [count * step for count in (half // 2, half - half // 2) if count]
-        order.trades = [self._trade(order, part, price) for part in parts]
-        order.status = "EXPIRED" if fault == "partial" else "FILLED"
+        if time.time() >= self._old_wallet[0]:
+            self._old_wallet = time.time() + self.wallet_lag, dict(self.balances)
+        order.hidden_until = time.time() + self.lookup_lag
+        order.trades = [self._trade(order, part, at) for part, at in fills]
+        order.status = "FILLED" if order.executed == order.quantity else "EXPIRED"
         if self.on_order:
             self.on_order(order)
         return fault
 
-    def _check(self, order, parameters):
-        """Returns the price at which the order would fill."""
+    def _match(self, order, best, half):
+        """Quantities and prices. With a `depth`, the book has five levels of that value, 1% apart."""
+        step, tick, sign = self.steps[order.asset], self.ticks[order.asset], 1 if order.side == "BUY" else -1
+        left, fills = order.quantity // (2 * step) * step if half else order.quantity, []
+        size = (
+            decimal(self.depth[order.asset]) / best
+            if order.asset in self.depth
+            else left / 2 + step / 2
+            if half
+            else left
+        )
+        for level in range(5):
+            price = (best * (1 + sign * level * Decimal("0.01") * (order.asset in self.depth))).quantize(tick)
+            if (part := min(left, size // step * step)) and not (order.limit and sign * (price - order.limit) > 0):
+                fills.append((part, price))
+                left -= part
+        return fills
+
+    def check(self, order, parameters):
+        """What a test order is checked for too. Returns the best price."""
         book, step = self.book(self.asset_of(required(parameters, "symbol"))), self.steps[order.asset]
         if "newClientOrderId" in parameters:
             matching(r"[\.A-Z\:/a-z0-9_-]{1,36}", parameters, "newClientOrderId")
         if order.side not in ("BUY", "SELL"):
             raise Refusal(-1117, "Invalid side.")
-        if required(parameters, "type") != "MARKET":
+        if required(parameters, "type") not in self.order_types:
             raise Refusal(-1116, "Invalid orderType.")
-        for name in ("timeInForce", "price"):
+        if parameters["type"] == "LIMIT":
+            assert required(parameters, "timeInForce") == "IOC", "the stand-in keeps no resting orders"
+            order.limit = Decimal(matching(r"([0-9]{1,20})(\.[0-9]{1,8})?", parameters, "price"))
+            if order.limit % self.ticks[order.asset]:
+                raise Refusal(-1013, "Filter failure: PRICE_FILTER")
+        for name in () if order.limit else ("timeInForce", "price"):
             if name in parameters:
                 raise Refusal(-1106, f"Parameter '{name}' sent when not required.")
+        if order.asset in self.barred:
+            raise Refusal(-2010, "This symbol is not permitted for this account.")
         if order.quantity.normalize().as_tuple().exponent < -8:
             raise Refusal(-1111, "Parameter 'quantity' has too much precision.")
-        if book is None:
+        if book is None or self.status(order.asset) != "TRADING":
             raise Refusal(-2010, "Market is closed.")
-        if not step <= order.quantity <= MAX_QUANTITY or order.quantity % step:
+        if not step <= order.quantity <= self.max_quantity or order.quantity % step:
             raise Refusal(-1013, "Filter failure: LOT_SIZE")
         if order.quantity * book[0] < MIN_NOTIONAL:
             raise Refusal(-1013, "Filter failure: NOTIONAL")
@@ -243,13 +309,13 @@ class Exchange:
         if self.fee_in_bnb:
             bnb_price = self.book("BNB")[0] if "BNB" in self.bars else decimal(self.prices["BNB"])
             discounted = decimal(value * FEE_IN_BNB / bnb_price)
-            if discounted <= self.wallet(["BNB"])["BNB"]:
+            if discounted <= self.free("BNB"):
                 fee_asset, fee = "BNB", discounted
         self._add(fee_asset, -fee)
         return Trade(next(self._trade_ids), quantity, price, fee, fee_asset)
 
     def _add(self, asset, amount):
-        self.balances[asset] = self.wallet([asset])[asset] + amount
+        self.balances[asset] = decimal(self.balances.get(asset, 0)) + amount
 
 
 def _tick_that_fits(closes):

@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import time
 from collections import deque
 from concurrent.futures import Future
 from functools import partial
@@ -9,8 +10,8 @@ from functools import partial
 from aiohttp import web
 
 from tests.standins.binance import rest
-from tests.standins.binance.access import Key
-from tests.standins.binance.exchange import Exchange
+from tests.standins.binance.access import Key, Limits
+from tests.standins.binance.exchange import Clock, Exchange
 from tests.standins.binance.sockets import MarketStreams, TradingSession
 
 
@@ -18,9 +19,14 @@ class Binance(Exchange):
     """A context manager. While it runs, a test may read and change:
 
     - `today`, `prices`, `withheld` (asset, day) bars, `balances` and `fee_in_bnb`;
+    - `locked` amounts, `move_to_earn` and `redeem`; a pair's `statuses`, `depth`, `spreads` and `last_trades`;
+    - `barred` pairs, `permissions`, `can_trade`, the `key`'s rights and `refuses_logon`;
+    - `lookup_lag`, `trades_lag` and `wallet_lag`, in seconds; `exchange.Clock.ahead_ms`;
+    - `sbe` (current, deprecated or retired), and `unserved` endpoints;
     - `order_faults`: each order takes the next one (see `exchange.FAULTS`);
-    - `rest_faults`: (start of a path, status, Retry-After or None); a request takes the first that matches;
-    - `on_order(order)`, called in the server's thread between an order's execution and its answer;
+    - `rest_faults`: (start of a path, status, Retry-After or None); a request takes the first that matches,
+      and `limits` then holds the address to that pause;
+    - `on_order(order)`, called in the server's thread between an order's execution and its answer; `on_request()`;
     - `orders`, and `requests` as (method, path, time.time()); a WebSocket API call is ("WS", its method, time).
 
     An exception inside the server is raised when the block ends.
@@ -31,7 +37,9 @@ class Binance(Exchange):
         self.key = Key()
         self.api_key, self.api_secret = self.key.name, self.key.pem
         self.rest_faults, self.requests, self.connections = deque(), [], set()
-        self._failures = []
+        self.limits, self.sbe, self.schemas_asked = Limits(), "current", set()
+        self.unserved, self.refuses_logon = set(), False
+        self.on_request, self._failures = None, []
 
     def __enter__(self):
         port = Future()
@@ -42,10 +50,16 @@ class Binance(Exchange):
         return self
 
     def __exit__(self, *_):
+        Clock.ahead_ms = 0
         self._loop.call_soon_threadsafe(self._stopping.set)
         self._thread.join()
         if self._failures:
             raise self._failures[0]
+
+    def note(self, method, path):
+        self.requests.append((method, path, time.time()))
+        if self.on_request:
+            self.on_request()
 
     def drop_sockets(self):
         """Cuts every WebSocket, with no closing handshake."""

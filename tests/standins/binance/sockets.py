@@ -20,7 +20,7 @@ class _Connection:
         self.transport = request.transport
 
     async def serve(self):
-        self.binance.requests.append((self.request.method, self.request.path, time.time()))
+        self.binance.note(self.request.method, self.request.path)
         await self.socket.prepare(self.request)
         self.binance.connections.add(self)
         try:
@@ -83,7 +83,7 @@ class TradingSession(_Connection):
         self._connected_ms, self._logged_on, self._subscribed = now_ms(), False, False
 
     async def handle(self, call):
-        self.binance.requests.append(("WS", call["method"], time.time()))
+        self.binance.note("WS", call["method"])
         parameters = call.get("params") or {}
         try:
             if call["method"] == "order.place":
@@ -107,6 +107,8 @@ class TradingSession(_Connection):
             case "time":
                 return self._form.server_time()
             case "session.logon":
+                if self.binance.refuses_logon:
+                    raise Refusal(-2015, "Invalid API-key, IP, or permissions for action.", 401)
                 self._verify(parameters)
                 self._logged_on = True
                 return self._form.logon(parameters["apiKey"], self._connected_ms)

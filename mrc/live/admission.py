@@ -1,0 +1,48 @@
+"""A start: the checks, and then the settings take effect, all together or not at all."""
+
+from collections.abc import Callable, Sequence
+
+from msgspec.structs import replace
+
+from mrc.errors import RunError, SettingsError
+from mrc.live.book import exact, shown
+from mrc.live.capital import capital_of, grant
+from mrc.live.checks import Finding, require_sole_state, run_checks
+from mrc.live.context import Context
+from mrc.live.journal import Identity
+from mrc.runs.records import Decision
+
+
+def admit(
+    context: Context, identity: Identity, past: Sequence[Decision], share_account: bool, tell: Callable[[Finding], None]
+) -> None:
+    journal, settings, quote = context.journal, context.settings, context.quote
+    book = journal.book
+    if strangers := sorted(settings.live.holdings.keys() - set(settings.universe) - book.granted.keys()):
+        raise SettingsError(f"live.holdings names {strangers[0]}, which is not in universe. Remove it.")
+    for finding in run_checks(context):
+        tell(finding)
+    if context.account is not None and not book.granted and not share_account:
+        require_sole_state(context, context.account, identity.tag)
+    given = {asset: exact(amount) for asset, amount in {quote: settings.capital, **settings.live.holdings}.items()}
+    changed = given != book.granted
+    if changed and context.ordering.unknown():
+        raise RunError("The capital cannot change while an order's fate is unknown. It is asked about again.")
+    wallet = context.account.wallet() if changed and context.account else None
+    before = journal.get("identity", Identity) if book.granted else None
+    with journal.editing_book() as book:
+        grant(book, given, wallet, context.dealer.today(), quote)
+        journal.put("identity", identity)
+        for decision in past:
+            journal.put_decision(replace(decision, execution=None))
+        if changed:
+            journal.resize_plan()
+    if changed:
+        amounts = ", ".join(f"{shown(capital_of(book, asset))} {asset}" for asset in given)
+        context.alerts.send(
+            "warning" if before else "info", f"The capital to manage is {'now ' * bool(before)}{amounts}."
+        )
+    if before and set(before.universe) != set(identity.universe):
+        left = ", ".join(asset for asset in before.universe if asset not in identity.universe)
+        news = f"From the next decision on, the universe is {', '.join(identity.universe)}."
+        context.alerts.send("warning", news + f" What is held of {left} will be sold." * bool(left))

@@ -1,0 +1,80 @@
+"""The parts that work on one state, put together."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+
+from mrc.data.market import MarketData
+from mrc.days import close_ns
+from mrc.live.alerts import Alerts
+from mrc.live.binance.account import Account
+from mrc.live.binance.rest import Rest
+from mrc.live.dealer import Dealer
+from mrc.live.journal import Journal
+from mrc.live.market import BinanceMarket, LiveMarket, ReplayMarket
+from mrc.live.ordering import Ordering
+from mrc.live.pulse import Pulse
+from mrc.live.venues import EXCHANGES, Connection
+from mrc.settings import Settings
+from mrc.trading.execution.sizing import with_price_allowance
+
+DAY_SECONDS = 86_400
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    """A replay has no `rest`, and paper trading no `account`. `now` is the calendar's clock, in Unix seconds."""
+
+    settings: Settings
+    connection: Connection
+    journal: Journal
+    alerts: Alerts
+    pulse: Pulse
+    rest: Rest | None
+    account: Account | None
+    market: LiveMarket
+    ordering: Ordering
+    dealer: Dealer
+    now: Callable[[], float]
+
+    @property
+    def quote(self) -> str:
+        return self.settings.market.quote
+
+    @property
+    def assets(self) -> list[str]:
+        """The universe, then what has left it and is still held."""
+        unknown = (sent.order.asset for sent in self.ordering.unknown())
+        return list(dict.fromkeys([*self.settings.universe, *self.journal.book.coins(self.quote), *unknown]))
+
+    def catch_up(self) -> None:
+        """Before any order: the pairs' rules as they are now, and the fate of earlier orders."""
+        # Binance may take its fees in BNB, which then needs a price.
+        self.market.load_rules([*self.assets, *["BNB"] * (self.account is not None)])
+        self.ordering.recover()
+
+
+@contextmanager
+def open_context(
+    settings: Settings,
+    connection: Connection,
+    journal: Journal,
+    alerts: Alerts,
+    now: Callable[[], float] = time.time,
+    replayed: MarketData | None = None,
+) -> Iterator[Context]:
+    pulse, is_replay = Pulse(), connection.venue == "replay"
+
+    with ExitStack() as stack:
+        rest = account = None
+        market: LiveMarket = ReplayMarket(settings, journal, replayed)
+        if not is_replay:
+            rest = stack.enter_context(closing(Rest(connection, settings.live, journal, pulse.sleep)))
+            market = BinanceMarket(settings, rest, alerts, pulse, now)
+            account = Account(rest, settings.market.quote) if connection.venue in EXCHANGES else None
+        clock = (lambda: close_ns(market.last_closed_day()) / 1e9) if is_replay else now
+        ordering = Ordering(settings, journal, account, market, pulse, clock)
+        costs = settings.costs if is_replay else with_price_allowance(settings.costs)
+        dealer = Dealer(settings, journal, market, ordering, account.wallet if account else None, costs, pulse)
+        yield Context(settings, connection, journal, alerts, pulse, rest, account, market, ordering, dealer, now)

@@ -1,0 +1,149 @@
+"""A live node with the council in it, for as long as there is work. No socket has to survive the idle hours.
+
+The node runs only while we wait for it, so the rest of `mrc live` is plain sequential code.
+"""
+
+import asyncio
+import gc
+import re
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from mrc.agents.panel import Panel
+from mrc.assembly import assemble
+from mrc.data.market import MarketData
+from mrc.data.perception.replay import market_days
+from mrc.data.perception.stream import feeds_of
+from mrc.days import to_date
+from mrc.errors import MrcError, RunError
+from mrc.live.binance.account import ADAPTER_PREFIX
+from mrc.live.binance.refusals import is_verdict
+from mrc.live.clients import CLIENT, GatheredData
+from mrc.live.context import Context
+from mrc.live.guards import Quote
+from mrc.live.node import build_node
+from mrc.runs.records import Decision
+from mrc.trading.engine.config import PerceptorConfig
+from mrc.trading.engine.feed import build_host_data
+from mrc.trading.engine.runtime import Runtime
+from mrc.trading.execution.executor import Broker, Finish, Order, Timing
+
+_SANDBOX_SECONDS = 10
+_ERROR_CODE = re.compile(r"(?<![\w-])-[12]\d{3}\b")
+
+
+class Host:
+    """It is the Strategy's executor, and the sender of the day's orders."""
+
+    id_prefix = ADAPTER_PREFIX
+
+    def __init__(self, context: Context, panel: Panel, days: range, *, simulated: bool) -> None:
+        settings, market = context.settings, context.market
+        self.is_simulated, self._context, self._panel, self._days = simulated, context, panel, days
+        self._decided: tuple[Decision, Finish] | None = None
+        self._past = context.journal.decisions()
+        self._score = self._past[-1].regime.score if self._past else None
+        lots = {asset: rules.lot for asset in context.assets if not (rules := market.rules(asset)).closed}
+        self._data = GatheredData(settings.market, lots)
+        gc.collect()  # no node can be built until the last one has been freed
+        self._node = build_node(
+            settings, context.connection, self._data, context.journal.book.balances if simulated else None
+        )
+        due = replace(settings.on_daily_bars(), start=to_date(days.start), end=to_date(max(days.start, days.stop - 1)))
+        self._runtime = Runtime(due, lambda _: panel, self, self._past, own_host=True, raises_at_start=False)
+        perceptor = PerceptorConfig(due, host_has_signals=True, history_client=CLIENT, regime_score=self._score)
+        self._strategy = assemble(self._node, perceptor, self._runtime)
+        self._handle, self._loop = self._node.handle(), asyncio.new_event_loop()
+        self._running = self._loop.create_task(self._run_node())
+
+    def start(self) -> None:
+        self._wait(self._strategy.is_running)
+
+    def close(self) -> None:
+        self._runtime.failure = self._runtime.failure or asyncio.CancelledError()  # late answers do nothing
+        self._handle.stop()
+        with suppress(Exception):  # whatever stopped it has been reported
+            self._loop.run_until_complete(self._running)
+        self._runtime.close()
+        self._node.dispose()
+        self._loop.close()
+        del self._node, self._strategy, self._data  # they and this object refer to each other
+
+    def feed(self, market: MarketData) -> None:
+        settings, days = self._context.settings, self._days
+        ahead = market_days(market, settings.universe, settings, days[0], days[-1], self._score)
+        self._panel.look_ahead(day.evidence for day in ahead)
+        self._panel.remember(self._past[-1].views if self._past else {})
+        self._wait(lambda: len(self._data.requests) == len(feeds_of(settings)))
+        self._do(lambda: self._data.deliver(build_host_data(market, settings.market)))
+
+    def next_decision(self) -> Decision:
+        self._wait(lambda: self._decided)
+        if self._decided is None:
+            raise RuntimeError("no decision came")
+        return self._decided[0]
+
+    def finish(self, decision: Decision) -> None:
+        """The Strategy publishes it, and goes on to the next day."""
+        if self._decided is not None:
+            (_, finish), self._decided = self._decided, None
+            self._do(lambda: finish(decision.execution))
+
+    def rebalance(self, broker: Broker, decision: Decision, timing: Timing, finish: Finish) -> None:
+        """The session's own calendar says which days are traded."""
+        self._decided = decision, finish
+
+    def send(self, order: Order, quote: Quote) -> None:
+        patience, spread = self._context.settings.live.timeout_seconds, 0.0
+        if self._context.rest is None:  # a replay's slippage
+            spread = self._context.settings.costs.slippage
+        instrument = self._data.instruments[order.asset].id
+        shown = self._do(
+            lambda: self._data.show(order.asset, quote.bid * (1 - spread), (quote.ask or quote.bid) * (1 + spread))
+        )
+        self._wait(lambda: (tick := self._strategy.cache.quote(instrument)) and tick.ts_init == shown, busy=True)
+        self._do(lambda: self._strategy.send([order], lambda: None))
+        self._wait(lambda: order.status != "open", max(patience, _SANDBOX_SECONDS * self.is_simulated), busy=True)
+        # The adapter also reports a timeout as a rejection, and an order may end after a fill that we did not hear of.
+        code = _ERROR_CODE.search(order.reason)
+        certain = order.status in ("filled", "denied") or (
+            order.status == "rejected" and code and is_verdict(int(code[0]))
+        )
+        if not (certain or self.is_simulated):
+            order.status = "open"
+        elif order.status == "denied" and not self.is_simulated:
+            # It never left this process: the socket is down, or the engine's balances are stale.
+            self._do(self._strategy.refresh_balances)
+            self._wait(lambda: False, 0.5, busy=True)
+
+    async def _run_node(self) -> None:
+        await self._node.run_async()
+
+    def _do[Result](self, action: Callable[[], Result]) -> Result:
+        async def call() -> Result:
+            return action()
+
+        return self._loop.run_until_complete(call())
+
+    def _wait(self, happened: Callable[[], object], seconds: float = float("inf"), *, busy: bool = False) -> None:
+        """While `busy` with an order, nothing interrupts."""
+
+        async def watch() -> None:
+            deadline, pause = time.monotonic() + seconds, 0.0002
+            while not happened() and time.monotonic() < deadline:
+                self._raise_failure()
+                (self._context.pulse.beat if busy else self._context.pulse.check)()
+                await asyncio.sleep(pause := min(pause * 1.3, 0.05))
+
+        self._loop.run_until_complete(watch())
+
+    def _raise_failure(self) -> None:
+        if isinstance(self._runtime.failure, MrcError):  # a model server that is down now may come back
+            raise RunError(str(self._runtime.failure))
+        self._runtime.raise_failure()
+        if self._running.done():
+            cause = self._running.exception() or "it could not connect"
+            raise RunError(f"The node for {self._context.connection.venue} stopped: {cause}. Run `mrc live check`.")

@@ -1,0 +1,67 @@
+"""`--from-run`: a new state takes over a backtest's ledger, and the method that earned it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mrc.council.parameters import Parameters
+from mrc.days import day_number
+from mrc.errors import SettingsError
+from mrc.live.journal import Journal
+from mrc.live.state import require_same
+from mrc.runs.reading import read_lines, read_summary
+from mrc.runs.records import Decision
+from mrc.settings import Settings, load_settings
+from mrc.settings.python_values import plain
+
+# A ledger that is taken over needs no warm-up.
+_FREE = ("regime.warmup_days",)
+
+
+def method_of(run: Path) -> dict[str, Any]:
+    """The settings that carry over: all but the run's dates, capital and data."""
+    settings = _settings_of(run)
+    keys = [*Parameters.__struct_fields__, "universe", "market", "costs", "execution", "seed"]
+    tree = plain(settings)
+    if settings.agents.kind == "recorded":
+        return {key: tree[key] for key in keys}
+    return {key: tree[key] for key in (*keys, "agents", "llm")} | {"llm.offline": False}
+
+
+def days_to_take_over(run: Path, settings: Settings, journal: Journal, first_day: int) -> list[Decision]:
+    """None are new to a state that began with this run."""
+    theirs, owner = _settings_of(run), f"The run {run}"
+    decisions = read_lines(run / "decisions.jsonl", Decision)
+    if journal.last_day is not None:
+        first, ours = next(decisions), journal.decisions()[0]
+        if (first.date, first.target) != (ours.date, ours.target):
+            raise SettingsError(f"This state did not begin with {run}, and has a ledger already. Leave out --from-run.")
+        return []
+    require_same("universe", theirs.universe, settings.universe, owner)
+    require_same("agents", theirs.agents.names, settings.agents.names, owner)
+    if theirs.simulated != settings.simulated:
+        raise SettingsError(
+            f"{owner} and this one are not both on real data. Start from a backtest on the same market."
+        )
+    for field in Parameters.__struct_fields__:
+        for key, known, given in _differences(field, plain(getattr(theirs, field)), plain(getattr(settings, field))):
+            raise SettingsError(
+                f"{owner} has {key}={known}, not {given}, so this would not be the method that it tested. "
+                "Leave that setting out, or start from a backtest that has it."
+            )
+    if not (past := [each for each in decisions if day_number(each.date) < first_day]):
+        raise SettingsError(f"{owner} has no day before the first live one. Start from an earlier backtest.")
+    return past
+
+
+def _settings_of(run: Path) -> Settings:
+    read_summary(run)
+    return load_settings(run / "config.yaml")
+
+
+def _differences(key: str, known: Any, given: Any) -> Iterator[tuple[str, Any, Any]]:
+    if isinstance(known, dict) and isinstance(given, dict) and known.keys() == given.keys():
+        for name in known:
+            yield from _differences(f"{key}.{name}", known[name], given[name])
+    elif known != given and key not in _FREE:
+        yield key, known, given

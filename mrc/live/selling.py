@@ -1,0 +1,79 @@
+"""Sales outside the day's plan: everything, or enough to raise some cash."""
+
+from mrc.errors import RunError, SettingsError
+from mrc.live import guards
+from mrc.live.context import Context
+from mrc.live.senders import PaperSender, RestSender, Sender
+from mrc.settings.tree import Costs
+
+
+def flatten(context: Context) -> list[str]:
+    """Sell every managed coin, whatever the guards say."""
+    context.catch_up()
+    unsold = {}
+    for asset in context.journal.book.coins(context.quote):
+        if why := _sell(context, asset, context.dealer.available(asset)):
+            unsold[asset] = why
+    for sent in context.ordering.unknown():
+        unsold.setdefault(sent.order.asset, f"the fate of order {sent.order.id} is not known yet")
+    book = context.journal.book
+    for asset in book.valuer.stranded_quantity:
+        unsold.setdefault(asset, "its symbol has passed to another coin")
+    pending = {sent.order.asset for sent in context.ordering.unknown()}
+    # A remainder that no order could sell anyway is dust, even if its pair has no price now.
+    left = {
+        asset: why
+        for asset, why in unsold.items()
+        if asset in pending
+        or not 0 < book.value({asset: book.balances[asset]}, context.quote, {}) < context.settings.execution.min_order
+    }
+    if left:
+        listed = "; ".join(f"{asset}, as {why}" for asset, why in left.items())
+        raise RunError(f"Still held: {listed}. Trading stays halted; mend that and flatten again, or sell by hand.")
+    return ["Flat, but for dust. Trading stays halted until `mrc live resume`."]
+
+
+def raise_cash(context: Context, amount: float) -> None:
+    """Sell the same share of every coin, and then of the largest what is still lacking."""
+    dealer, quote = context.dealer, context.quote
+    if dealer.available(quote) >= amount:
+        return
+    dealer.agreed_wallet()
+    net, closes = (1 - dealer.costs.fee) * (1 - dealer.costs.slippage), context.journal.book.valuer.last_prices
+    proceeds = {
+        asset: price * net
+        for asset in context.journal.book.coins(quote)
+        if (price := guards.trusted_price(context.market.quote(asset), closes.get(asset), context.settings.live.guards))
+    }
+    worth = {asset: dealer.available(asset) * each for asset, each in proceeds.items()}
+    if (most := dealer.available(quote) + sum(worth.values())) < amount:
+        raise SettingsError(
+            f"About {most:,.2f} {quote} can be raised now, less than {amount:,.2f}. Withdraw less, or flatten first."
+        )
+    share, obstacles = (amount - dealer.available(quote)) / sum(worth.values()), {}
+    for asset in worth:
+        obstacles[asset] = _sell(context, asset, share * dealer.available(asset))
+    for asset in sorted(worth, key=worth.__getitem__, reverse=True):
+        if (
+            (lacking := amount - dealer.available(quote)) > 0
+            and not obstacles[asset]
+            and not context.ordering.unknown()
+        ):
+            lot = context.market.rules(asset).lot
+            obstacles[asset] = _sell(context, asset, max(lacking, lot.min_value) / proceeds[asset] + lot.step)
+    if dealer.available(quote) < amount:
+        reasons = "".join(f" {asset} was not sold, as {why}." for asset, why in obstacles.items() if why)
+        raise RunError(
+            f"Nothing was withdrawn: only {dealer.available(quote):,.2f} {quote} could be raised.{reasons} Try again."
+        )
+
+
+def _sell(context: Context, asset: str, quantity: float) -> str | None:
+    costs = context.settings.costs
+    sender: Sender = (
+        RestSender(context.account)
+        if context.account
+        else PaperSender(costs if context.rest is None else Costs(costs.fee_bps, 0), context.quote)
+    )
+    context.journal.resize_plan()
+    return context.dealer.work(sender, context.dealer.today(), asset, "sell", quantity, None, forced=True)

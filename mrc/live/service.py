@@ -1,0 +1,198 @@
+"""Keeps a state up to date, day after day, until it is told to stop."""
+
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from msgspec.structs import replace
+
+from mrc.agents.building import build_panel
+from mrc.errors import MrcError, RunError, describe
+from mrc.live import selling
+from mrc.live.commands import perform, waiting
+from mrc.live.context import DAY_SECONDS, Context
+from mrc.live.exports import Exports
+from mrc.live.guards import trusted_price
+from mrc.live.heartbeat import Heartbeat
+from mrc.live.pulse import Interrupted
+from mrc.live.session import Session
+from mrc.live.trader import trip_drawdown
+
+_IDLE_SECONDS = 0.2
+
+
+def traded_days(context: Context) -> tuple[int, int]:
+    """All of a replay's; otherwise only the last one that has closed."""
+    due = int(context.now() - context.settings.live.delay_seconds) // DAY_SECONDS - 1
+    return context.settings.window if context.connection.venue == "replay" else (due, due)
+
+
+class Service:
+    """Without `exports` it is a dry run. `start` checks the settings and lets them take effect."""
+
+    def __init__(self, context: Context, exports: Exports | None, start: Callable[[], None], *, once: bool) -> None:
+        self._context, self._exports, self._start, self._once = context, exports, start, once
+        self._journal, self._alerts, self._live = context.journal, context.alerts, context.settings.live
+        self._is_replay = context.connection.venue == "replay"
+        self._heartbeat = Heartbeat(self._live, self._alerts.log)
+        self._started = self._stopping = self._failing = self._worked = self._compared = False
+        self._halt = context.journal.halt
+        self._retry_at = self._watch_at = 0.0
+        self._spent: dict[int, tuple[int, float]] = {}  # model calls and USD, by due day
+
+    def run(self) -> None:
+        self._drop_old_requests()
+        self._context.pulse.beat = self._beat
+        with self._handling_signals():
+            while not self._stopping:
+                self._serve_requests()
+                if time.monotonic() >= self._retry_at and self._try() and (self._once or self._is_replay):
+                    self._end()
+                    return
+                self._beat()
+                time.sleep(_IDLE_SECONDS)
+        if self._once:
+            raise RunError("Stopped before the day was done. Run it again.")
+        self._alerts.log("Stopped.")
+
+    def _try(self) -> bool:
+        """Whether all that is due has been done."""
+        self._context.pulse.is_wanted = lambda: self._stopping or bool(waiting(self._journal))
+        try:
+            done = self._work()
+        except Interrupted:
+            return False
+        except Exception as error:  # whatever it was, the journal is whole and a later try can go on
+            self._fail(error if isinstance(error, MrcError) else RunError(f"Trading failed: {describe(error)}"))
+            return False
+        if self._journal.get("error", str) is not None:
+            self._journal.put("error", None)
+            self._alerts.send("info", "The last error is over.")
+        self._failing = False
+        return done
+
+    def _work(self) -> bool:
+        context, journal = self._context, self._journal
+        if not self._started:
+            self._start()
+            self._started = True
+            self._alerts.log(
+                f"Running on {context.connection.venue}." + f" Halted, as {self._halt}." * bool(self._halt)
+            )
+        self._flatten_if_owed()
+        first_traded, due = traded_days(context)
+        first = first_traded if journal.last_day is None else journal.last_day + 1
+        last = min(due, max(first, first_traded)) if self._is_replay and self._once else due
+        if first <= last or journal.plan or context.ordering.unknown():
+            self._worked = True
+            self._run_session(range(first, max(first, last + 1)), first_traded)
+        elif self._failing or not self._compared:
+            context.dealer.agreed_wallet()
+        self._compared = True
+        self._watch_drawdown()
+        self._flatten_if_owed()
+        return (journal.last_day or 0) >= last
+
+    def _fail(self, error: MrcError) -> None:
+        """The alert goes first, since the journal may be what cannot be written."""
+        is_refusal = not self._started and not isinstance(error, RunError)
+        is_last = self._once or self._is_replay or is_refusal
+        self._failing = True
+        self._alerts.fail(error, traded_days(self._context)[1], log=not is_last)
+        if not is_refusal:
+            paused_until = (self._journal.get("pause", tuple[float, int]) or (0.0, 0))[0]
+            wait = max(self._live.retry_seconds, paused_until - time.time())
+            self._journal.put("error", str(error))
+            self._journal.put("retry_at", self._context.now() + wait)
+        if is_last:
+            raise error
+        self._retry_at = time.monotonic() + wait
+        self._alerts.log(f"Trying again in {wait:,.0f} s.")
+
+    def _end(self) -> None:
+        self._watch_halt()
+        if self._halt and not self._is_replay:
+            raise RunError(f"Nothing is traded: halted, as {self._halt}. To go on, run `mrc live resume`.")
+        if self._exports and not self._is_replay:
+            self._heartbeat.send()
+        self._alerts.log("Done." if self._worked else "Nothing is due.")
+
+    def _run_session(self, days: range, first_traded: int) -> None:
+        # A day's retries share its budget, and fallbacks are for the guard to judge.
+        calls, cost = self._spent.get(first_traded, (0, 0.0))
+        settings = self._context.settings.after_spending(calls, cost)
+        panel = build_panel(replace(settings, llm=replace(settings.llm, max_fallback_rate=1.0)))
+        try:
+            Session(self._context, self._exports).run(panel, days, first_traded)
+        finally:
+            self._watch_halt()
+            panel.close()
+            if usage := panel.usage():
+                self._spent = {first_traded: (calls + usage.requests_sent, cost + usage.spent_usd)}
+            if self._exports:
+                self._exports.add_calls([call for call in panel.calls() if not call.cached])
+                self._exports.rewrite()
+
+    def _watch_drawdown(self) -> None:
+        context, guards = self._context, self._live.guards
+        if guards.watch_seconds is None or self._is_replay or self._journal.halt or time.monotonic() < self._watch_at:
+            return
+        context.market.load_rules(context.assets)
+        book = self._journal.book
+        closes, coins = book.valuer.last_prices, book.coins(context.quote)
+        found = {asset: trusted_price(context.market.quote(asset), closes.get(asset), guards) for asset in coins}
+        with self._journal.editing_book() as book:
+            drawdown = book.watch(context.quote, {asset: price for asset, price in found.items() if price})
+            if drawdown >= guards.max_drawdown:
+                trip_drawdown(context, f"the account fell {drawdown:.1%} from its peak between two closes")
+        self._watch_at = time.monotonic() + guards.watch_seconds
+
+    def _flatten_if_owed(self) -> None:
+        """The drawdown guard's own flattening is tried until it is done, or until `resume`."""
+        self._watch_halt()
+        if self._exports and self._journal.get("owes_flatten", bool):
+            try:
+                self._alerts.send("warning", " ".join(selling.flatten(self._context)))
+                self._journal.put("owes_flatten", None)
+            finally:
+                self._exports.rewrite()
+
+    def _serve_requests(self) -> None:
+        self._context.pulse.is_wanted = lambda: self._stopping
+        self._watch_halt()
+        while self._exports and (requests := waiting(self._journal)):
+            perform(self._context, requests[0], self._exports)
+            self._retry_at, self._compared = 0.0, False  # it may have mended what was failing
+
+    def _drop_old_requests(self) -> None:
+        """A command that is still waiting posts its request again. No other may fire at a later start."""
+        if waiting(self._journal) or self._journal.get("flatten", bool) is not None:
+            self._alerts.send("warning", "A command was left unfinished, and is dropped. See `mrc live status`.")
+            self._journal.put("requests", None)
+            self._journal.put("flatten", None)
+
+    def _watch_halt(self) -> None:
+        """A command in another process may have no alerts of its own."""
+        halt = self._journal.halt
+        if halt and not self._halt:
+            self._alerts.send("failure", f"Halted, as {halt}. Nothing is traded until `mrc live resume`.")
+        elif self._halt and not halt:
+            self._alerts.send("info", "Resumed.")
+        self._halt = halt
+
+    def _beat(self) -> None:
+        if self._started and not (self._failing or self._once or self._is_replay):
+            self._heartbeat.beat()
+
+    @contextmanager
+    def _handling_signals(self) -> Iterator[None]:
+        def stop(*_: object) -> None:
+            self._stopping = True
+
+        before = {number: signal.signal(number, stop) for number in (signal.SIGTERM, signal.SIGINT)}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
