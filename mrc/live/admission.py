@@ -35,7 +35,7 @@ def admit(
         journal.put("identity", identity)
         for decision in past:
             journal.put_decision(replace(decision, execution=None))
-        if changed:
+        if changed or identity != before:
             journal.resize_plan()
     if changed:
         amounts = ", ".join(f"{shown(capital_of(book, asset))} {asset}" for asset in given)
@@ -44,5 +44,5 @@ def admit(
         )
     if before and set(before.universe) != set(identity.universe):
         left = ", ".join(asset for asset in before.universe if asset not in identity.universe)
-        news = f"From the next decision on, the universe is {', '.join(identity.universe)}."
+        news = f"The universe is now {', '.join(identity.universe)}."
         context.alerts.send("warning", news + f" What is held of {left} will be sold." * bool(left))

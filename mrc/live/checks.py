@@ -39,9 +39,12 @@ def run_checks(context: Context) -> Iterator[Finding]:
         if not profile.can_trade:
             raise RunError("Binance has disabled trading for this account. Ask its support.")
         yield from _check_key(account, on_real_exchange=context.connection.venue == "binance")
-        yield _check_schema(account.rest)
-        log_on(account.rest, max(3.0, context.settings.live.timeout_seconds))
-        yield Finding("Order socket", "The logon was accepted.")
+        if context.connection.is_behind_socks:
+            yield Finding("Orders", "They go by REST, since NautilusTrader's adapter cannot use a SOCKS proxy.")
+        else:
+            yield _check_schema(account.rest)
+            log_on(account.rest, max(3.0, context.settings.live.timeout_seconds))
+            yield Finding("Orders", "The WebSocket API accepts the logon.")
     context.catch_up()
     if isinstance(context.market, BinanceMarket):
         yield from _check_pairs(context, context.market, profile if account else None)

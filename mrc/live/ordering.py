@@ -102,7 +102,7 @@ class Ordering:
 
         It is lost only when it is too old to arrive, the records still lack it, and the wallet shows no trace of it.
         """
-        ours, given_up = sent.order, sent.time_ms + account.rest.window_ms + 2000 * self._patience
+        ours, given_up = sent.order, self._given_up_at(account, sent)
         while True:
             asked_at = account.rest.server_ms()
             order = account.look_up(sent)
@@ -115,6 +115,9 @@ class Ordering:
             reason = refusal or "The exchange has no record of it."
             return Order(ours.asset, ours.side, ours.quantity, ours.id, [], "lost", reason)
         return None
+
+    def _given_up_at(self, account: Account, sent: Sent) -> float:
+        return sent.time_ms + account.rest.window_ms + 2000 * self._patience
 
     def _left_no_trace(self, account: Account, sent: Sent) -> bool:
         if sent.before is None:
@@ -144,6 +147,8 @@ class Ordering:
             for trade, fill in zip(order.trades, fills, strict=True):
                 book_trade(book, order, trade, fill.fee, self._quote, sent.day + 1)
             self._journal.end_order(trace)
+            if (plan := self._journal.plan) and trace not in self._journal.orders(plan.day)[plan.first_order :]:
+                self._journal.resize_plan()  # it was sized without knowing this order's fate
             if order.status == "lost":
                 self._journal.put("lost", [*self._lost(), sent])
         if fills:

@@ -12,6 +12,7 @@ from mrc.live.context import Context
 from mrc.live.exports import Exports
 from mrc.live.host import Host
 from mrc.live.journal import Plan
+from mrc.live.senders import RestSender, Sender
 from mrc.live.signals import refresh_signals
 from mrc.live.trader import Trader
 
@@ -43,11 +44,12 @@ class Session:
         if days and context.rest is not None and settings.live.refresh_signals:
             refresh_signals(settings, context.connection.venue, days.stop, context.alerts, context.pulse)
         market = context.market.history(days[0], days[-1], leavers) if days else MarketData()
-        simulated = context.account is None or self._exports is None
-        with closing(Host(context, panel, days, simulated=simulated)) as host:
+        account = context.account if self._exports else None
+        direct = RestSender(account) if account and context.connection.is_behind_socks else None
+        with closing(Host(context, panel, days, simulated=account is None or direct is not None)) as host:
             host.start()
             if (plan := self._journal.plan) is not None:
-                self._trade(plan, host, is_new=False)
+                self._trade(plan, direct or host, is_new=False)
             if days:
                 host.feed(market)
             for day in days:
@@ -56,15 +58,15 @@ class Session:
                 if (plan := self._journal.plan) is None:
                     self._record(day, announce=True)
                 else:
-                    self._trade(plan, host, is_new=True)
+                    self._trade(plan, direct or host, is_new=True)
                 host.finish(self._journal.decisions(day)[0])
                 if context.rest is None and self._journal.get("owes_flatten", bool):
                     return  # a replay sells at this close
 
-    def _trade(self, plan: Plan, host: Host, *, is_new: bool) -> None:
+    def _trade(self, plan: Plan, sender: Sender, *, is_new: bool) -> None:
         fills = self._count_fills(plan.day)
         try:
-            undone = self._trader.carry_out(plan, host)
+            undone = self._trader.carry_out(plan, sender)
         except BaseException:
             self._record(plan.day, announce=False)
             raise

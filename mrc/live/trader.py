@@ -71,49 +71,53 @@ class Trader:
             self._journal.put("plan", None)
 
     def _size(self, decision: Decision) -> Plan:
-        day, closes, dealer = day_number(decision.date), decision.evidence.close, self._dealer
-        current = {
-            asset: guards.trusted_price(self._market.quote(asset), closes[asset], self._guards) for asset in closes
-        }
-        unpriced = [asset for asset in closes if current[asset] is None and asset in decision.target]
-        if len(unpriced) > self._guards.max_missing_share * len(closes):
-            raise RunError(
-                f"Not trading on stale data: there is no trustworthy price for {', '.join(unpriced)}. "
-                "If a pair has stopped trading for good, take it out of universe."
-            )
-        book = self._journal.book
-        held = {
-            asset: amount - book.valuer.stranded_quantity.get(asset, 0.0)
-            for asset, amount in book.coins(self._quote).items()
-        }
-        # A coin that has left the universe and cannot be sold is frozen, and must not fail every later day.
-        stuck = [
-            asset
-            for asset in held
-            if asset not in decision.target and (asset not in closes or self._market.rules(asset).closed)
-        ]
-        prices = {asset: current[asset] or close for asset, close in closes.items() if asset not in stuck}
-        quantities = {asset: amount for asset, amount in held.items() if asset in prices}
-        holdings = Holdings(book.held(self._quote), quantities, prices, {})
-        lots = {asset: self._market.rules(asset).lot for asset in prices}
-        sized = plan_rebalance(holdings, decision.target, lots, self._context.settings.execution.band)
-        for asset in quantities.keys() - decision.target.keys():  # whatever the band
-            if lots[asset].accepts(quantity := lots[asset].floor(quantities[asset]), prices[asset]):
-                sized.sells[asset] = quantity
-                sized.skipped.pop(asset, None)
+        day, closes, universe = day_number(decision.date), decision.evidence.close, self._context.settings.universe
+        book, rules = self._journal.book, self._market.rules
+        stranded = book.valuer.stranded_quantity
+        held = {asset: amount - stranded.get(asset, 0.0) for asset, amount in book.coins(self._quote).items()}
+        leavers = [asset for asset in held if asset not in universe]
+        # One that cannot be sold is frozen, and must not fail every later day.
+        stuck = [asset for asset in leavers if asset not in closes or rules(asset).closed]
+        prices = self._prices(
+            {asset: closes[asset] for asset in closes if asset in (*universe, *leavers) and asset not in stuck}
+        )
+        lots = {asset: rules(asset).lot for asset in prices}
+        holdings = Holdings(
+            book.held(self._quote), {asset: held[asset] for asset in held if asset in prices}, prices, {}
+        )
+        target = {asset: weight for asset, weight in decision.target.items() if asset in universe}
+        sized = plan_rebalance(holdings, target, lots, self._context.settings.execution.band)
+        for asset in leavers:
+            if sized.skipped.get(asset) == "within the band":
+                del sized.skipped[asset]
+                sized.sells[asset] = held[asset]
         orders = self._journal.orders(day)
         traded = sum(fill.quantity * fill.price for order in orders for fill in order.fills)
         notes = guards.limit_orders(sized, holdings.liquid, traded, self._guards, self._quote)
         notes += [
             f"{asset} has left the universe and cannot be sold now; to let go of it, see `mrc live reconcile`."
             for asset in stuck
-            if book.value({asset: book.balances[asset]}, self._quote, {}) >= dealer.dust
+            if book.value({asset: book.balances[asset]}, self._quote, {}) >= self._dealer.dust
         ]
         plan = Plan(day, prices, sized.sells, sized.wanted, sized.skipped, first_order=len(orders))
         with self._journal.transaction():
             self._amend(day, None, notes)
             self._journal.put("plan", plan)
         return plan
+
+    def _prices(self, closes: Mapping[str, float]) -> dict[str, float]:
+        """The current ones. Where that is doubted, the close sizes the other orders."""
+        current = {
+            asset: guards.trusted_price(self._market.quote(asset), close, self._guards)
+            for asset, close in closes.items()
+        }
+        unpriced = [asset for asset, price in current.items() if price is None]
+        if len(unpriced) > self._guards.max_missing_share * len(closes):
+            raise RunError(
+                f"Not trading on stale data: there is no trustworthy price for {', '.join(unpriced)}. "
+                "If a pair has stopped trading for good, take it out of universe."
+            )
+        return {asset: current[asset] or close for asset, close in closes.items()}
 
     def _afford(self, plan: Plan) -> dict[str, float]:
         """What has been bought, and as much of the rest as the cash allows."""

@@ -4,6 +4,7 @@ import ipaddress
 import os
 from dataclasses import dataclass, field, replace
 from urllib.parse import urlsplit
+from urllib.request import getproxies_environment, proxy_bypass
 
 from mrc.errors import SettingsError
 from mrc.settings.live import LiveSettings, Venue
@@ -42,6 +43,13 @@ class Connection:
     ws_trading: str = ""
     api_key: str = field(default="", repr=False)
     api_secret: str = field(default="", repr=False)
+
+    @property
+    def is_behind_socks(self) -> bool:
+        """The adapter cannot use such a proxy, and must not go round it."""
+        proxies, url = getproxies_environment(), urlsplit(self.http)
+        proxy = proxies.get(url.scheme) or proxies.get("all", "")
+        return proxy.startswith("socks") and not proxy_bypass(url.netloc)
 
 
 def public_connection(venue: Venue, settings: LiveSettings) -> Connection:

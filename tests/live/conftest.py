@@ -1,6 +1,11 @@
 import gc
+from contextlib import ExitStack
 
 import pytest
+
+from tests.live.rig import CLOSES, OTHER_FUNDS, TODAY, Rig
+from tests.standins.binance import Binance
+from tests.support import bars
 
 
 @pytest.fixture(autouse=True)
@@ -8,3 +13,18 @@ def _free_components_on_this_thread():
     """NautilusTrader's components cannot be freed on a stand-in's thread, where the collector may run next."""
     yield
     gc.collect()
+
+
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    with ExitStack() as stack:
+
+        def build(venue="testnet", closes=CLOSES, wallet=OTHER_FUNDS, steps=None):
+            exchange = stack.enter_context(
+                Binance({asset: bars(each) for asset, each in closes.items()}, TODAY, wallet, steps)
+            )
+            monkeypatch.setenv("BINANCE_TESTNET_API_KEY", exchange.api_key)
+            monkeypatch.setenv("BINANCE_TESTNET_API_SECRET", exchange.api_secret)
+            return Rig(tmp_path, exchange, venue, list(closes))
+
+        yield build

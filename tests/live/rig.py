@@ -3,17 +3,24 @@
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from decimal import Decimal
 from pathlib import Path
 
+import numpy as np
+import pytest
+
 from mrc.days import day_number
+from mrc.live.journal import Journal
 from mrc.live.running import Mode, run_live
 from mrc.live.venues import is_loopback
 from mrc.settings import load_settings
 from mrc.settings.loading import dump_settings
-from tests.support import PROJECT, START, read_lines
+from tests.support import PROJECT, START, read_lines, walk
 
 TODAY = day_number(START) + 1
+CLOSES = {asset: np.round(walk(20, seed), 2) for seed, asset in enumerate(["BTC", "ETH", "BNB", "XRP"])}
+OTHER_FUNDS = {"USDT": 50_000, "BTC": 0.5, "SOL": 7}
 
 
 def run_checked(settings, venue, state, mode, show, now):
@@ -75,6 +82,20 @@ class Rig:
         while words not in self.output():
             assert time.monotonic() < deadline, self.output()
             time.sleep(0.02)
+
+
+def book(rig):
+    with closing(Journal(rig.state)) as journal:
+        return journal.book.balances
+
+
+def assert_book_is_the_wallets_change(rig):
+    """And so the rest of the wallet is untouched, and no fill is lost or counted twice."""
+    for asset, balance in rig.exchange.balances.items():
+        untouched = Decimal(str(OTHER_FUNDS.get(asset, 0))) - (10_000 if asset == "USDT" else 0)
+        assert float(balance - untouched) == pytest.approx(float(book(rig).get(asset, 0)), abs=1e-6), asset
+    ids = [order.client_order_id for order in rig.exchange.orders]
+    assert len(set(ids)) == len(ids)
 
 
 def clock(folder):

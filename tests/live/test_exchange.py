@@ -1,22 +1,16 @@
 """Paper and testnet, through NautilusTrader's Binance adapter and a stand-in exchange."""
 
 import signal
-from contextlib import ExitStack, closing
-from decimal import Decimal
 
 import numpy as np
 import pytest
 
-from mrc.errors import RunError, SettingsError
-from mrc.live.journal import Journal
-from tests.live.rig import TODAY, Rig
-from tests.standins.binance import Binance
+from mrc.errors import RunError
+from tests.live.rig import CLOSES, TODAY, assert_book_is_the_wallets_change, book
 from tests.standins.model_server import ModelServer
 from tests.standins.providers import Providers
-from tests.support import UNCONTROLLED, backtest, bars, date, flat, make_catalog, walk
+from tests.support import UNCONTROLLED, backtest, date, flat, make_catalog
 
-CLOSES = {asset: np.round(walk(20, seed), 2) for seed, asset in enumerate(["BTC", "ETH", "BNB", "XRP"])}
-OTHER_FUNDS = {"USDT": 50_000, "BTC": 0.5, "SOL": 7}
 BOTH = pytest.mark.parametrize("venue", ["paper", "testnet"])
 FOLLOWER = """
 from mrc.agents import Agent, View
@@ -28,35 +22,6 @@ class OneDay(Agent):
     def propose(self, evidence):
         return View({self.asset if evidence.date.day == 1 else "cash": 1}, "volatile")
 """
-
-
-@pytest.fixture
-def start(tmp_path, monkeypatch):
-    with ExitStack() as stack:
-
-        def build(venue="testnet", closes=CLOSES, wallet=OTHER_FUNDS, steps=None):
-            exchange = stack.enter_context(
-                Binance({asset: bars(each) for asset, each in closes.items()}, TODAY, wallet, steps)
-            )
-            monkeypatch.setenv("BINANCE_TESTNET_API_KEY", exchange.api_key)
-            monkeypatch.setenv("BINANCE_TESTNET_API_SECRET", exchange.api_secret)
-            return Rig(tmp_path, exchange, venue, list(closes))
-
-        yield build
-
-
-def book(rig):
-    with closing(Journal(rig.state)) as journal:
-        return journal.book.balances
-
-
-def assert_book_is_the_wallets_change(rig):
-    """And so the rest of the wallet is untouched, and no fill is lost or counted twice."""
-    for asset, balance in rig.exchange.balances.items():
-        untouched = Decimal(str(OTHER_FUNDS.get(asset, 0))) - (10_000 if asset == "USDT" else 0)
-        assert float(balance - untouched) == pytest.approx(float(book(rig).get(asset, 0)), abs=1e-6), asset
-    ids = [order.client_order_id for order in rig.exchange.orders]
-    assert len(set(ids)) == len(ids)
 
 
 @BOTH
@@ -89,22 +54,20 @@ def test_a_service_trades_day_after_day_and_obeys_commands(start, venue, cli, tm
     assert not any(secret in path.read_bytes() for path in tmp_path.rglob("*") if path.is_file() for secret in secrets)
 
 
-def test_every_fate_of_an_order_is_booked_and_none_is_sent_twice(start):
+def test_every_fate_of_an_order_is_booked_and_what_is_left_is_tried_again(start):
     rig = start()
-    rig.exchange.order_faults.extend(["partial", "reject", "timeout_filled", "silent_filled"])
-    assert [order["status"] for order in rig.once()["orders"]] == ["expired", "rejected", "filled", "filled"]
-    assert len(rig.exchange.orders) == 4
+    rig.exchange.order_faults.extend(["partial", "drop_filled", "reject", "timeout_filled", "timeout_lost"])
+    with pytest.raises(RunError, match=r"not fully traded: ETH, .*rejected.*XRP, .*lost"):
+        rig.once()
     assert_book_is_the_wallets_change(rig)
-
-    rig.next_day()
-    rig.exchange.order_faults.extend(["429", "", "timeout_lost", "drop_filled"])
-    orders = rig.once()["orders"]
-    assert [bool(order["fills"]) for order in orders[:4]] == [False, True, False, True]
+    orders = [(order["asset"], order["status"]) for order in rig.once()["orders"]]
+    assert orders == [
+        *[("BTC", "expired"), ("BTC", "filled"), ("ETH", "rejected"), ("BNB", "filled"), ("XRP", "lost")],
+        *[("ETH", "filled"), ("XRP", "filled")],
+    ]
     assert_book_is_the_wallets_change(rig)
-
-    rig.next_day()
-    assert {order["status"] for order in rig.once()["orders"]} == {"filled"}
-    assert_book_is_the_wallets_change(rig)
+    for asset, closes in CLOSES.items():
+        assert float(book(rig)[asset]) * closes[40] == pytest.approx(10_000 * rig.days()[0]["target"][asset], rel=0.01)
 
 
 def test_orders_held_back_while_the_socket_is_down_go_out_once_it_is_up(start):
@@ -197,45 +160,6 @@ def test_fees_from_the_users_own_bnb_are_made_good(start):
     assert theirs["USDT"] == pytest.approx((5 - theirs["BNB"]) * CLOSES["BNB"][40], rel=1e-3)
 
 
-def test_coins_in_the_wallet_are_sized_from_balances_and_withdrawals_trip_nothing(start):
-    rig = start(wallet={"USDT": 100, "BTC": 50})
-    rig.overrides |= {
-        "capital": 100,
-        "live.holdings": {"BTC": 50},
-        "live.guards": {"max_drawdown": 0.2, "max_order_share": 1, "max_turnover": 2},
-    }
-    assert [order["side"] for order in rig.once()["orders"] if order["asset"] == "BTC"] == ["sell"]
-    sent = len(rig.exchange.orders)
-    rig.once()
-    assert len(rig.exchange.orders) == sent
-    for asset in CLOSES:
-        rig.exchange.balances[asset] = round(rig.exchange.balances[asset] / 4, 8)
-    rig.next_day()
-    account = rig.once()
-    assert account["flow"] < -account["equity"]
-    assert account["orders"]
-
-
-def test_a_price_far_from_the_close_is_not_traded(start):
-    rig = start()
-    rig.exchange.prices["ETH"] = round(CLOSES["ETH"][40] * 1.2, 2)
-    assert "+20.0% from the close" in rig.once()["skipped"]["ETH"]
-    assert sorted(order.asset for order in rig.exchange.orders) == ["BNB", "BTC", "XRP"]
-
-
-def test_a_dry_run_too_little_money_and_a_wrong_key_send_nothing(start, monkeypatch):
-    rig = start()
-    rig.once(dry_run=True)
-    assert "would send 4 orders" in rig.output()
-    rig.overrides["capital"] = 60_000
-    with pytest.raises(SettingsError, match="less than the 60,000"):
-        rig.once()
-    monkeypatch.setenv("BINANCE_TESTNET_API_KEY", "wrong")
-    with pytest.raises(SettingsError, match="refused the API key"):
-        rig.once()
-    assert not rig.exchange.orders
-
-
 def test_signals_are_refreshed_and_alerts_are_sent(start, monkeypatch):
     rig = start()
     with Providers(TODAY) as providers, ModelServer() as inbox:
@@ -244,7 +168,7 @@ def test_signals_are_refreshed_and_alerts_are_sent(start, monkeypatch):
         fetch = {
             "urls": providers.urls,
             "patience": 0,
-            "providers": ["binance", "binance_futures", "defillama", "fear_greed"],
+            "providers": ["binance", "binance_futures", "defillama", "fear_greed", "polymarket"],
         }
         rig.overrides |= {"live.refresh_signals": True, "fetch": fetch}
         rig.once()
@@ -253,7 +177,7 @@ def test_signals_are_refreshed_and_alerts_are_sent(start, monkeypatch):
         with pytest.raises(RunError, match="stale data"):
             rig.once()
     assert list(rig.days()[0]["evidence"]["signals"]) == ["sentiment/fear_greed"]
-    assert not providers.asked("/binance")
+    assert not providers.asked("/binance") and not providers.asked("/polymarket")
     alerts = "\n".join(f"{body['type']}: {body['message']}" for body in inbox.requests)
     for words in ("warning: Signals from defillama", f"info: {date(0)}", "failure: Error: Not deciding"):
         assert words in alerts

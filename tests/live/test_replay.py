@@ -10,6 +10,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+import mrc
 from mrc.live.state import exclusive
 from tests.standins.model_server import ModelServer
 from tests.support import HISTORY, PROJECT, UNCONTROLLED, backtest, flat, make_catalog, read_lines, record_views
@@ -37,8 +38,9 @@ def days(state):
 
 
 def fills(state):
-    """Without their order ids."""
-    return [line.split(",")[:1] + line.split(",")[2:] for line in (state / "fills.csv").read_text().splitlines()]
+    """Without their ids."""
+    rows = (line.split(",") for line in (state / "fills.csv").read_text().splitlines())
+    return [row[:1] + row[2:9] + row[10:] for row in rows]
 
 
 def assert_like_backtest(state, run):
@@ -92,16 +94,40 @@ def test_a_ledger_can_start_from_a_backtest(replay, state, tmp_path):
     assert days(state)[0]["execution"]["equity"] == 100_000
 
 
-@pytest.mark.parametrize(
-    ("change", "words"),
-    [({"universe": ["BTC", "ETH"]}, "universe"), ({"agents.members": ["market", "macro"]}, "agents")],
-)
-def test_a_changed_council_is_refused_with_advice(replay, change, words):
+def test_a_changed_council_is_refused_with_advice(replay):
     replay(SMALL, "--once")
-    done = replay(SMALL | change)
-    assert done.status == 2
-    assert f"has the {words}" in done.err
-    assert "new --state" in done.err
+    done = replay(SMALL | {"agents.members": ["market", "macro"]})
+    assert (done.status, "has the agents" in done.err, "new --state" in done.err) == (2, True, True)
+
+
+def test_a_runs_method_carries_over_or_the_start_is_refused(replay, state, tmp_path):
+    method, dates = {"limits.max_weight": 0.2}, {"simulated": True, "start": "2022-01-09", "end": "2022-01-12"}
+    early = backtest(tmp_path / "early", SMALL | method | {"end": "2022-01-05"}).folder
+    other = backtest(tmp_path / "other", SMALL | {"end": "2022-01-05"}).folder
+    refused = replay(dates | {"limits.max_weight": 0.4}, "--from-run", str(early))
+    assert (refused.status, "limits.max_weight=0.2, not 0.4" in refused.err, state.exists()) == (2, True, False)
+    assert replay(dates, "--from-run", str(early), "--once").status == 0
+    for wrong in (other, tmp_path / "absent"):
+        assert replay({}, "--from-run", str(wrong)).status == 2
+    assert replay(dates, "--from-run", str(early)).status == 0  # a service restarts with the same command
+    whole = backtest(tmp_path / "whole", SMALL | method)
+    assert [day["target"] for day in days(state)] == [day["target"] for day in whole.decisions[8:]]
+
+
+def test_the_universe_changes_in_place_and_the_ledger_goes_on(replay, state, cli):
+    for _ in range(4):
+        replay(SMALL, "--once")
+    assert replay(SMALL | {"universe": ["ETH", "LTC", "BTC"], "execution.band": 0.3}).status == 0
+    changed = days(state)[4]
+    assert changed["credit"]["settled"] == 4
+    assert {order["asset"] for order in changed["execution"]["orders"] if order["side"] == "sell"} == {"ADA", "XRP"}
+    run = mrc.load_run(state)
+    assert (run.holdings * run.prices.assign(cash=1.0)).sum(axis=1).tolist() == pytest.approx(
+        run.equity["mrc"].tolist(), abs=0.01
+    )
+    assert run.holdings[["ADA", "XRP"]].iloc[-1].max() < 1e-4
+    assert run.targets["LTC"].gt(0).tolist() == [False] * 4 + [True] * 8
+    assert cli("report", state).status == cli("explain", state, "2022-01-05").status == 0
 
 
 def test_a_state_in_use_newer_or_foreign_is_refused(replay, state, cli, tmp_path):
@@ -110,8 +136,8 @@ def test_a_state_in_use_newer_or_foreign_is_refused(replay, state, cli, tmp_path
         assert "Another `mrc live`" in replay(SMALL).err
         assert "replay, running" in cli("live", "status", "--state", state).out
     with closing(sqlite3.connect(state / "journal.sqlite")) as database:
-        database.execute("PRAGMA user_version=2")
-    assert "format version 2" in replay(SMALL).err
+        database.execute("PRAGMA user_version=99")
+    assert "format version 99" in replay(SMALL).err
     assert "a folder of its own" in cli("live", *command(tmp_path, SMALL)).err
     assert "no live state" in cli("live", "halt", "--state", tmp_path / "absent").err
 

@@ -3,19 +3,27 @@
 The samples beside this file are never written again: they stand for what users have on their disks.
 """
 
+import json
 import os
 import shutil
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 sys.path.insert(0, str(Path.cwd()))
 
+import numpy as np
+
 from mrc.data.catalog import Catalog
 from mrc.data.market import Filters
 from mrc.data.simulated import simulate_market
+from tests.live.rig import Rig
+from tests.standins.binance import Binance
 from tests.standins.model_server import ModelServer
+from tests.support import bars, walk
 
 START = 18_993  # 2022-01-01
 SIGNALS = ("fred/VIXCLS", "onchain/BTC/TxCnt", "polymarket/BTC", "sentiment/fear_greed")
@@ -24,6 +32,25 @@ COMMON = ["--catalog", "catalog", "--set", "universe=[BTC,ETH,BNB]", "--set", "s
 
 def mrc(*words):
     subprocess.run([sys.executable, "-m", "mrc", *words], check=True)
+
+
+def kill_on_testnet(folder):
+    """A state whose third order has filled and was not answered, and the exchange's side of that."""
+    closes = {asset: bars(np.round(walk(20, seed), 2)) for seed, asset in enumerate(["BTC", "ETH", "BNB", "XRP"])}
+    (folder / "rig").mkdir(parents=True)
+    with Binance(closes, START + 1, {"USDT": 50_000, "BTC": 0.5, "SOL": 7}) as exchange:
+        os.environ.update(BINANCE_TESTNET_API_KEY=exchange.api_key, BINANCE_TESTNET_API_SECRET=exchange.api_secret)
+        rig = Rig(folder / "rig", exchange, "testnet", list(closes))
+        with rig.service() as process:
+            exchange.on_order = lambda _: len(exchange.orders) == 3 and process.kill()
+            process.wait()
+    with closing(sqlite3.connect(rig.state / "journal.sqlite")) as database:
+        database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    shutil.move(rig.state, folder / "killed")
+    shutil.rmtree(rig.folder)
+    trades = [(order, order.trades[0]) for order in exchange.orders]
+    orders = [(order.client_order_id, order.asset, trade.quantity, trade.price, trade.fee) for order, trade in trades]
+    (folder / "killed.json").write_text(json.dumps({"wallet": exchange.balances, "orders": orders}, default=str))
 
 
 def main(folder):
@@ -43,6 +70,7 @@ def main(folder):
     mrc("live", "--state", "finished")
     shutil.move("finished/equity.csv", "state-finished.csv")
     shutil.rmtree("finished")
+    kill_on_testnet(folder)
 
 
 if __name__ == "__main__":

@@ -136,7 +136,7 @@ class Life:
         )
         self.story.append(f"{key} = {value}")
         self.settings[key] = value
-        self.disturbed |= key in ("capital", "execution.band")
+        self.disturbed |= key != "limits.max_weight"
         self.counts["changed settings"] += 1
         self.once()
 

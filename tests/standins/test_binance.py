@@ -332,6 +332,8 @@ def test_public_json_and_a_rest_fault(exchange):
     assert [each["filters"][1]["stepSize"] for each in symbols] == ["0.10000000", "0.00100000"]
     refused = ask(exchange, "klines", symbol="BTCUSDT", interval="1d")
     assert (refused.status_code, refused.headers["Retry-After"]) == (429, "7")
+    assert ask(exchange, "time").status_code == 429
+    exchange.limits.lift()
     rows = ask(exchange, "klines", symbol="BTCUSDT", interval="1d", limit=2, endTime=TODAY * 86_400_000 - 1).json()
     assert [row[0] // 86_400_000 for row in rows] == [TODAY - 2, TODAY - 1]
     assert ask(exchange, "time").json()["serverTime"] >= int(exchange.requests[0][2] * 1000)

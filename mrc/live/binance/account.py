@@ -94,8 +94,10 @@ class Account:
         self.rest.signed("/api/v3/order/test", dict[str, Any], "POST", **self._market_order(asset, "buy", quantity))
 
     def place(self, order: Order) -> None:
-        """A market order, without the engine. Its answer fills it in."""
+        """Without the engine. Its answer fills it in."""
         fields = self._market_order(order.asset, order.side, order.quantity)
+        if order.limit is not None:
+            fields |= {"type": "LIMIT", "timeInForce": "IOC", "price": f"{exact(order.limit).normalize():f}"}
         placed = self.rest.signed(
             "/api/v3/order", _Placed, "POST", **fields, newClientOrderId=order.id, newOrderRespType="FULL"
         )

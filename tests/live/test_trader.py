@@ -1,0 +1,330 @@
+"""A day's plan, and sales outside it, order by order. No engine runs, so that `make mutants` is quick."""
+
+from contextlib import ExitStack, closing
+from decimal import Decimal
+
+import pytest
+from msgspec.structs import replace
+
+from mrc.backtesting.direct import decide_directly
+from mrc.backtesting.inputs import load_inputs
+from mrc.days import day_number, to_date
+from mrc.errors import RunError, SettingsError
+from mrc.live import ordering, selling
+from mrc.live.alerts import Alerts
+from mrc.live.context import open_context
+from mrc.live.journal import Identity, Journal
+from mrc.live.pulse import Interrupted
+from mrc.live.senders import RestSender
+from mrc.live.trader import Trader
+from mrc.live.venues import Connection
+from mrc.settings import load_settings
+from mrc.trading.accounting.valuation import Valuer
+from tests.live.rig import TODAY
+from tests.standins.binance import Binance
+from tests.support import START, bars, flat
+
+COINS = ["BTC", "ETH", "BNB", "XRP"]
+WIDE = {"max_order_share": 1, "max_turnover": 9}
+TEMPLATE = next(decide_directly(load_inputs(load_settings({"simulated": True, "start": START, "universe": COINS}))))
+
+
+class Account:
+    """Every coin costs 100, and lots are whole coins."""
+
+    def __init__(self, stack, folder, book, wallet, settings):
+        self.exchange = Binance({coin: bars(flat(9)) for coin in COINS}, TODAY, wallet or book, dict.fromkeys(COINS, 1))
+        stack.enter_context(self.exchange)
+        live = {"timeout_seconds": 0.03, "guards": WIDE}
+        settings = load_settings([{"universe": COINS, "live": live}, settings])
+        self.journal = stack.enter_context(closing(Journal(folder, create=True, in_memory=True)))
+        self.journal.put("identity", Identity("testnet", tuple(COINS), (), "abcdef"))
+        with self.journal.editing_book() as stored:
+            stored.balances = {asset: Decimal(str(amount)) for asset, amount in book.items()}
+            stored.valuer = Valuer(dict.fromkeys(COINS, 100.0))
+        connection = Connection(
+            "testnet", self.exchange.urls["http"], "", "", self.exchange.api_key, self.exchange.api_secret
+        )
+        self.context = stack.enter_context(open_context(settings, connection, self.journal, Alerts("", None, print)))
+        self.trader, self._told = Trader(self.context), 0
+        self.context.catch_up()
+
+    def begin(self, day=0, latest=True, closes=(), fallbacks=False, **target):
+        universe = self.context.settings.universe
+        prices = dict.fromkeys(COINS, 100.0) | dict(closes)
+        evidence = replace(TEMPLATE.evidence, close={coin: prices[coin] for coin in universe if prices[coin]})
+        views = {name: replace(view, fallback="why" * fallbacks) for name, view in TEMPLATE.views.items()}
+        weights = dict.fromkeys(universe, 0.0) | target | {"cash": 1 - sum(target.values())}
+        decision = replace(
+            TEMPLATE, date=to_date(day_number(START) + day), target=weights, evidence=evidence, views=views
+        )
+        leavers = {coin: price for coin, price in prices.items() if coin not in universe and price}
+        self.trader.begin_day(decision, leavers, latest=latest)
+        return self
+
+    def trade(self):
+        self.context.catch_up()
+        self.undone = self.trader.carry_out(self.journal.plan, RestSender(self.context.account))
+        assert (self.journal.plan is None) == (not self.undone)
+        return self.sent()
+
+    def sent(self):
+        """The orders since the last look."""
+        orders, self._told = self.exchange.orders[self._told :], len(self.exchange.orders)
+        return " ".join(f"{order.asset}{'+' if order.side == 'BUY' else '-'}{order.quantity}" for order in orders)
+
+    @property
+    def day(self):
+        return self.journal.decisions()[-1].execution
+
+
+@pytest.fixture
+def account(tmp_path):
+    with ExitStack() as stack:
+        yield lambda wallet=None, settings=None, **book: Account(stack, tmp_path, book, wallet, settings or {})
+
+
+@pytest.fixture
+def no_waiting(monkeypatch):
+    """An order is given up at once, and not after the receive window."""
+    monkeypatch.setattr(ordering.Ordering, "_given_up_at", lambda self, account, sent: 0)
+
+
+def test_sells_go_first_and_buys_fit_the_cash(account):
+    own = account(USDT=5000, BTC=50, XRP=0.02).begin(BTC=0.2, ETH=0.5, BNB=0.3)
+    assert own.trade() == "BTC-29 ETH+49 BNB+29"
+    assert (own.day.equity, own.day.skipped, own.day.notes) == (10_002, {"XRP": "dust"}, [])
+    assert [order.limit for order in own.exchange.orders] == [None, Decimal("100.5"), Decimal("100.5")]
+    assert own.journal.book.balances == own.exchange.balances
+    assert own.journal.book.at_close(day_number(START))["BTC"] == 50
+
+
+def test_orders_are_sized_at_current_prices_that_can_be_trusted(account):
+    own = account(USDT=5000, BTC=25, XRP=25)
+    own.exchange.prices = {"BTC": 200, "XRP": 300, "ETH": 105}
+    own.exchange.last_trades = {"XRP": 100}
+    assert own.begin(BTC=0.2, ETH=0.21, XRP=0.1).trade() == "BTC-12 ETH+24"
+    assert own.undone == own.day.skipped == {"XRP": "its price is +200.0% from the close"}
+    own.exchange.prices = {}
+    assert own.trade() == "XRP-12"
+
+
+def test_too_many_doubted_prices_stop_the_day(account):
+    own = account(USDT=5000).begin(BTC=0.5)
+    own.exchange.statuses = {"XRP": "HALT", "BNB": "HALT"}
+    with pytest.raises(RunError, match="no trustworthy price for BNB, XRP"):
+        own.trade()
+    assert not own.sent()
+
+
+def test_a_sale_that_comes_late_pays_for_the_rest_of_the_buys(account):
+    own = account(USDT=2000, BTC=80)
+    own.exchange.locked = {"BTC": 60}
+    assert own.begin(ETH=0.9, BNB=0.015).trade() == "BTC-20 ETH+39"
+    assert "60 BTC is locked" in own.undone["BTC"] and own.day.skipped["BNB"].startswith("too little cash")
+    assert own.trade() == ""
+    own.exchange.locked = {}
+    assert (own.trade(), own.day.skipped) == ("BTC-60 ETH+50 BNB+1", {})
+
+
+def test_locked_cash_and_a_halted_pair_are_failures(account):
+    own = account(USDT=10_000)
+    own.exchange.locked, own.exchange.statuses = {"USDT": 8950}, {"BTC": "HALT"}
+    assert own.begin(BTC=0.205, ETH=0.205).trade() == "ETH+10"
+    assert "HALT" in own.undone["BTC"] and "USDT is locked" in own.undone["ETH"]
+
+
+def test_large_orders_are_split_and_partial_fills_are_followed_up_three_times(account):
+    own = account(USDT=10_000)
+    own.exchange.max_quantity = 16
+    own.exchange.order_faults.extend(["", "", ""] + ["partial"] * 3 + ["reject"])
+    assert own.begin(BTC=0.405, ETH=0.165, BNB=0.105).trade() == "BTC+16 BTC+16 BTC+8 ETH+16 ETH+8 ETH+4 BNB+10"
+    assert own.undone["ETH"] == "its order was expired" and "insufficient balance" in own.undone["BNB"]
+    assert own.trade() == "ETH+2 BNB+10"
+
+
+def test_limits_hold_over_the_whole_day(account):
+    own = account(USDT=10_000, settings={"live.guards.max_turnover": 0.305})
+    own.exchange.barred = {"ETH"}
+    assert own.begin(BTC=0.4, ETH=0.4).trade() == "BTC+15 ETH+15"
+    own.exchange.barred = set()
+    own.journal.resize_plan()
+    assert own.trade() == "BTC+5 ETH+9"
+    assert len(own.day.notes) == 2
+
+
+@pytest.mark.parametrize("fault", ["timeout_filled", "timeout_lost"])
+def test_an_unknown_buy_reserves_its_cash(account, no_waiting, fault):
+    own = account({"USDT": 50_000}, USDT=10_000)
+    own.exchange.lookup_lag = 1e6
+    own.exchange.order_faults.append(fault)
+    sent = own.begin(BTC=0.605).trade()
+    if fault == "timeout_lost":
+        assert (sent, own.trade()) == ("BTC+60", "BTC+60")
+        return
+    assert (sent, own.trade(), list(own.undone)) == ("BTC+60", "", ["BTC"])
+    own.trader.give_up(own.journal.plan, "the day ended first")
+    assert (own.journal.plan, own.day.notes) == (None, ["Not fully traded: the day ended first."])
+    assert (own.begin(1, ETH=1).trade(), list(own.undone)) == ("ETH+39", ["BTC"])
+    own.exchange.orders[0].hidden_until = own.exchange.lookup_lag = 0
+    assert own.trade() == "BTC-59 ETH+59"  # the plan was made without those coins
+    own.exchange.lookup_lag = 1e6
+    own.exchange.order_faults.append("timeout_filled")
+    with pytest.raises(RunError, match="ETH, as the fate"):
+        selling.flatten(own.context)
+    own.exchange.orders[-1].hidden_until = 0
+    own.context.catch_up()
+    assert own.journal.book.balances["USDT"] == own.exchange.balances["USDT"] - 40_000
+
+
+def test_an_unknown_sale_reserves_its_coins(account, no_waiting):
+    own = account({"BTC": 90, "USDT": 0}, BTC=50, USDT=0)
+    own.exchange.trades_lag = 1e6
+    own.exchange.order_faults.append("timeout_filled")
+    assert (own.begin(BTC=0.4, ETH=0.5).trade(), own.trade()) == ("BTC-30", "")
+    assert own.context.ordering.reserved() == {"BTC": 30}
+    own.exchange.trades_lag = 0
+    assert own.trade() == "ETH+25"
+
+
+@pytest.mark.parametrize(
+    ("side", "change", "lost"),
+    [("buy", -1100, False), ("buy", -900, True), ("buy", 5000, True), ("sell", 1100, False), ("sell", -1100, True)],
+)
+def test_an_order_is_lost_only_if_the_wallet_shows_no_trace_of_it(account, no_waiting, monkeypatch, side, change, lost):
+    own = account({"USDT": 50_000, "BTC": 20}, USDT=2030 * (side == "buy"), BTC=20 * (side == "sell"))
+    own.exchange.order_faults.append("timeout_lost")
+
+    def move():
+        if own.exchange.orders:
+            own.exchange.balances["USDT"] = Decimal(50_000 + change)
+
+    own.exchange.on_request = move
+    own.begin(BTC=float(side == "buy")).trade()
+    assert bool(own.context.ordering.unknown()) != lost
+    monkeypatch.setattr(ordering, "RECORDS_LAG_MS", -1000)
+    own.context.catch_up()
+    assert [order.status for order in own.day.orders] == ["lost"]
+
+
+def test_an_order_given_up_as_lost_is_booked_if_it_turns_up(account, no_waiting):
+    own = account(USDT=10_000)
+    own.exchange.lookup_lag = own.exchange.wallet_lag = 1e6
+    own.exchange.order_faults.append("timeout_filled")
+    own.begin(BTC=0.305).trade()
+    assert [order.status for order in own.day.orders] == ["lost"]
+    own.exchange.orders[0].hidden_until, own.exchange._old_wallet = 0, (0, {})
+    assert (own.trade(), own.journal.book.balances) == ("", own.exchange.balances)
+    own.context.catch_up()
+    assert own.journal.book.balances == own.exchange.balances
+
+
+def test_an_order_is_not_given_up_while_it_can_still_arrive(account):
+    own = account(USDT=10_000)
+    own.exchange.order_faults.append("timeout_filled")
+    own.exchange.lookup_lag = own.exchange.wallet_lag = 0.15
+    assert (own.begin(BTC=0.305).trade(), own.undone) == ("BTC+30", {})
+
+
+def test_nothing_is_sent_after_a_halt_an_interruption_or_a_difference(account):
+    own = account(USDT=10_000, XRP=5).begin(BTC=0.2, ETH=0.2, XRP=0.05)
+    own.exchange.on_order = lambda _: own.exchange.balances.update(XRP=Decimal(4))
+    with pytest.raises(RunError, match="lacks 1 XRP"):
+        own.trade()
+    assert (own.sent(), own.journal.get("differences", list[str])) == ("BTC+20", ["the wallet lacks 1 XRP"])
+    own.exchange.balances["XRP"] = Decimal(5)
+    own.journal.set_halt("asked")
+    assert (own.trade(), own.undone) == ("", {"ETH": "trading was halted"})
+    own.journal.put("halt", None)
+    own.context.pulse.is_wanted = lambda: True
+    with pytest.raises(Interrupted):
+        own.trade()
+    own.context.pulse.is_wanted = lambda: False
+    with pytest.raises(RunError, match="lacks 1 XRP"):  # nor is the day done
+        own.trade()
+    assert own.sent() == "ETH+20" and own.journal.plan
+
+
+def test_a_wallet_that_follows_late_is_waited_for_and_only_dust_is_written_off(account):
+    own = account({"USDT": 9999.1, "XRP": 1}, USDT=10_000, XRP=1, settings={"live.timeout_seconds": 3})
+    own.context.dealer.agreed_wallet()
+    assert (own.journal.book.balances["USDT"], own.journal.book.open_flows()) == (Decimal("9999.1"), {})
+    own.exchange.wallet_lag = 0.1
+    assert own.begin(BTC=0.2, ETH=0.2, XRP=0.01).trade() == "BTC+20 ETH+20"
+    with pytest.raises(RunError, match="lacks 1 USDT"):
+        account({"USDT": 9999}, USDT=10_000).context.dealer.agreed_wallet()
+
+
+@pytest.mark.parametrize("action", ["halt", "flatten"])
+def test_a_drawdown_at_the_close_halts(account, action):
+    own = account(BTC=100, settings={"live.guards": WIDE | {"max_drawdown": 0.25, "on_drawdown": action}})
+    assert own.begin(latest=False).journal.decisions()[0].execution is None
+    own.begin(1)
+    assert own.begin(2, closes={"BTC": 76}).journal.plan and not own.journal.halt
+    assert own.begin(3, closes={"BTC": 76}, latest=False).day.notes == ["Not traded: the day was missed."]
+    assert own.begin(4, closes={"BTC": 75}, fallbacks=False).journal.plan is None
+    assert "halted, as the account fell 25.0%" in own.day.notes[0]
+    assert bool(own.journal.get("owes_flatten", bool)) == (action == "flatten")
+    own.journal.put("owes_flatten", None)
+    assert own.begin(5, closes={"BTC": 50}, fallbacks=True).journal.get("owes_flatten", bool) is None
+
+
+def test_a_day_of_fallbacks_is_asked_for_again(account):
+    own = account(USDT=100)
+    with pytest.raises(RunError, match="7 of 7 views"):
+        own.begin(fallbacks=True)
+    assert own.journal.last_day is None
+
+
+def test_what_leaves_the_universe_is_sold_whatever_the_band(account):
+    own = account(USDT=9000, BNB=3, XRP=7, ETH=2, settings={"universe": ["BTC", "ETH"], "execution.band": 0.1})
+    own.exchange.statuses = {"BNB": "BREAK"}
+    assert own.begin(BTC=0.5).trade() == "XRP-7 BTC+49"
+    assert [note[:3] for note in own.day.notes] == ["BNB"] and own.day.skipped == {"ETH": "within the band"}
+    own = account(USDT=9000, BNB=3, XRP=0.001, settings={"universe": ["BTC", "ETH"]})
+    assert own.begin(closes={"BNB": None, "XRP": None}).trade() == "" and len(own.day.notes) == 1
+
+
+def test_coins_whose_symbol_was_reused_are_never_sold(account):
+    own = account(BTC=10)
+    with own.journal.editing_book() as book:
+        book.valuer.stranded_quantity = {"BTC": 4}
+    assert own.begin(BTC=0.5).trade() == "BTC-3"
+    with pytest.raises(RunError, match="passed to another coin"):
+        selling.flatten(own.context)
+    assert own.sent() == "BTC-3"
+
+
+def test_flatten_sells_what_it_can_and_no_more_than_the_book(account):
+    own = account({"BTC": 9, "ETH": 2, "LDETH": 3, "BNB": 1, "XRP": 0.04}, BTC=5, ETH=5, BNB=4, XRP=0.04)
+    own.exchange.prices, own.exchange.statuses = {"BTC": 20}, {"XRP": "BREAK"}
+    own.journal.set_halt("asked")
+    with pytest.raises(
+        RunError,
+        match=r"held: ETH, as the ETH is in Binance Earn; redeem it; BNB, as the wallet[^;]*; see [^;]*\. T",
+    ):
+        selling.flatten(own.context)
+    assert own.sent() == "BTC-5 ETH-2 BNB-1"
+    own = account(BTC=0.5, ETH=3)
+    own.exchange.spreads, own.exchange.last_trades = {"ETH": 0.5}, {"ETH": 150}
+    with pytest.raises(RunError, match="ETH, as its order book is too thin"):
+        selling.flatten(own.context)
+
+
+def test_cash_is_raised_from_every_coin_and_then_from_the_largest(account):
+    own = account(USDT=1000, BTC=60, ETH=30, XRP=0.5).begin()
+    own.journal.put("plan", replace(own.journal.plan, prices={"BTC": 1}))
+    selling.raise_cash(own.context, 1000)
+    assert own.sent() == ""
+    with pytest.raises(SettingsError, match=r"About 9,996\.\d\d USDT"):
+        selling.raise_cash(own.context, 10_000)
+    selling.raise_cash(own.context, 3950)
+    assert (own.sent(), own.journal.plan.prices) == ("BTC-19 ETH-9 BTC-2", {})
+    own.exchange.locked = {"BTC": 99}
+    selling.raise_cash(own.context, 5000)
+    assert own.sent() == "ETH-3 ETH-8"
+    with pytest.raises(RunError, match=r"Nothing was withdrawn.*BTC was not sold"):
+        selling.raise_cash(own.context, 8000)
+    own.exchange.balances["BTC"] -= 1
+    with pytest.raises(RunError, match="lacks 1 BTC"):
+        selling.raise_cash(own.context, 8000)
