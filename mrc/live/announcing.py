@@ -1,5 +1,7 @@
 """A finished day in a few lines."""
 
+from collections.abc import Mapping
+
 from mrc.live.alerts import Alerts
 from mrc.runs.records import Decision
 
@@ -28,3 +30,11 @@ def announce_day(alerts: Alerts, decision: Decision, quote: str, *, dry_run: boo
             for order, value in zip(account.orders, values, strict=True)
         ]
     alerts.send("warning" if troubles else "info", "\n".join(lines))
+
+
+def by_reason(reasons: Mapping[str, str]) -> str:
+    """Assets that share a reason are named together."""
+    groups: dict[str, list[str]] = {}
+    for asset, why in reasons.items():
+        groups.setdefault(why, []).append(asset)
+    return "; ".join(f"{', '.join(assets)}, as {why}" for why, assets in groups.items())

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from decimal import Decimal
 
 from mrc.live import guards
 from mrc.live.binance.account import Balance, Wallet
 from mrc.live.book import ZERO, shown
-from mrc.live.fitting import fit_order
+from mrc.live.fitting import USUAL_MINIMUM, fit_order
 from mrc.live.journal import Journal
 from mrc.live.market import LiveMarket
 from mrc.live.ordering import Ordering
@@ -38,7 +39,7 @@ class Dealer:
         pulse: Pulse,
     ) -> None:
         self.read_wallet, self.costs = read_wallet, costs
-        self.dust = _DUST * min(settings.execution.min_order, 5.0) or 1e-6
+        self.dust = _DUST * min(settings.execution.min_order, USUAL_MINIMUM) or 1e-6
         self._journal, self._market, self._ordering, self._pulse = journal, market, ordering, pulse
         self._live, self._quote = settings.live, settings.market.quote
 
@@ -84,9 +85,11 @@ class Dealer:
     ) -> str | None:
         """None once all is traded that the book and the lot allow; otherwise why not.
 
-        A `forced` sale goes ahead during a halt, and although the wallet lacks something else.
+        A `forced` sale goes ahead during a halt, below execution.min_order, and although the wallet lacks something.
         """
         rules, source, partial_fills = self._market.rules(asset), asset if side == "sell" else self._quote, 0
+        if forced:
+            rules = replace(rules, lot=replace(rules.lot, min_value=rules.least_value))
         reconnected = time.monotonic() + _RECONNECT_SECONDS
         for _ in range(_MOST_ORDERS):
             if unknown := [sent.order.id for sent in self._ordering.unknown() if sent.order.asset == asset]:

@@ -9,6 +9,8 @@ from mrc.runs.records import Side
 from mrc.settings.tree import Costs
 from mrc.trading.execution.sizing import Lot
 
+USUAL_MINIMUM = 5.0
+
 
 @dataclass(frozen=True, slots=True)
 class PairRules:
@@ -16,6 +18,7 @@ class PairRules:
     max_quantity: float = 0.0  # of one order; 0 for no limit
     takes_limit: bool = False
     closed: str | None = None  # why it cannot be traded now
+    least_value: float = USUAL_MINIMUM  # the exchange's own minimum, which execution.min_order may raise in `lot`
 
 
 @dataclass(frozen=True, slots=True)

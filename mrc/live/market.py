@@ -22,7 +22,7 @@ from mrc.live.alerts import Alerts
 from mrc.live.binance import public
 from mrc.live.binance.refusals import Refused
 from mrc.live.binance.rest import Rest
-from mrc.live.fitting import PairRules
+from mrc.live.fitting import USUAL_MINIMUM, PairRules
 from mrc.live.guards import Quote
 from mrc.live.journal import Journal
 from mrc.live.pulse import Pulse
@@ -63,7 +63,8 @@ class ReplayMarket:
         names = self._settings.market
         for asset in assets:
             instrument = build_instrument(names, asset, names.quote, self._data.filters.get(asset))
-            self._rules[asset] = PairRules(lot_of(instrument, self._settings.execution.min_order))
+            lot = lot_of(instrument, self._settings.execution.min_order)
+            self._rules[asset] = PairRules(lot, least_value=min(lot.min_value, USUAL_MINIMUM))
 
     def rules(self, asset: str) -> PairRules:
         return self._rules.get(asset, UNLISTED)
@@ -111,6 +112,7 @@ class BinanceMarket:
             filters.max_quantity,
             "LIMIT" in listing.order_types,
             None if listing.status == "TRADING" else f"its pair is not trading (status {listing.status})",
+            filters.min_value,
         )
 
     def quote(self, asset: str) -> Quote | None:

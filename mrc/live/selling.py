@@ -2,6 +2,7 @@
 
 from mrc.errors import RunError, SettingsError
 from mrc.live import guards
+from mrc.live.announcing import by_reason
 from mrc.live.context import Context
 from mrc.live.senders import PaperSender, RestSender, Sender
 from mrc.settings.tree import Costs
@@ -12,24 +13,28 @@ def flatten(context: Context) -> list[str]:
     context.catch_up()
     unsold = {}
     for asset in context.journal.book.coins(context.quote):
-        if why := _sell(context, asset, context.dealer.available(asset)):
-            unsold[asset] = why
-    for sent in context.ordering.unknown():
-        unsold.setdefault(sent.order.asset, f"the fate of order {sent.order.id} is not known yet")
+        try:
+            unsold[asset] = _sell(context, asset, context.dealer.available(asset))
+        except RunError as error:  # the other coins may still go
+            unsold[asset] = str(error).rstrip(".")
     book = context.journal.book
-    for asset in book.valuer.stranded_quantity:
-        unsold.setdefault(asset, "its symbol has passed to another coin")
-    pending = {sent.order.asset for sent in context.ordering.unknown()}
+    unsold |= dict.fromkeys(book.valuer.stranded_quantity, "its symbol has passed to another coin")
     # A remainder that no order could sell anyway is dust, even if its pair has no price now.
     left = {
         asset: why
         for asset, why in unsold.items()
-        if asset in pending
-        or not 0 < book.value({asset: book.balances[asset]}, context.quote, {}) < context.settings.execution.min_order
+        if why
+        and not 0
+        < book.value({asset: book.balances[asset]}, context.quote, {})
+        < context.market.rules(asset).least_value
+    }
+    left |= {
+        sent.order.asset: f"the fate of order {sent.order.id} is not known yet" for sent in context.ordering.unknown()
     }
     if left:
-        listed = "; ".join(f"{asset}, as {why}" for asset, why in left.items())
-        raise RunError(f"Still held: {listed}. Trading stays halted; mend that and flatten again, or sell by hand.")
+        raise RunError(
+            f"Still held: {by_reason(left)}. Trading stays halted; mend that and flatten again, or sell by hand."
+        )
     return ["Flat, but for dust. Trading stays halted until `mrc live resume`."]
 
 
@@ -59,8 +64,8 @@ def raise_cash(context: Context, amount: float) -> None:
             and not obstacles[asset]
             and not context.ordering.unknown()
         ):
-            lot = context.market.rules(asset).lot
-            obstacles[asset] = _sell(context, asset, max(lacking, lot.min_value) / proceeds[asset] + lot.step)
+            rules = context.market.rules(asset)
+            obstacles[asset] = _sell(context, asset, max(lacking, rules.least_value) / proceeds[asset] + rules.lot.step)
     if dealer.available(quote) < amount:
         reasons = "".join(f" {asset} was not sold, as {why}." for asset, why in obstacles.items() if why)
         raise RunError(

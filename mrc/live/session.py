@@ -6,7 +6,7 @@ from mrc.agents.panel import Panel
 from mrc.data.market import MarketData
 from mrc.days import to_date
 from mrc.errors import RunError
-from mrc.live.announcing import announce_day
+from mrc.live.announcing import announce_day, by_reason
 from mrc.live.checks import require_clock
 from mrc.live.context import Context
 from mrc.live.exports import Exports
@@ -75,8 +75,7 @@ class Session:
             self._trader.give_up(plan, "a replay does not try again")
             self._record(plan.day, announce=False)
         elif undone:
-            reasons = "; ".join(f"{asset}, as {why}" for asset, why in undone.items())
-            raise RunError(f"{to_date(plan.day)} is not fully traded: {reasons}.")
+            raise RunError(f"{to_date(plan.day)} is not fully traded: {by_reason(undone)}.")
 
     def _count_fills(self, day: int) -> int:
         return sum(len(order.fills) for order in self._journal.orders(day))

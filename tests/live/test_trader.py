@@ -328,3 +328,12 @@ def test_cash_is_raised_from_every_coin_and_then_from_the_largest(account):
     own.exchange.balances["BTC"] -= 1
     with pytest.raises(RunError, match="lacks 1 BTC"):
         selling.raise_cash(own.context, 8000)
+
+
+def test_flatten_ignores_our_own_minimum_order_and_goes_on_after_an_error(account):
+    own = account(BTC=3, ETH=4, settings={"execution.min_order": 1000})
+    own.exchange.rest_faults.append(("/api/v3/ticker", 403, None))
+    with pytest.raises(RunError, match="held: BTC, as Binance's firewall"):
+        selling.flatten(own.context)
+    assert "Flat" in selling.flatten(own.context)[0]
+    assert own.sent() == "ETH-4 BTC-3"
