@@ -25,7 +25,7 @@ class Change(Struct, frozen=True):
     day: int
     asset: str
     amount: Decimal
-    flow: bool = False
+    flow: bool
 
 
 class Book(Struct):

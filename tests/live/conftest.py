@@ -3,6 +3,8 @@ from contextlib import ExitStack
 
 import pytest
 
+from mrc.live import ordering
+from tests.live.account import Account
 from tests.live.rig import CLOSES, OTHER_FUNDS, TODAY, Rig
 from tests.standins.binance import Binance
 from tests.support import bars
@@ -28,3 +30,17 @@ def start(tmp_path, monkeypatch):
             return Rig(tmp_path, exchange, venue, list(closes))
 
         yield build
+
+
+@pytest.fixture
+def account(tmp_path):
+    with ExitStack() as stack:
+        yield lambda wallet=None, settings=None, venue="testnet", **book: Account(
+            stack, tmp_path, book, wallet, settings or {}, venue
+        )
+
+
+@pytest.fixture
+def no_waiting(monkeypatch):
+    """An order is given up at once, and not after the receive window."""
+    monkeypatch.setattr(ordering.Ordering, "_given_up_at", lambda self, account, sent: 0)

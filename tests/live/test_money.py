@@ -252,3 +252,10 @@ def test_the_drawdown_between_closes():
     book.growth = 0
     book.forget_peak()
     assert book.fraction_of_peak == 1
+
+
+def test_a_trade_is_no_flow_and_without_a_close_no_price_is_far_from_it():
+    book = book_of(USDT=1)
+    book.add("USDT", D(5), 3)
+    assert book.open_flows() == {}
+    assert guards.price_objection(Quote(99, 100, 0), "buy", None, Guards()) is None

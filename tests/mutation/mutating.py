@@ -18,7 +18,7 @@ import pytest
 
 from tests.support import PROJECT
 
-FIGURES, ORDERS = "tests/live/test_money.py", "tests/live/test_trader.py"
+FIGURES, PLANS, ORDERS = (f"tests/live/test_{name}.py" for name in ("money", "trader", "orders"))
 MODULES = {
     "mrc.live.guards": [FIGURES],
     "mrc.live.fitting": [FIGURES],
@@ -26,10 +26,10 @@ MODULES = {
     "mrc.live.reconciliation": [FIGURES],
     "mrc.live.capital": [FIGURES],
     "mrc.live.book": [FIGURES],
-    "mrc.live.dealer": [ORDERS],
-    "mrc.live.ordering": [ORDERS, FIGURES],
-    "mrc.live.trader": [ORDERS],
-    "mrc.live.selling": [ORDERS],
+    "mrc.live.dealer": [PLANS, ORDERS],
+    "mrc.live.ordering": [ORDERS, PLANS, FIGURES],
+    "mrc.live.trader": [PLANS, ORDERS],
+    "mrc.live.selling": [PLANS, ORDERS],
 }
 # A line each: the mutant as it is printed, and after ` # ` why it changes no order.
 HARMLESS = Path(__file__).with_name("harmless.txt")

@@ -1,0 +1,74 @@
+"""A book, a wallet and the parts that trade them, with no engine."""
+
+from contextlib import closing
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from mrc.backtesting.direct import decide_directly
+from mrc.backtesting.inputs import load_inputs
+from mrc.days import day_number, to_date
+from mrc.live.alerts import Alerts
+from mrc.live.context import open_context
+from mrc.live.journal import Identity, Journal
+from mrc.live.senders import RestSender
+from mrc.live.trader import Trader
+from mrc.live.venues import Connection
+from mrc.settings import load_settings
+from mrc.trading.accounting.valuation import Valuer
+from tests.live.rig import TODAY
+from tests.standins.binance import Binance
+from tests.support import START, bars, flat
+
+COINS = ["BTC", "ETH", "BNB", "XRP"]
+WIDE = {"max_order_share": 1, "max_turnover": 9}
+TEMPLATE = next(decide_directly(load_inputs(load_settings({"simulated": True, "start": START, "universe": COINS}))))
+
+
+class Account:
+    """Every coin costs 100, and lots are whole coins."""
+
+    def __init__(self, stack, folder, book, wallet, settings, venue):
+        self.exchange = Binance({coin: bars(flat(9)) for coin in COINS}, TODAY, wallet or book, dict.fromkeys(COINS, 1))
+        stack.enter_context(self.exchange)
+        live = {"timeout_seconds": 0.03, "guards": WIDE}
+        settings = load_settings([{"universe": COINS, "live": live}, settings])
+        self.journal = stack.enter_context(closing(Journal(folder, create=True, in_memory=True)))
+        self.journal.put("identity", Identity(venue, tuple(COINS), (), "abcdef"))
+        with self.journal.editing_book() as stored:
+            stored.balances = {asset: Decimal(str(amount)) for asset, amount in book.items()}
+            stored.valuer = Valuer(dict.fromkeys(COINS, 100.0))
+        connection = Connection(
+            venue, self.exchange.urls["http"], "", "", self.exchange.api_key, self.exchange.api_secret
+        )
+        self.context = stack.enter_context(open_context(settings, connection, self.journal, Alerts("", None, print)))
+        self.trader, self._told = Trader(self.context), 0
+        self.context.catch_up()
+
+    def begin(self, day=0, latest=True, closes=(), fallbacks=False, **target):
+        universe = self.context.settings.universe
+        prices = dict.fromkeys(COINS, 100.0) | dict(closes)
+        evidence = replace(TEMPLATE.evidence, close={coin: prices[coin] for coin in universe if prices[coin]})
+        views = {name: replace(view, fallback="why" * fallbacks) for name, view in TEMPLATE.views.items()}
+        weights = dict.fromkeys(universe, 0.0) | target | {"cash": 1 - sum(target.values())}
+        decision = replace(
+            TEMPLATE, date=to_date(day_number(START) + day), target=weights, evidence=evidence, views=views
+        )
+        leavers = {coin: price for coin, price in prices.items() if coin not in universe and price}
+        self.trader.begin_day(decision, leavers, latest=latest)
+        return self
+
+    def trade(self):
+        self.context.catch_up()
+        self.undone = self.trader.carry_out(self.journal.plan, RestSender(self.context.account))
+        assert (self.journal.plan is None) == (not self.undone)
+        return self.sent()
+
+    def sent(self):
+        """The orders since the last look."""
+        orders, self._told = self.exchange.orders[self._told :], len(self.exchange.orders)
+        return " ".join(f"{order.asset}{'+' if order.side == 'BUY' else '-'}{order.quantity}" for order in orders)
+
+    @property
+    def day(self):
+        return self.journal.decisions()[-1].execution
