@@ -14,6 +14,7 @@ BENCHMARKS = {
     "overhead": backtest.overhead,
     "scaling": backtest.scaling,
     "import": importing.growth,
+    "minutes": importing.minutes,
     "placebo": placebo.councils,
     "llm": llm.waiting,
 }

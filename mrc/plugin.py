@@ -87,6 +87,8 @@ def add_council(engine: "BacktestEngine | LiveNode", settings: Config | Sequence
 
 def _for_any_host(settings: Settings) -> Settings:
     """Checked now, and with nothing left that depends on the current folder."""
+    if renamed := [each.old for each in settings.market.renames if {each.old, each.new} & set(settings.universe)]:
+        raise SettingsError(f"A host's own bars of {renamed[0]} cannot be restated. Remove it from market.renames.")
     settings, panel, notices = resolve_agents(settings)
     panel.close()
     _warn(notices)

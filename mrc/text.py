@@ -22,15 +22,21 @@ def spreadsheet_text(text: str) -> str:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in ("\t", "\r") else text
 
 
+def wide_encoding(content: bytes) -> str | None:
+    """UTF-16 or UTF-32, by a mark or by its zero bytes."""
+    start = content[:200]
+    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if marked is None and start.count(0) > len(start) // 3:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return marked
+
+
 def decode_text(content: bytes) -> tuple[str, bool]:
     """A file's text with plain line ends, and whether its encoding was certain.
 
     Text that is neither marked nor UTF-8 is read as Windows-1252, which keeps the ASCII of any legacy code page.
     """
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    start = content[:200]
-    if encoding == "utf-8" and start.count(0) > len(start) // 3:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    encoding = wide_encoding(content) or "utf-8"
     try:
         return tidy_text(content.decode(encoding)), True
     except UnicodeDecodeError:

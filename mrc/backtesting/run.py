@@ -11,6 +11,7 @@ from mrc.report.stored import StoredRun
 from mrc.runs.folder import check_destination, new_folder, staged, write_run
 from mrc.runs.notices import model_notices
 from mrc.runs.summary import Summary, account_curve, summarise
+from mrc.runs.suspect_bars import suspect_bar_notices
 from mrc.settings import Settings
 from mrc.trading.accounting.benchmarks import benchmark_curves
 
@@ -36,7 +37,10 @@ def write_backtest(
         curves,
         agents=describe_agents(settings),
         data_digest=inputs.market.digest(),
-        notices=inputs.notices + unpriced + model_notices(calls),
+        notices=inputs.notices
+        + suspect_bar_notices(inputs.market, decisions, settings.history_days)
+        + unpriced
+        + model_notices(calls),
         llm=inputs.panel.usage(),
     )
     out = out or new_folder("demo" if settings.simulated else settings.agents.kind)

@@ -1,5 +1,6 @@
-"""`mrc data`: fetch, import, status and export."""
+"""`mrc data`: fetch, import, undo, check, status and export."""
 
+import dataclasses
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -37,6 +38,15 @@ def import_files(
     lag: Annotated[
         str | None, typer.Option(metavar="DAYS", help="How long after its day's end such a value is known: 2, 36h.")
     ] = None,
+    columns: Annotated[str | None, typer.Option(metavar="MAP", help="Which is which: date=Zeit,close=5.")] = None,
+    volume: Annotated[Literal["base", "quote"] | None, typer.Option(help="Whether it counts coins or cash.")] = None,
+    stamp: Annotated[Literal["start", "end"] | None, typer.Option(help="Which end of its period a date is.")] = None,
+    shift: Annotated[int, typer.Option(metavar="DAYS", min=-7, max=7, help="Move the bars by so many days.")] = 0,
+    local_days: Annotated[bool, typer.Option("--local-days", help="Take days that begin at another hour.")] = False,
+    bad_rows: Annotated[Literal["refuse", "drop"], typer.Option(help="What to do with impossible rows.")] = "refuse",
+    spikes: Annotated[Literal["drop", "keep"] | None, typer.Option(help="What to do with likely bad ticks.")] = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Replace stored bars, however they differ.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how each file is read; store nothing.")] = False,
     config: ConfigOption = None,
     assignments: SetOption = None,
     catalog: CatalogOption = None,
@@ -56,10 +66,46 @@ def import_files(
         encoding=encoding,
         agent=agent,
         lag=lag,
+        columns=columns,
+        drop_bad_rows=bad_rows == "drop",
     )
-    report = import_paths(store, paths, hints)
-    echo(f"Imported {count(report.files, 'file')} into {store.path}.")
-    print_update(store, report.update, report.notes)
+    hints = dataclasses.replace(
+        hints, volume=volume, stamp=stamp, shift_days=shift, local_days=local_days, spikes=spikes, replace=replace
+    )
+    report = import_paths(store, paths, hints, dry_run=dry_run)
+    if dry_run:
+        echo("\n".join([*report.readings, "", f"Nothing was stored. This is what would change in {store.path}:"]))
+    else:
+        echo(f"Imported {count(report.files, 'file')} into {store.path}.")
+    print_update(store, report.update, report.notes, stored=not dry_run)
+
+
+@app.command()
+def undo(config: ConfigOption = None, assignments: SetOption = None, catalog: CatalogOption = None) -> None:
+    """Put back what the last import changed."""
+    restored = _open(read_settings(config, assignments, catalog)).undo_import()
+    more = f" and {len(restored) - 12:,} more" * (len(restored) > 12)
+    echo(f"As before the last import: {', '.join(restored[:12])}{more}.")
+
+
+@app.command()
+def check(config: ConfigOption = None, assignments: SetOption = None, catalog: CatalogOption = None) -> None:
+    """Find spikes, changes of unit, stale runs and gaps in the stored bars. Status 1 if any bar is suspect."""
+    from mrc.cli.data_output import count, print_findings
+    from mrc.data.status import catalog_status
+
+    store = _open(read_settings(config, assignments, catalog))
+    assets = catalog_status(store).assets
+    print_findings(assets, None)
+    suspects = sum(len(each.anomalies) + sum(gap.symbol_reused for gap in each.gaps) for each in assets)
+    gaps = count(sum(len(each.gaps) for each in assets), "gap")
+    totals = f"{count(len(assets), 'asset')} in {store.market.observed}: {count(suspects, 'suspect')}, {gaps}."
+    echo(f"{totals} {store.other_markets()}".strip())
+    if suspects:
+        echo(
+            "Import better bars with --replace, or declare a new ticker or unit in market.renames. A crash can be real."
+        )
+        raise typer.Exit(1)
 
 
 @app.command()
@@ -79,20 +125,42 @@ def fetch(
     if only is not None:
         settings = load_settings(settings, {"fetch.providers": [name.strip() for name in only.split(",")]})
     providers, requests = settings.fetch.providers, Counter[str]()
+    by_name = providers != PROVIDERS
+    report, stopped = fetching.FetchReport(), False
+
+    def on_stored(provider: str) -> None:
+        if provider == "binance" and len(providers) > 1:
+            echo("Prices are stored, so a backtest can start in another terminal. Signals follow.")
 
     with progress_bar("Fetching") as progress:
 
         def on_request(provider: str) -> None:
             requests[provider] += 1
+            if provider == "polymarket" and requests[provider] == 1:
+                echo("Polymarket is slow, and rule agents do not read it. Ctrl-C loses nothing.")
             progress(len(requests) - 1, len(providers), f"{provider}, request {requests[provider]:,}")
 
-        report = fetching.fetch(settings, providers, current_day(), full=full, on_request=on_request)
-        progress(len(providers), len(providers), "Fetched")
+        try:
+            fetching.fetch(
+                settings,
+                providers,
+                current_day(),
+                full=full,
+                by_name=by_name,
+                on_request=on_request,
+                on_stored=on_stored,
+                report=report,
+            )
+            progress(len(providers), len(providers), "Fetched")
+        except KeyboardInterrupt:
+            stopped = True
     print_update(_open(settings), report.update, report.notes)
     for provider, failure in report.failures.items():
-        warn(f"{provider} failed, and added nothing: {failure}", "red")
-    if report.failures:
-        raise typer.Exit(1)
+        warn(f"{provider} failed: {failure}", "red")
+    if stopped:
+        warn("Stopped. What is listed above is stored; fetch again for the rest.")
+    if stopped or report.failures:
+        raise typer.Exit(130 if stopped else 1)
 
 
 @app.command()

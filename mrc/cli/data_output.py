@@ -14,10 +14,10 @@ from mrc.days import to_date
 _MOST_LISTED = 8
 
 
-def print_update(catalog: Catalog, update: UpdateReport, notes: Sequence[str]) -> None:
-    _print_changes(update)
-    if update.bars:
-        _print_gaps(describe(MarketData(catalog.load_pairs(map(Pair.of_key, update.bars)))).assets, _MOST_LISTED)
+def print_update(catalog: Catalog, update: UpdateReport, notes: Sequence[str], *, stored: bool = True) -> None:
+    _print_changes(update, "replaced" if stored else "would replace")
+    if update.bars and stored:
+        print_findings(describe(MarketData(catalog.load_pairs(map(Pair.of_key, update.bars)))).assets, _MOST_LISTED)
     for note in notes:
         echo(note)
 
@@ -30,7 +30,7 @@ def print_status(found: Status, universe: Sequence[str], today: int) -> None:
             for a in found.assets
         ],
     )
-    _print_gaps(found.assets, None)
+    print_findings(found.assets, None)
     _print_table(
         ("signal", "first", "last", "rows", "gaps", "days old", "at the last bar"),
         [
@@ -54,7 +54,7 @@ def print_status(found: Status, universe: Sequence[str], today: int) -> None:
             echo(f"The {agent} agent has all its inputs at the last bar.")
 
 
-def _print_changes(update: UpdateReport) -> None:
+def _print_changes(update: UpdateReport, verb: str) -> None:
     families: dict[str, list[Changes]] = defaultdict(list)
     for changes in update.bars.values():
         families["prices"].append(changes)
@@ -69,13 +69,25 @@ def _print_changes(update: UpdateReport) -> None:
     series: dict[str, Changes] = {**update.bars, **update.signals}
     if changed := [f"{name} ({changes.changed:,})" for name, changes in series.items() if changes.changed]:
         more = f" and {len(changed) - _MOST_LISTED:,} more" if len(changed) > _MOST_LISTED else ""
-        echo(f"New values replaced stored ones in {', '.join(changed[:_MOST_LISTED])}{more}.")
+        echo(f"New values {verb} stored ones in {', '.join(changed[:_MOST_LISTED])}{more}.")
     if update.total.removed:
         echo(
             f"Removed {count(update.total.removed, 'stored post')}: new posts replace all those of the same time. "
             "To keep several sources, import their files in one command.",
             style="yellow",
         )
+
+
+def print_findings(assets: Sequence[AssetStatus], most: int | None) -> None:
+    """Fivefold moves are always listed, and the rest up to `most`."""
+    found = [(a.asset, each) for a in assets for each in a.anomalies]
+    grave = [pair for pair in found if pair[1].kind in ("spike", "jump", "unit")]
+    rest = [pair for pair in found if pair not in grave]
+    for asset, anomaly in grave + rest[:most]:
+        echo(f"Suspect: {asset}: {anomaly}.", style="yellow")
+    if most is not None and len(rest) > most:
+        echo(f"`mrc data check` lists {len(rest) - most:,} more.")
+    _print_gaps(assets, most)
 
 
 def _print_gaps(assets: Sequence[AssetStatus], most: int | None) -> None:

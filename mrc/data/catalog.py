@@ -1,7 +1,8 @@
 """The data catalog: a NautilusTrader `ParquetDataCatalog` that can be updated safely and read quickly."""
 
+import copy
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,12 +12,15 @@ import numpy as np
 
 from mrc.data.market import Bars, Filters, MarketData, Observations
 from mrc.data.names import Pair, signal_asset
-from mrc.data.storage import parquet
+from mrc.data.publication import corrected
+from mrc.data.renames import continuous, symbols_of
+from mrc.data.storage import parquet, undo
 from mrc.data.storage.checks import check
 from mrc.data.storage.foreign import NautilusFiles, catalog_files, is_catalog
 from mrc.data.storage.merging import Changes, merge_bars, merge_signal
 from mrc.data.storage.store import Store, has_manifest, reading, writing
 from mrc.days import DAY_NS, close_ns
+from mrc.errors import DataError
 from mrc.settings import Settings
 from mrc.settings.market import Market, MarketSettings
 
@@ -37,7 +41,7 @@ class UpdateReport:
 
 
 class Catalog:
-    """Only `update` and `merge` create or change anything on disk. Every call sees one consistent state.
+    """Only `update`, `merge` and `undo_import` create or change anything on disk. Every call sees one consistent state.
 
     A folder that NautilusTrader alone wrote is read as it is, and never written to.
     """
@@ -70,11 +74,12 @@ class Catalog:
 
     def coverage(self, assets: Iterable[str] | None = None, *, traded: bool = False) -> dict[str, tuple[int, int]]:
         """Each asset's first and last day, in the quote that the council reads or in the one that it trades."""
+        market = self.market.traded if traded else self.market.observed
         with self._reading() as source:
-            pairs = _select(source, self.market.traded if traded else self.market.observed, assets)
-            if isinstance(source, _Stored):
-                return {pair.asset: source.span(pair) for pair in pairs}
-            return {pair.asset: (int(days[0]), int(days[-1])) for pair in pairs if len(days := source.bars(pair).day)}
+            if isinstance(source, _Stored) and not self.market.renames:
+                return {pair.asset: source.span(pair) for pair in _select(source, market, assets)}
+            found = self._bars_within(source, market, assets, None, None)
+        return {asset: (int(bars.day[0]), int(bars.day[-1])) for asset, bars in found.items()}
 
     def load(
         self,
@@ -90,11 +95,16 @@ class Catalog:
         wanted = None if assets is None else list(assets)
         observed, market = self.market.observed, self.market.traded
         with self._reading() as source:
-            bars = _bars_within(source, _select(source, observed, wanted), first_day, last_day)
+            bars = self._bars_within(source, observed, wanted, first_day, last_day)
             traded = bars
             if market != observed:
-                traded = _bars_within(source, _select(source, market, wanted), first_day, last_day)
-            filters = {asset: found for asset in traded if (found := source.filters(Pair(asset, market)))}
+                traded = self._bars_within(source, market, wanted, first_day, last_day)
+            newest = {asset: Pair(symbols_of(asset, self.market.renames)[-1], market) for asset in traded}
+            filters = {
+                asset: found
+                for asset, pair in newest.items()
+                if pair in source.pairs and (found := source.filters(pair))
+            }
             signals = _signals(source, wanted, signals_from_day, last_day)
         return MarketData(bars, signals, filters, None if market == observed else traded)
 
@@ -115,15 +125,44 @@ class Catalog:
         filters = {str(Pair(asset, traded)): each for asset, each in data.filters.items()}
         return self.merge(MarketData(bars, data.signals, filters))
 
-    def merge(self, data: MarketData) -> UpdateReport:
+    def merge(
+        self, data: MarketData, *, undoable: bool = False, fetched: Mapping[str, tuple[int, int]] | None = None
+    ) -> UpdateReport:
         """Merge in data by `Pair` key, all or nothing. New rows replace stored ones of the same key; the rest stay."""
         check(data)
         with writing(self.path) as store:
+            before = copy.deepcopy(store.manifest) if undoable else None
             store.manifest.filters.update(data.filters)
-            return UpdateReport(
+            store.manifest.fetched.update(fetched or {})
+            report = UpdateReport(
                 {key: _update_bars(store, key, bars) for key, bars in data.bars.items() if len(bars)},
                 {name: _update_signal(store, name, rows) for name, rows in data.signals.items() if len(rows)},
             )
+            if before is not None:
+                undo.remember(store, before)
+            return report
+
+    def preview(self, data: MarketData) -> UpdateReport:
+        """What `merge` would change."""
+        check(data)
+        with self._reading() as source:
+            bars = {str(pair): source.bars(pair) for pair in source.pairs if str(pair) in data.bars}
+            signals = source.signals(lambda name: name in data.signals)
+        return UpdateReport(
+            {key: merge_bars(bars.get(key), new)[1] for key, new in data.bars.items()},
+            {name: merge_signal(signals.get(name), new)[1] for name, new in data.signals.items()},
+        )
+
+    def undo_import(self) -> list[str]:
+        """Returns the series that are as they were before it."""
+        if not has_manifest(self.path):
+            raise DataError(f"{self.path} has no import to undo. Name the catalog with --catalog.")
+        with writing(self.path) as store:
+            return undo.restore(store)
+
+    def fetched(self) -> dict[str, tuple[int, int]]:
+        with reading(self.path) as store:
+            return store.manifest.fetched if store else {}
 
     def check_writable(self) -> None:
         """Before long work whose result could not be stored."""
@@ -136,6 +175,24 @@ class Catalog:
         counts.pop(self.market.traded, None)
         listed = "; ".join(f"{count:,} in {market} ({market.flags})" for market, count in counts.most_common(3))
         return f"It has other pairs: {listed}." if counts else ""
+
+    def _bars_within(
+        self,
+        source: "_Source",
+        market: Market,
+        assets: Iterable[str] | None,
+        first_day: int | None,
+        last_day: int | None,
+    ) -> dict[str, Bars]:
+        listed, renames, bars = {pair.asset: pair for pair in _select(source, market, None)}, self.market.renames, {}
+        for asset in dict.fromkeys(symbols_of(each, renames)[-1] for each in listed) if assets is None else assets:
+            days = continuous(asset, renames, lambda symbol: source.bars(listed[symbol]) if symbol in listed else None)
+            if days is not None:
+                start = 0 if first_day is None else np.searchsorted(days.day, first_day)
+                stop = len(days) if last_day is None else np.searchsorted(days.day, last_day, side="right")
+                if start < stop:
+                    bars[asset] = days.take(slice(start, stop))
+        return bars
 
     @contextmanager
     def _reading(self) -> Iterator["_Source"]:
@@ -177,23 +234,14 @@ def _select(source: _Source, market: Market, assets: Iterable[str] | None) -> li
     return list(listed.values()) if assets is None else [listed[asset] for asset in assets if asset in listed]
 
 
-def _bars_within(source: _Source, pairs: list[Pair], first_day: int | None, last_day: int | None) -> dict[str, Bars]:
-    bars = {}
-    for pair in pairs:
-        days = source.bars(pair)
-        start = 0 if first_day is None else np.searchsorted(days.day, first_day)
-        stop = len(days) if last_day is None else np.searchsorted(days.day, last_day, side="right")
-        if start < stop:
-            bars[pair.asset] = days.take(slice(start, stop))
-    return bars
-
-
 def _signals(
     source: _Source, assets: Iterable[str] | None, from_day: int | None, last_day: int | None
 ) -> dict[str, Observations]:
     subjects = {None, *BELLWETHERS, *(assets or ())}
     stored = source.signals(lambda name: assets is None or signal_asset(name) in subjects)
-    return {name: known for name, rows in stored.items() if len(known := _known(rows, from_day, last_day))}
+    return {
+        name: known for name, rows in stored.items() if len(known := _known(corrected(name, rows), from_day, last_day))
+    }
 
 
 def _known(rows: Observations, from_day: int | None, last_day: int | None) -> Observations:

@@ -1,6 +1,7 @@
 """When a value became known, and how long it stays current. Days are day numbers; times are UTC nanoseconds."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache, partial
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mrc.data.market import Integers
+from mrc.data.market import Integers, Observations
 from mrc.days import DAY_NS, HOUR_NS, day_number
 
 NEVER = int(np.iinfo(np.int64).max)
@@ -16,7 +17,13 @@ GRACE_NS = 5 * DAY_NS
 # The US government shutdown held back the monthly figures for these months.
 _SHUTDOWN = (day_number(date(2025, 9, 1)), day_number(date(2025, 12, 31)))
 _SHUTDOWN_LAG_DAYS = 120
-_MONDAY, _THURSDAY, _SATURDAY, _SUNDAY = 0, 3, 5, 6
+# Other shutdowns, and the catching up after that one: the months, the days to add, and the series if not all.
+_DELAYS = (
+    (date(2013, 9, 1), date(2013, 11, 1), 21, ()),
+    (date(2018, 12, 1), date(2019, 2, 1), 35, ("PCEPILFE",)),
+    (date(2026, 1, 1), date(2026, 4, 1), 14, ()),
+)
+_MONDAY, _THURSDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 3, 4, 5, 6
 
 
 class Availability(NamedTuple):
@@ -87,16 +94,42 @@ def _weekly(days: Integers) -> Availability:
     return Availability((days + 9) * DAY_NS, (next_business_day(days) + 9) * DAY_NS + GRACE_NS)
 
 
-def _monthly(lag_days: int, days: Integers) -> Availability:
-    lags = np.where((days >= _SHUTDOWN[0]) & (days <= _SHUTDOWN[1]), _SHUTDOWN_LAG_DAYS, lag_days)
-    return Availability((days + lags) * DAY_NS, np.full(len(days), NEVER))
+def _monthly(series: str, days: Integers) -> Availability:
+    published = _usual_day(series, days)
+    for first, last, extra_days, affected in _DELAYS:
+        if series in (affected or MONTHLY_LAG_DAYS):
+            published += extra_days * ((days >= day_number(first)) & (days <= day_number(last)))
+    if series in ("PAYEMS", "UNRATE"):  # New Year can push the jobs report to Friday 10 January
+        published += ((published + 3) % 7 == _FRIDAY) & (published - _year_start(published) == 9)
+    return Availability(published * DAY_NS, np.full(len(days), NEVER))
+
+
+def _usual_day(series: str, days: Integers) -> Integers:
+    lags = np.where((days >= _SHUTDOWN[0]) & (days <= _SHUTDOWN[1]), _SHUTDOWN_LAG_DAYS, MONTHLY_LAG_DAYS[series])
+    usual: Integers = days + lags
+    return usual
+
+
+def _year_start(days: Integers) -> Integers:
+    return days.astype("datetime64[D]").astype("datetime64[Y]").astype("datetime64[D]").astype(np.int64)
+
+
+def corrected(name: str, rows: Observations) -> Observations:
+    """Older catalogs give some monthly rows their usual day, although they came out later."""
+    series = name.removeprefix("fred/")
+    if series not in MONTHLY_LAG_DAYS:
+        return rows
+    days = rows.time // DAY_NS
+    is_assumed = rows.published == _usual_day(series, days) * DAY_NS
+    published = np.where(is_assumed, _monthly(series, days).published, rows.published)
+    return replace(rows, published=published).take(np.argsort(published, kind="stable"))
 
 
 MONTHLY_LAG_DAYS = {"PAYEMS": 40, "UNRATE": 40, "CPIAUCSL": 46, "INDPRO": 48, "PCEPILFE": 62}
 FRED: dict[str, Callable[[Integers], Availability]] = {
     **dict.fromkeys(("VIXCLS", "DFII10", "RRPONTSYD"), _business_daily),
     **dict.fromkeys(("DTWEXBGS", "DCOILWTICO"), _weekly),
-    **{series: partial(_monthly, lag) for series, lag in MONTHLY_LAG_DAYS.items()},
+    **{series: partial(_monthly, series) for series in MONTHLY_LAG_DAYS},
 }
 
 

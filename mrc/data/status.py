@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mrc.data.anomalies import Anomaly, find_anomalies
 from mrc.data.catalog import Catalog
 from mrc.data.gaps import Gap, find_gaps
 from mrc.data.market import MarketData, Observations
@@ -23,6 +24,7 @@ class AssetStatus:
     last: int
     rows: int
     gaps: list[Gap]
+    anomalies: list[Anomaly]
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +73,7 @@ def catalog_status(catalog: Catalog) -> Status:
 
 def describe(data: MarketData) -> Status:
     assets = [
-        AssetStatus(asset, int(bars.day[0]), int(bars.day[-1]), len(bars), find_gaps(bars))
+        AssetStatus(asset, int(bars.day[0]), int(bars.day[-1]), len(bars), find_gaps(bars), find_anomalies(bars))
         for asset, bars in sorted(data.bars.items())
     ]
     last_close = max(((asset.last + 1) * DAY_NS for asset in assets), default=0)

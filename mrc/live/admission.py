@@ -1,15 +1,17 @@
 """A start: the checks, and then the settings take effect, all together or not at all."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 
 from msgspec.structs import replace
 
 from mrc.errors import RunError, SettingsError
-from mrc.live.book import exact, shown
+from mrc.live.book import Book, exact, shown
 from mrc.live.capital import capital_of, grant
 from mrc.live.checks import Finding, require_sole_state, run_checks
 from mrc.live.context import Context
 from mrc.live.journal import Identity
+from mrc.live.renames import apply_renames
 from mrc.runs.records import Decision
 
 
@@ -30,7 +32,7 @@ def admit(
         raise RunError("The capital cannot change while an order's fate is unknown. It is asked about again.")
     wallet = context.account.wallet() if changed and context.account else None
     before = journal.get("identity", Identity) if book.granted else None
-    with journal.editing_book() as book:
+    with journal.transaction(), _renamed(context) as book:
         grant(book, given, wallet, context.dealer.today(), quote)
         journal.put("identity", identity)
         for decision in past:
@@ -46,3 +48,10 @@ def admit(
         left = ", ".join(asset for asset in before.universe if asset not in identity.universe)
         news = f"The universe is now {', '.join(identity.universe)}."
         context.alerts.send("warning", news + f" What is held of {left} will be sold." * bool(left))
+
+
+def _renamed(context: Context) -> AbstractContextManager[Book]:
+    """A replay's bars are in the newest unit throughout."""
+    if context.rest is not None:
+        apply_renames(context.settings, context.journal, context.dealer.today())
+    return context.journal.editing_book()

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from mrc.data.anomalies import find_anomalies
 from mrc.data.catalog import Catalog
 from mrc.data.market import Bars, MarketData
 from mrc.data.perception.bars import Feed
@@ -14,6 +15,7 @@ from mrc.data.perception.market_day import SIGNAL_DAYS, watched_assets
 from mrc.data.perception.stream import feeds_of
 from mrc.data.providers.binance import read_filters
 from mrc.data.providers.job import DAY_MS
+from mrc.data.renames import continuous
 from mrc.data.storage.merging import latest_bars
 from mrc.data.window import first_bar_day
 from mrc.days import to_date
@@ -145,8 +147,14 @@ class BinanceMarket:
         for (asset, quote), rows in self._await_bars(lacking, last_day).items():
             if days := sorted(rows):
                 fresh = Bars(np.array(days), *np.array([rows[day] for day in days]).T)
+                # The exchange's own history is not restated where a ticker keeps its name.
+                fresh = continuous(asset, names.renames, {asset: fresh}.get) or fresh
                 bars[quote][asset] = latest_bars([fresh, bars[quote][asset]] if asset in bars[quote] else [fresh])[0]
         self._check_missing(bars, last_day)
+        for asset, table in bars[names.observed.quote].items():
+            for anomaly in find_anomalies(table):
+                if anomaly.last >= first_day - 1:
+                    self._alerts.send("warning", f"A bar of {asset} is suspect: {anomaly}.")
         traded = None if stored.traded is None else bars[names.quote]
         return replace(stored, bars=bars[names.observed.quote], traded=traded)
 

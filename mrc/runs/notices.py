@@ -1,7 +1,8 @@
 """What a reader must know to judge a run, gathered from its decisions."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 from mrc.agents.llm.usage import Call
 from mrc.agents.rules.stance import is_abstention
@@ -42,17 +43,30 @@ def gather_notices(decisions: Sequence[Decision]) -> list[str]:
     }
     notices = _abstention_notices(decisions)
     notices += [f"{title}: {_by_days(counts, days)}." for title, counts in counted.items() if counts]
-    notices += [
-        f"{asset} came back on {each.date} as another coin or unit; no gain is booked across the gap."
-        for each in decisions
-        for asset in each.evidence.reused
-    ]
+    notices += _reuse_notices(decisions)
     unfilled = Counter(order.asset for each in executions for order in each.orders if order.status != "filled")
     if unfilled:
         notices.append(f"{unfilled.total()} order(s) did not fill completely: {_some(unfilled)}.")
     if executions and not any(each.orders or each.holdings for each in executions):
         notices.append("No order was placed. Raise capital, or lower execution.band or execution.min_order.")
     return notices
+
+
+def _reuse_notices(decisions: Sequence[Decision]) -> Iterator[str]:
+    for before, today in pairwise([decisions[0], *decisions]):
+        for asset in today.evidence.reused:
+            account, booked = today.execution, "none was held"
+            if account and before.execution and (value := before.execution.frozen.get(asset)):
+                loss = value - account.holdings.get(asset, 0.0) * today.evidence.close[asset]
+                booked = (
+                    f"the {value:,.2f} that was held keeps its last price, and no gain is booked"
+                    if asset in account.frozen
+                    else f"{loss:,.2f} is written off, {loss / before.execution.equity:.1%} of the account"
+                )
+            yield (
+                f"{asset} came back on {today.date} as another coin or unit; {booked}. "
+                "If it was redenominated, declare that in market.renames."
+            )
 
 
 def count_abstentions(decisions: Sequence[Decision]) -> Counter[str]:

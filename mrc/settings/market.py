@@ -1,12 +1,13 @@
 """Where the universe trades, and what its instruments and bars are called there."""
 
+import datetime
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from msgspec import field
 
-from mrc.council.parameters import Section
+from mrc.council.parameters import Positive, Section
 from mrc.days import DAY_NS, HOUR_NS
 
 DAILY_BARS = "1-DAY-LAST-EXTERNAL"
@@ -53,6 +54,19 @@ def best_bar_spec(specs: Iterable[str], wanted: str | None) -> str | None:
     return max(usable, key=lambda spec: (bar_interval_ns(spec), spec.endswith("EXTERNAL")), default=None)
 
 
+class Rename(Section, frozen=True):
+    """From `date` on, each `old` coin is `ratio` of the `new`."""
+
+    old: str
+    new: str
+    date: datetime.date
+    ratio: Positive = 1.0
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[A-Z0-9]{1,20} [A-Z0-9]{1,20}", f"{self.old} {self.new}"):
+            raise ValueError("old and new must be coins' symbols in capitals, such as MATIC and POL")
+
+
 class MarketSettings(Section, frozen=True):
     exchange: str = DEFAULT_MARKET.exchange
     quote: str = DEFAULT_MARKET.quote
@@ -60,6 +74,7 @@ class MarketSettings(Section, frozen=True):
     instrument: str | None = None
     instruments: dict[str, str] = field(default_factory=dict)
     bar_spec: str | None = None
+    renames: tuple[Rename, ...] = ()
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Z][A-Z0-9_]{0,31}", self.exchange):
@@ -69,6 +84,8 @@ class MarketSettings(Section, frozen=True):
                 raise ValueError(f"{key} must be a currency's code, such as USDT or USDC")
         if self.bar_spec is not None and bar_interval_ns(self.bar_spec) is None:
             raise ValueError("bar_spec must name time bars that make up a day, such as 1-HOUR-LAST-EXTERNAL")
+        if len({(each.old, each.date) for each in self.renames}) < len(self.renames):
+            raise ValueError("renames lists one change twice; list it once")
         patterns = {f"instruments.{asset}": pattern for asset, pattern in self.instruments.items()}
         if self.instrument is not None:
             if "{asset}" not in self.instrument:

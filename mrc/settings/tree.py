@@ -111,6 +111,9 @@ class Settings(Parameters, frozen=True, kw_only=True):
                 raise ValueError(f"{asset!r} is not an asset; write a coin's symbol in capitals, such as BTC")
             if asset in self.market.quotes:
                 raise ValueError(f"{asset} is the quote currency, so take it out of universe and regime.basket")
+        for rename in self.market.renames:
+            if rename.old != rename.new and {rename.old, rename.new} <= set(self.universe):
+                raise ValueError(f"{rename.old} and {rename.new} are one coin by market.renames; list one in universe")
         count, limits = len(self.universe), self.limits
         if count * limits.max_weight + limits.max_cash < 1 - 1e-12:
             raise ValueError(

@@ -46,11 +46,11 @@ def test_importing_again_names_what_changed(cli, here):
 
 
 def test_of_files_that_disagree_the_later_one_wins(cli, here):
-    write(here / "new/BTCUSDT.csv", prices(d1=7))
+    write(here / "new/BTCUSDT.csv", prices(d1=101))
     write(here / "new/btc.csv", "time,TxCnt\n2024-01-01,7\n")
     assert "taken from the later file: 2." in cli("data", "import", "in", "new").out
     data = Catalog(here / "catalog").load()
-    assert (data.bars["BTC"].close[0], data.signals["onchain/BTC/TxCnt"].value[-1]) == (7, 7)
+    assert (data.bars["BTC"].close[0], data.signals["onchain/BTC/TxCnt"].value[-1]) == (101, 7)
 
 
 def test_posts_of_several_files_stand_side_by_side(cli, here):
@@ -66,7 +66,7 @@ def test_one_bad_file_stops_the_whole_import(cli, here):
     write(here / "in/prices/ZECUSDT.csv", prices(d1=1, d2="\x1b[2J"))
     result = cli("data", "import", "in")
     assert (result.status, result.out) == (2, "")
-    assert re.search("ZECUSDT.csv, line 3: open is .* Nothing was imported.", result.err)
+    assert re.search("ZECUSDT.csv, line 3: close is .* Nothing was imported.", result.err)
     assert "\x1b" not in result.err
     assert snapshot(here / "catalog") == before
 

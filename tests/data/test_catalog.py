@@ -13,7 +13,8 @@ from mrc.data.catalog import Catalog
 from mrc.data.custom import SignalValue
 from mrc.data.export import export_bars
 from mrc.data.market import Bars, MarketData
-from mrc.data.readers.importing import import_paths
+from mrc.data.readers.importing import current_day, import_paths
+from mrc.data.readers.parsed import Hints
 from mrc.data.storage.merging import Changes, merge_bars, merge_signal, signal_rows
 from mrc.data.storage.parquet import MAX_QUANTITY
 from mrc.days import DAY_NS, close_ns
@@ -152,7 +153,7 @@ def test_any_numbers_survive_storing_exporting_and_importing(tmp_path_factory, r
     data = MarketData({"BTC": replace(bars(dict(enumerate(prices))), volume=np.array(volumes))})
     first, second = Catalog(folder / "first"), Catalog(folder / "second")
     first.update(data)
-    import_paths(second, export_bars(first, folder / "csv"))
+    import_paths(second, export_bars(first, folder / "csv"), Hints(current_day(), volume="base", spikes="keep"))
     assert second.load().digest() == data.digest()
     closes = [float(str(bar.close)) for bar in ParquetDataCatalog(str(first.path)).query_bars()]
     assert closes == pytest.approx(prices, rel=1e-15, abs=1e-16)

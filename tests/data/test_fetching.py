@@ -1,5 +1,6 @@
 import json
 import logging
+import signal
 import subprocess
 import sys
 import threading
@@ -203,16 +204,94 @@ def test_a_nonsensical_reply_is_a_named_failure(get, server, catalog, provider, 
     assert not catalog.path.exists()
 
 
-def test_a_killed_fetch_leaves_the_catalog_as_it_was(get, server, overrides, catalog):
-    get("fear_greed")
-    before, reached, killed = files(catalog.path), threading.Event(), threading.Event()
-    server.on_request = lambda path: path.startswith("/fred") and (reached.set(), killed.wait(60))
-    process = subprocess.Popen([sys.executable, "-m", "mrc", *arguments(overrides, "--only", "binance,fred")])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_fetch_keeps_what_had_finished(server, overrides, catalog, how):
+    reached, stopped = threading.Event(), threading.Event()
+    server.on_request = lambda path: path.startswith("/polymarket") and (reached.set(), stopped.wait(60))
+    process = subprocess.Popen(
+        [sys.executable, "-m", "mrc", *arguments(overrides, "--only", "polymarket,fear_greed,binance")]
+    )
     assert reached.wait(60)
-    process.kill()
-    process.wait()
-    killed.set()
-    assert files(catalog.path) == before
+    process.send_signal(how)
+    assert process.wait(60) == (130 if how == signal.SIGINT else -how)
+    stopped.set()
+    assert (len(catalog.load().bars), list(catalog.load().signals)) == (3, ["sentiment/fear_greed"])
+
+
+def test_missing_history_is_fetched_without_full(get, server, catalog, tmp_path):
+    providers = [name for name in PROVIDERS if name != "polymarket"]
+    get(*providers, fetch__since="2023-01-01", fetch__metrics=["TxCnt"])
+    get("coin_metrics", fetch__since="2023-01-01")
+    assert len(catalog.load().signals["onchain/BTC/AdrActCnt"]) > 150
+    get(*providers, fetch__since="2022-01-01")
+    get(*providers, fetch__since="2022-01-01", catalog=str(tmp_path / "fresh"))
+    assert catalog.load().digest() == Catalog(tmp_path / "fresh").load().digest()
+
+
+def test_polymarket_resumes_and_outlives_a_missing_market(get, server, catalog, tmp_path):
+    def interrupt(provider):
+        if len(server.asked("/polymarket_prices")) == 2 and server.requests[-1][0].endswith("keyset"):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fetch(
+            load_settings({"catalog": catalog.path, "fetch": {"urls": server.urls, "patience": 0}}),
+            ["polymarket"],
+            TODAY,
+            on_request=interrupt,
+        )
+    assert set(catalog.load().signals["polymarket/BTC"].label) == {"Will Bitcoin dip to $50,000?"}
+    server.requests.clear()
+    server.faults["/polymarket_prices"] = [(404, "", {})]
+    report = get("polymarket")
+    assert not report.failures and "refused" in " ".join(report.notes) and len(server.requests) < 30
+    assert "Will Bitcoin hit $1m?" in catalog.load().signals["polymarket/BTC"].label  # a version 2 market
+
+
+def test_blocked_futures_are_a_note_unless_asked_for_and_redirects_are_followed(cli, get, server, overrides, catalog):
+    server.faults["/binance_futures"] = [(451, "", {})] * 2
+    server.faults["/fear_greed"] = [(308, "", {"Location": f"{server.url}/fear_greed/fng/?limit=5"})]
+    report = get("binance_futures", "fear_greed")
+    assert not report.failures and "your location" in report.notes[0]
+    assert len(catalog.load().signals["sentiment/fear_greed"]) == 5
+    assert cli(*arguments(overrides, "--only", "binance_futures")).status == 1
+
+
+def test_full_without_the_key_keeps_first_releases(get, catalog, monkeypatch, overrides):
+    monkeypatch.setenv("FRED_API_KEY", FRED_KEY)
+    get("fred")
+    monkeypatch.delenv("FRED_API_KEY")
+    fetch(load_settings(None, overrides), ["fred"], TODAY, full=True)
+    assert set(catalog.load().signals["fred/PAYEMS"].value) == {2.0}
+
+
+@pytest.mark.parametrize(
+    ("name", "hours"),
+    {
+        "funding/BTC": 0,
+        "basis/BTC": 24,
+        "onchain/ETH/TxCnt": 28,
+        "onchain/ETH/ChainTVL": 28,
+        "web3/defi_tvl_usd": 28,
+        "web3/stablecoin_supply_usd": 28,
+        "web3/btc_fees": 28,
+        "sentiment/fear_greed": 1,
+        "polymarket/BTC": 0,
+    }.items(),
+)
+def test_each_fetched_series_is_published_by_its_rule(fetched, name, hours):
+    assert set(fetched[name].published - fetched[name].time) == {hours * DAY_NS // 24}
+
+
+@pytest.fixture(scope="module")
+def fetched(tmp_path_factory):
+    with Providers(TODAY) as server:
+        options = {"urls": server.urls, "patience": 0, "since": "2023-04-01"}
+        settings = load_settings(
+            {"catalog": tmp_path_factory.mktemp("fetched"), "universe": ["BTC", "ETH"], "fetch": options}
+        )
+        fetch(settings, [name for name in PROVIDERS if name != "fred"], TODAY)
+    return Catalog.of(settings).load().signals
 
 
 def test_recorded_replies_are_understood(get, server, catalog, real_data):

@@ -187,7 +187,9 @@ def test_a_name_tells_the_asset_only_beyond_doubt():
         "Bitcoin Cash Historical Data (1).csv": "BCH",
         "pepe-usd-max.csv": "PEPE",
         "BTCUSD_d.csv": "BTC",
-        **dict.fromkeys(["Bitcoin SV.csv", "Wrapped Bitcoin.csv", "BTC-EUR.csv", "ETH_BTC-1d.json", "prices_usd.csv"]),
+        "BTC-EUR.csv": "BTC",
+        "ETH_BTC-1d.json": "ETH",
+        **dict.fromkeys(["Bitcoin SV.csv", "Wrapped Bitcoin.csv", "prices_usd.csv"]),
     }
     assert {name: (read_file_name(name) or [None])[0] for name in names} == names
 

@@ -4,7 +4,7 @@ from pandas.tseries.holiday import USFederalHolidayCalendar
 
 from mrc.data import publication
 from mrc.days import DAY_NS
-from tests.data.samples import day, ns
+from tests.data.samples import day, ns, signal
 
 
 @pytest.mark.parametrize(
@@ -23,7 +23,10 @@ from tests.data.samples import day, ns
         ("PCEPILFE", "2023-03-01", "2023-05-02", None),
         ("PAYEMS", "2025-09-01", "2025-12-30", None),  # the shutdown
         ("CPIAUCSL", "2025-12-01", "2026-03-31", None),
-        ("PAYEMS", "2026-01-01", "2026-02-10", None),
+        ("PAYEMS", "2026-01-01", "2026-02-24", None),  # it came out on 02-11
+        ("PCEPILFE", "2026-01-01", "2026-03-18", None),  # on 03-13
+        ("PCEPILFE", "2019-01-01", "2019-04-08", None),
+        ("UNRATE", "2024-12-01", "2025-01-11", None),  # on Friday the 10th
     ],
 )
 def test_fred_releases(series, dated, published, expires):
@@ -44,3 +47,24 @@ def test_a_complete_series_never_expires_before_its_next_value(series):
     days = np.unique(publication.next_business_day(np.arange(day("2019-01-01"), day("2026-01-01"))))
     release = publication.FRED[series](days)
     assert (release.expires[:-1] >= release.published[1:] + 5 * DAY_NS).all()
+
+
+@pytest.mark.parametrize(
+    ("rule", "timed", "published"),
+    [
+        (publication.after_day_end, None, "2024-03-06 04:00"),
+        (publication.at_day_end, None, "2024-03-06"),
+        (publication.fear_and_greed, None, "2024-03-05 01:00"),
+        *((rule, False, "2024-03-06") for rule in (publication.funding, publication.posts, publication.polymarket)),
+        *((rule, True, "2024-03-05") for rule in (publication.funding, publication.posts, publication.polymarket)),
+    ],
+)
+def test_other_releases(rule, timed, published):
+    days = np.array([day("2024-03-05")])
+    release = rule(days) if timed is None else rule(days * DAY_NS, np.array([not timed]))
+    assert release.published.tolist() == [ns(published)]
+
+
+def test_a_stored_row_that_was_dated_too_early_is_corrected():
+    rows = signal((day("2025-08-01"), 1), (day("2026-01-01"), 2), lag=40 * DAY_NS)
+    assert publication.corrected("fred/PAYEMS", rows).published.tolist() == [ns("2025-09-10"), ns("2026-02-24")]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from mrc.data.names import asset_of_symbol, mentioned_assets, read_file_name
 from mrc.data.readers import unpacking
-from mrc.data.readers.importing import read_file
+from mrc.data.readers.files import read_file
 from mrc.data.readers.parsed import Hints
 from mrc.data.storage.merging import signal_rows
 from mrc.errors import DataError
@@ -66,7 +66,7 @@ def test_forms_of_one_price_file(read, text):
         (GOOD + "2024-01-02,2,4\n", "line 3: the row has 3 cells"),
         (GOOD + '2024-01-02,"2,4\n', "line 3: this is not valid CSV"),
         ("date,close,Close\n2024-01-01,1,2\n", "line 1: two columns are named"),
-        (WIDE + "2024-01-01,ETHBTC,2,4,1,3,10,24\n", "line 2: 'ETHBTC' is not an asset or a USDT pair"),
+        (WIDE + "2024-01-01,ETH?,2,4,1,3,10,24\n", r"line 2: 'ETH\?' is not an asset or a USDT pair"),
         (PRICE_HEADER, "no rows"),
         ("", "no rows"),
         ("<!DOCTYPE html>\n<p>Busy</p>", "web page"),
@@ -105,7 +105,7 @@ def test_the_asset_comes_from_a_column_the_flag_or_the_name(read):
 
 
 def test_names():
-    symbols = {"btc": "BTC", "BTC/USDT": "BTC", "btc-usd": "BTC", "WBTC": "WBTC", "BTCEUR": None, "../X": None}
+    symbols = {"btc": "BTC", "BTC/USDT": "BTC", "btc-usd": "BTC", "WBTC": "WBTC", "BTCEUR": "BTC", "../X": None}
     assert {symbol: asset_of_symbol(symbol) for symbol in symbols} == symbols
     files = {"funding_ETHUSDT.csv": "ETH", "1inch_usdt-1d.csv.gz": "1INCH", "ada.csv": "ADA", "ETHUSDT_BTCUSDT": None}
     assert {name: (read_file_name(name) or [None])[0] for name in files} == files

@@ -7,7 +7,8 @@ import pytest
 from mrc.data.catalog import Catalog
 from mrc.data.export import export_bars
 from mrc.data.gaps import find_gaps
-from mrc.data.readers.importing import import_paths, read_file
+from mrc.data.readers.files import read_file
+from mrc.data.readers.importing import import_paths
 from mrc.data.readers.parsed import Hints
 from mrc.days import DAY_NS
 from tests.data.samples import day, ns
@@ -72,3 +73,10 @@ def test_hourly_klines_give_binances_own_daily_bars(real_data, market):
     (reading,) = read_file(real_data / "user-files/BTCUSDT-1h-2023-03.csv", Hints(day("2026-01-01")))
     daily = market.load(["BTC"], day("2023-03-01"), day("2023-03-31")).bars["BTC"]
     np.testing.assert_array_equal(reading.bars["BTC"].columns(), daily.columns())
+
+
+def test_everything_imports_together_with_no_flag_and_lunas_collapse_is_kept(real_data, tmp_path):
+    catalog = Catalog(tmp_path)
+    import_paths(catalog, [real_data / name for name in ("market/prices", "user-files", "wide")])
+    luna = catalog.load(["LUNA"], day("2022-05-10"), day("2022-05-13")).bars["LUNA"]
+    assert luna.close.tolist() == [17.46, 1.0769, 0.00032, 0.00005]

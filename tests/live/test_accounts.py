@@ -11,7 +11,7 @@ import pytest
 from mrc.errors import RunError, SettingsError
 from tests.live.rig import CLOSES, assert_book_is_the_wallets_change, book
 from tests.standins.binance.exchange import Order, Trade
-from tests.support import PROJECT, date
+from tests.support import PROJECT, date, make_catalog
 
 RELEASED = PROJECT / "tests/released/8fe16ce"
 ONLY_CAPITAL = {"USDT": 10_000}
@@ -237,3 +237,24 @@ def test_a_released_journal_goes_on_with_an_order_in_flight(start, command):
     assert len(rig.exchange.orders) == 4
     assert_book_is_the_wallets_change(rig)
     assert command(rig, "export", "--out", rig.folder / "tax.csv").status == 0
+
+
+def test_a_declared_rename_carries_the_book_across(start):
+    is_later = np.arange(60) >= 41
+    rig = start(
+        closes=CLOSES | {"NEW": np.where(is_later, np.round(CLOSES["XRP"] / 10, 3), np.nan)}, wallet=ONLY_CAPITAL
+    )
+    rig.overrides |= make_catalog(rig.folder, {"XRP": CLOSES["XRP"][:41]}) | {"universe": list(CLOSES), "start": None}
+    rig.once()
+    coins = rig.exchange.balances["NEW"] = 10 * rig.exchange.balances.pop("XRP")
+    rig.next_day()
+    with pytest.raises(RunError, match="lacks"):
+        rig.once()
+    renames = [{"old": "XRP", "new": "NEW", "date": date(1), "ratio": 10}]
+    rig.overrides |= {"universe": ["BTC", "ETH", "BNB", "NEW"], "market.renames": renames}
+    account = rig.once()
+    assert (account["holdings"]["NEW"], account["flow"]) == (float(coins), 0)
+    assert rig.days()[-1]["target"]["NEW"] > 0
+    rig.next_day()
+    rig.once()
+    assert book(rig) == rig.exchange.balances

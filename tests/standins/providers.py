@@ -211,6 +211,12 @@ class Providers:
                 "outcomes": json.dumps(names),
                 "clobTokenIds": json.dumps([f"{name}-{number}" for name in names]),
             }
+            # On version 2 the old field may still be filled, and must not be used.
+            | (
+                {"version": "v2", "positionIds": [f"{name}-{number}" for name in names], "clobTokenIds": '["0", "1"]'}
+                if left > 0
+                else {}
+            )
             for number, (question, age, left, names) in enumerate(markets)
             if (left < 0) == (query["closed"] == "true")
             and self.today - age <= day_of(query["start_date_max"])

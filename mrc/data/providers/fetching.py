@@ -1,24 +1,27 @@
-"""Brings the catalog up to date from the providers, in one change."""
+"""Brings the catalog up to date from the providers. Each is stored as it finishes."""
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
+
+from msgspec.structs import replace as replace_fields
 
 from mrc.data.catalog import Catalog, UpdateReport
 from mrc.data.market import MarketData
 from mrc.data.names import Pair
 from mrc.data.perception.market_day import watched_assets
-from mrc.data.providers import binance, fred, onchain, sentiment
+from mrc.data.providers import binance, fred, onchain, polymarket, sentiment
 from mrc.data.providers.job import Job
-from mrc.data.providers.web import Web
-from mrc.data.storage.checks import check
+from mrc.data.providers.web import ProviderError, Web
+from mrc.data.renames import symbols_of
+from mrc.data.storage.merging import Changes
 from mrc.errors import MrcError, SettingsError
 from mrc.settings import Settings
 from mrc.settings.market import DEFAULT_MARKET, Market
 from mrc.settings.providers import Provider
 
-# With the least pause between requests, in seconds, well inside each provider's limit.
+# In the order fetched, with the least pause between requests, in seconds, well inside each provider's limit.
 _FETCHERS: dict[Provider, tuple[Callable[[Job], None], float]] = {
     "binance": (binance.fetch_spot, 0.25),
     "binance_futures": (binance.fetch_futures, 0.7),
@@ -27,15 +30,16 @@ _FETCHERS: dict[Provider, tuple[Callable[[Job], None], float]] = {
     "blockchain_com": (onchain.fetch_blockchain_com, 1.0),
     "fred": (fred.fetch_fred, 0.6),
     "fear_greed": (sentiment.fetch_fear_greed, 1.0),
-    "polymarket": (sentiment.fetch_polymarket, 0.1),
+    "polymarket": (polymarket.fetch_polymarket, 0.1),
 }
+_BLOCKED = 451
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class FetchReport:
-    update: UpdateReport
-    notes: list[str]
-    failures: dict[Provider, str]
+    update: UpdateReport = field(default_factory=UpdateReport)
+    notes: list[str] = field(default_factory=list)
+    failures: dict[Provider, str] = field(default_factory=dict)
 
 
 def fetch(
@@ -44,48 +48,67 @@ def fetch(
     today: int,
     *,
     full: bool = False,
+    by_name: bool = False,
     on_request: Callable[[Provider], None] = lambda _: None,
+    on_stored: Callable[[Provider], None] = lambda _: None,
+    report: FetchReport | None = None,
 ) -> FetchReport:
-    """A provider that fails adds nothing, and spares the others. `full` ignores what is stored."""
-    catalog, market = Catalog.of(settings), settings.market
+    """A provider that fails spares the others. `full` asks again for what is stored.
+
+    `by_name` says that the user chose the providers. A given `report` is filled in even if the fetch is interrupted.
+    """
+    market, report = settings.market, report or FetchReport()
+    catalog = Catalog(Catalog.of(settings).path, replace_fields(market, renames=()))
     catalog.check_writable()
-    assets = tuple(dict.fromkeys([*watched_assets(settings.universe, settings), "BTC", "ETH"]))
-    stored = MarketData() if full else catalog.load(assets)
-    asked, notes = list(dict.fromkeys(providers)), []
-    if "binance" in asked and market.exchange != DEFAULT_MARKET.exchange:
-        asked.remove("binance")
-        notes.append(
+    watched = (*watched_assets(settings.universe, settings), "BTC", "ETH")
+    assets = tuple(dict.fromkeys(symbol for asset in watched for symbol in symbols_of(asset, market.renames)))
+    stored, asked = catalog.load(assets), {} if full else catalog.fetched()
+    stored = replace(stored, bars={}, traded=None) if full else stored
+    chosen = sorted(set(providers), key=list(_FETCHERS).index)
+    if "binance" in chosen and market.exchange != DEFAULT_MARKET.exchange:
+        chosen.remove("binance")
+        report.notes.append(
             f"Prices are fetched only from BINANCE, and market.exchange is {market.exchange}. "
             "Add its bars with `mrc data import PATH`."
         )
-        if not asked:
-            raise SettingsError(notes[0])
-    jobs: list[Job] = []
-    failures = {}
-    for provider in asked:
+        if not chosen:
+            raise SettingsError(report.notes[0])
+    for provider in chosen:
         fetcher, pause = _FETCHERS[provider]
         with closing(Web(settings.fetch, pause, partial(on_request, provider))) as web:
-            own = [Job(settings.fetch, assets, stored, today, web, market.observed.quote)]
+            jobs = [Job(settings.fetch, assets, stored, today, web, market.observed.quote, asked)]
             if provider == "binance" and market.traded != market.observed:
-                own.append(Job(settings.fetch, assets, MarketData(stored.traded_bars), today, web, market.quote))
+                jobs.append(Job(settings.fetch, assets, MarketData(stored.traded_bars), today, web, market.quote))
             try:
-                for job in own:
+                for job in jobs:
+                    job.save = partial(_save, job, catalog, report)
                     fetcher(job)
-                    check(MarketData(job.bars, job.signals))
+                    job.save()
+                    report.notes += job.notes
             except MrcError as error:
-                failures[provider] = str(error)
+                is_blocked = isinstance(error, ProviderError) and error.status == _BLOCKED
+                if is_blocked and provider == "binance_futures" and not by_name:
+                    report.notes.append(
+                        "Binance's futures do not serve your location, so there are no funding rates or basis."
+                    )
+                else:
+                    report.failures[provider] = str(error)
             except (KeyError, ValueError, OverflowError) as error:
-                failures[provider] = f"A reply holds a value that cannot be read ({error}). Try again later."
+                report.failures[provider] = f"A reply holds a value that cannot be read ({error}). Try again later."
             else:
-                jobs += own
+                on_stored(provider)
+    return report
 
-    def key(asset: str, job: Job) -> str:
-        return str(Pair(asset, Market(market.exchange, job.quote)))
 
+def _save(job: Job, catalog: Catalog, report: FetchReport) -> None:
+    market = Market(catalog.market.exchange, job.quote)
     data = MarketData(
-        {key(asset, job): bars for job in jobs for asset, bars in job.bars.items()},
-        {name: rows for job in jobs for name, rows in job.signals.items()},
-        {key(asset, job): filters for job in jobs for asset, filters in job.filters.items()},
+        {str(Pair(asset, market)): bars for asset, bars in job.bars.items()},
+        job.signals,
+        {str(Pair(asset, market)): filters for asset, filters in job.filters.items()},
     )
-    update = catalog.merge(data) if data.bars or data.signals or data.filters else UpdateReport()
-    return FetchReport(update, notes + [note for job in jobs for note in job.notes], failures)
+    if data.bars or data.signals or data.filters or job.covered:
+        update = catalog.merge(data, fetched=job.covered)
+        for totals, changes in ((report.update.bars, update.bars), (report.update.signals, update.signals)):
+            totals |= {key: totals.get(key, Changes()) + each for key, each in changes.items()}
+    job.bars, job.signals, job.filters, job.covered = {}, {}, {}, {}

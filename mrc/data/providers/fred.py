@@ -1,6 +1,7 @@
 """FRED: the latest revisions without a key, and with one the first releases, on the days they came out."""
 
 import datetime
+import io
 import os
 from pathlib import Path
 
@@ -11,15 +12,17 @@ from mrc.data import publication
 from mrc.data.market import Observations
 from mrc.data.providers.job import Job
 from mrc.data.providers.web import ProviderError
-from mrc.data.readers.formats import read_grids
-from mrc.data.readers.layout import find_table
+from mrc.data.readers.files import read_table
+from mrc.data.readers.formats import read_pages
+from mrc.data.readers.kinds import Kind
 from mrc.data.readers.parsed import Hints
 from mrc.data.readers.signals import read_fred
-from mrc.data.readers.table import CellFormat
+from mrc.data.readers.unpacking import Source
 from mrc.days import DAY_NS, day_number, to_date
 
 # One request may span 2,000 vintages, and a daily series gains one every business day.
 _VINTAGE_DAYS = 1800
+_LONGEST_LAG_DAYS = 150
 _FOREVER = "9999-12-31"
 
 
@@ -49,21 +52,20 @@ def fetch_fred(job: Job) -> None:
 def _latest_revision(job: Job, series: str) -> None:
     """Stored rows stay, as they are closer to what was known at the time than today's revision is."""
     name = f"fred/{series}"
-    last = job.last_stored(name)
-    first = job.since if last is None else last
-    content = job.web.get(job.settings.urls.fred, "/graph/fredgraph.csv", id=series, cosd=to_date(first))
-    (grid,) = read_grids(Path(f"FRED's reply for {series}"), content)
-    rows = read_fred(find_table(grid, CellFormat()), Hints(job.today)).signals.get(name)
+    content = job.web.get(job.settings.urls.fred, "/graph/fredgraph.csv", id=series, cosd=to_date(job.resume_day(name)))
+    (pages,) = read_pages(Source(Path(f"FRED's reply for {series}"), lambda: io.BytesIO(content)))
+    rows = read_table(pages, Hints(job.today), Kind("FRED", bool, read_fred)).signals.get(name)
     if rows is not None:
-        job.add(name, rows.take(rows.time >= (first + (last is not None)) * DAY_NS))
+        stored = job.stored.signals.get(name)
+        job.add(name, rows.take((rows.time >= job.since * DAY_NS) & ~np.isin(rows.time, stored.time if stored else ())))
 
 
 def _first_releases(job: Job, series: str, key: str) -> None:
-    name, rule = f"fred/{series}", publication.FRED[series]
-    stored = job.stored.signals.get(name)
-    # Rows that all bear the rule's assumed times came without a key, and are replaced.
-    has_releases = stored is not None and (stored.published != rule(stored.time // DAY_NS).published).any()
-    first = job.resume_day(name) if has_releases else job.since
+    name, rule, mark = f"fred/{series}", publication.FRED[series], f"first-releases/{series}"
+    # Rows that came without a key are replaced, so this keeps its own record of what it has asked.
+    first, last = job.asked.get(mark, (job.today, job.today))
+    job.covered[mark] = min(first, job.since), job.today
+    first = job.since if first > job.since else max(job.since, last - _LONGEST_LAG_DAYS)
     released: dict[int, tuple[int, float]] = {}
     for start in range(first, job.today, _VINTAGE_DAYS):
         end = start + _VINTAGE_DAYS - 1

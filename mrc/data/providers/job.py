@@ -26,6 +26,9 @@ class Job:
     today: int
     web: Web
     quote: str = DEFAULT_MARKET.quote  # of `bars` and `filters`, here and in `stored`
+    asked: Mapping[str, tuple[int, int]] = field(default_factory=dict)  # the days that earlier fetches covered
+    save: Callable[[], None] = lambda: None  # stores what has been gathered so far
+    covered: dict[str, tuple[int, int]] = field(default_factory=dict)
     bars: dict[str, Bars] = field(default_factory=dict)
     signals: dict[str, Observations] = field(default_factory=dict)
     filters: dict[str, Filters] = field(default_factory=dict)
@@ -40,9 +43,13 @@ class Job:
         return None if rows is None else int(rows.time.max()) // DAY_NS
 
     def resume_day(self, *names: str) -> int:
-        """Where to go on from, for series that are fetched together."""
+        """Where to go on from, for series that are fetched together. Days never asked about are asked about now."""
+        spans = [self.asked.get(name, (self.today, self.today)) for name in names]
         known = [day for name in names if (day := self.last_stored(name)) is not None]
-        return max(self.since, min(known) - OVERLAP_DAYS) if known else self.since
+        self.covered |= {name: (min(self.since, span[0]), self.today) for name, span in zip(names, spans, strict=True)}
+        if not known or any(first > self.since for first, _ in spans):
+            return self.since
+        return max(self.since, min(*known, *(last for _, last in spans)) - OVERLAP_DAYS)
 
     def add_days(
         self, name: str, values: Mapping[int, float], release: Callable[[Integers], Availability] = after_day_end

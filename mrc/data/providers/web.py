@@ -45,7 +45,7 @@ class Web:
         self._pause = pause * settings.patience
         self._on_request = on_request
         self._next_request = 0.0
-        self._client = http_client(settings.timeout_seconds)
+        self._client = http_client(settings.timeout_seconds, follow_redirects=True)
         logging.getLogger("httpx").addFilter(_hide_key)
 
     def close(self) -> None:
@@ -95,10 +95,10 @@ class Web:
         return bytes(content)
 
 
-def http_client(timeout_seconds: float) -> httpx.Client:
+def http_client(timeout_seconds: float, *, follow_redirects: bool = False) -> httpx.Client:
     """It uses the proxy that the environment names."""
     try:
-        return httpx.Client(timeout=timeout_seconds)
+        return httpx.Client(timeout=timeout_seconds, follow_redirects=follow_redirects)
     except (ValueError, httpx.InvalidURL):  # its message repeats the address, which may hold a password
         raise SettingsError(
             "The proxy in ALL_PROXY, HTTPS_PROXY or HTTP_PROXY cannot be used. Begin it with http:// or socks5://."

@@ -1,7 +1,9 @@
 """A column of dates, all read in one order."""
 
+import re
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime, timedelta
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from mrc.days import DAY_NS
 from mrc.parsing import DateOrder, Moment, parse_dates
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_ISO = r"20[0-9]{2}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.0+)?(?:Z|\+00:00)?"
 
 
 class Times(NamedTuple):
@@ -28,11 +31,14 @@ def looks_like_time(cell: str) -> bool:
 
 def times(table: Table, column: str) -> Times:
     cells = _with_clock(table, column)
+    if (quick := _uniform_times(cells, table)) is not None:
+        return Times(quick, np.zeros(len(cells), bool))
     found = {cell: parse_dates(cell, table.cell_format.zone) for cell in dict.fromkeys(cells)}
     for cell, ways in found.items():
         if not ways:
             cause = f"{quoted(cell)} is not a date" if cell.strip() else "the row has no date"
-            raise table.error(cells.index(cell), cause, "Write it as 2024-03-31, 2024-03-31 14:30:00 or Unix time.")
+            rows = [row for row, each in enumerate(cells) if not found[each]]
+            raise table.bad_rows(rows, cause, "Write it as 2024-03-31, 2024-03-31 14:30:00 or Unix time.")
     order = _order(table, cells, {cell: ways for cell, ways in found.items() if None not in ways})
     moments = {cell: ways.get(None) or ways[order] for cell, ways in found.items()}
     ns = {cell: (moment.utc - _EPOCH) // timedelta(microseconds=1) * 1000 for cell, moment in moments.items()}
@@ -49,9 +55,26 @@ def days(table: Table, column: str) -> Integers:
 
 def not_a_utc_day(table: Table, column: str, row: int) -> Exception:
     cause = f"{quoted(table.columns[column][row])} is not the start of a UTC day"
-    return table.error(
-        row, cause, "Date each row by the UTC day that it covers, or name the clock's zone with --timezone."
-    )
+    zone = ", or name the clock's zone with --timezone" * lacks_zone(table, column, row)
+    return table.error(row, cause, f"Date each row by the UTC day that it covers{zone}.")
+
+
+def lacks_zone(table: Table, column: str, row: int) -> bool:
+    """Whether --timezone could change how it is read."""
+    cell = _with_clock(table, column)[row]
+    return parse_dates(cell, UTC) != parse_dates(cell, timezone(timedelta(hours=1)))
+
+
+def _uniform_times(cells: Sequence[str], table: Table) -> Integers | None:
+    """The two forms that files of minute bars have, a whole column at once."""
+    text, width = "\n".join(cells) + "\n", len(cells[0])
+    if width in (10, 13, 16) and re.fullmatch(rf"(?:[1-3][0-9]{{{width - 1}}}\n)*+", text):
+        stamps: Integers = np.fromiter(map(int, cells), np.int64, len(cells)) * 10 ** (19 - width)
+        return stamps
+    if table.cell_format.zone is UTC and re.fullmatch(rf"(?:{_ISO}\n)*+", text):
+        with suppress(ValueError):
+            return np.array([cell[:19] for cell in cells], "datetime64[ns]").astype(np.int64)
+    return None
 
 
 def _with_clock(table: Table, column: str) -> Sequence[str]:

@@ -6,6 +6,7 @@ from datetime import UTC, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from mrc.data.names import read_symbol
+from mrc.data.readers.headers import MAPPABLE
 from mrc.data.readers.importing import current_day
 from mrc.data.readers.parsed import Hints
 from mrc.data.readers.table import CellFormat
@@ -26,25 +27,51 @@ def import_hints(
     encoding: str | None,
     agent: str | None,
     lag: str | None,
+    columns: str | None = None,
+    drop_bad_rows: bool = False,
 ) -> Hints:
     symbol = None if asset is None else read_symbol(asset, market.quotes)
     if asset is not None and symbol is None:
-        raise SettingsError(
-            f"--asset {asset!r} is not an asset or a {market.quote} pair. Write it as in BTC{market.quote}, "
-            "or set market.quote."
-        )
+        raise SettingsError(f"--asset {asset!r} is not an asset or a pair. Write it as in BTC or BTC/{market.quote}.")
     if (agent is None) != (lag is None):
         raise SettingsError("Series of your own need both --agent, who sees them, and --lag, when they become known.")
     if agent is not None and not AGENT_NAME.fullmatch(agent):
         raise SettingsError(f"--agent {agent!r} cannot name an agent. Use market, onchain, macro or one of your own.")
     try:
         codec = encoding and codecs.lookup(encoding).name
+        "".encode(codec or "ascii")
     except LookupError:
         raise SettingsError(f"--encoding {encoding!r} is not known. Use a name such as cp1251 or gbk.") from None
-    cell_format = CellFormat(date_order, {"point": ".", "comma": ","}.get(decimal or ""), _zone(timezone), codec)
+    cell_format = CellFormat(
+        date_order,
+        {"point": ".", "comma": ","}.get(decimal or ""),
+        _zone(timezone),
+        codec,
+        _columns(columns),
+        drop_bad_rows,
+    )
     asset, quote = symbol or (None, None)
     lag_ns = _lag(lag or "0")
     return Hints(current_day(), asset, cell_format=cell_format, agent=agent, lag_ns=lag_ns, market=market, quote=quote)
+
+
+def _columns(text: str | None) -> tuple[tuple[str, str], ...]:
+    """`date=Zeit,close=5`; or only our names, in the file's order."""
+    parts = [part.strip() for part in text.split(",")] if text else []
+    named = [part.partition("=")[::2] if "=" in part else (part, str(at)) for at, part in enumerate(parts, 1)]
+    pairs = tuple(
+        (ours.strip().lower(), theirs.strip()) for ours, theirs in named if ours.strip() not in ("", "-", "_")
+    )
+    if (
+        any(ours not in MAPPABLE for ours, _ in pairs)
+        or len(dict(pairs)) < len(pairs)
+        or len({each for _, each in pairs}) < len(pairs)
+    ):
+        raise SettingsError(
+            f"--columns {text!r} is not like date=Zeit,close=5. Give a column's name or number to any of "
+            f"{', '.join(MAPPABLE)}, each once."
+        )
+    return pairs
 
 
 def _zone(name: str | None) -> tzinfo:

@@ -1,104 +1,68 @@
 """From a file's bytes to rows of text: CSV, JSON, Parquet, feather and xlsx, told apart by content."""
 
-import csv
 import datetime
 import io
-import re
 import warnings
-from collections import Counter
-from itertools import islice
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mrc.data.readers.grid import MAX_CELLS, Grid
-from mrc.data.readers.json_rows import json_grid
-from mrc.data.readers.unpacking import check_size, is_workbook
+from mrc.data.readers.grid import Grid
+from mrc.data.readers.text_pages import text_pages
+from mrc.data.readers.unpacking import Source, check_size
 from mrc.errors import DataError
-from mrc.text import decode_text, tidy_text
 
-# Commas come last, since they are also a decimal mark.
-_DELIMITERS = "\t;|,"
-_FORMATS = "Save it as CSV, JSON, Parquet, feather or xlsx."
+_PAGE_CELLS = 500_000
 
 
-def read_grids(path: Path, content: bytes, encoding: str | None = None) -> list[Grid]:
-    """One grid, or one for each sheet of a workbook."""
-    if content.startswith((b"PAR1", b"ARROW1", b"FEA1")):
-        return [_arrow_grid(path, content)]
-    if is_workbook(content):
-        return _sheets(path, content)
-    grid = Grid(path)
-    text = _text(grid, content, encoding)
-    start = text[:1000].lstrip()
-    if "\0" in text:
-        raise grid.error(
-            text.count("\n", 0, text.index("\0")) + 1, "this holds a NUL byte, so it is not text", _FORMATS
-        )
-    if re.match(r"<(!doctype|\?xml|!--|html|head|body|div|p>|table|script|h1)", start, re.IGNORECASE):
-        raise grid.error(1, "this is a web page, not data", "Download the file again.")
-    return [json_grid(grid, text) if re.match(r"\{|\[\s*[\[{\]]", start) else _csv_grid(grid, text)]
+def read_pages(source: Source, encoding: str | None = None) -> list[Iterator[Grid]]:
+    """The pages of one table, or of each sheet of a workbook."""
+    with source.open() as stream:
+        start = stream.read(6)
+        if start.startswith(b"PK\3\4") and (b"xl/workbook.xml" in (content := start + stream.read())):
+            return [iter([sheet]) for sheet in _sheets(source.path, content)]
+    if start.startswith((b"PAR1", b"ARROW1", b"FEA1")):
+        return [_arrow_pages(source, start)]
+    return [text_pages(source, encoding)]
 
 
-def _text(grid: Grid, content: bytes, encoding: str | None) -> str:
-    if encoding is None:
-        text, certain = decode_text(content)
-        if not certain:
-            grid.notes.append(f"{grid.path.name}: not UTF-8, so read as Windows-1252. --encoding names another.")
-        return text
-    try:
-        return tidy_text(content.decode(encoding))
-    except (UnicodeError, LookupError):
-        raise grid.error(1, f"this is not {encoding} text", "Correct --encoding, or leave it out.") from None
-
-
-def _csv_grid(grid: Grid, text: str) -> Grid:
-    if declared := re.match(r'\s*"?sep=(.)"?[ \t]*$', text, re.IGNORECASE | re.MULTILINE):
-        grid.delimiter, text = declared[1], "\n" * declared[0].count("\n") + text[declared.end() :]
-    if grid.delimiter is None or grid.delimiter not in _DELIMITERS:
-        grid.delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(text[:100_000], delimiter))
-    reader = csv.reader(io.StringIO(text), delimiter=grid.delimiter, strict=True, skipinitialspace=True)
-    line = 1
-    try:
-        for row in reader:
-            grid.add(line, row)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise grid.error(line, f"this is not valid CSV ({error})", "Check its quotation marks.") from None
-    return grid
-
-
-def _fit(text: str, delimiter: str) -> int:
-    """How many of the first rows this delimiter cuts into one same number of cells."""
-    rows = islice(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 200)
-    return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
-
-
-def _arrow_grid(path: Path, content: bytes) -> Grid:
+def _arrow_pages(source: Source, start: bytes) -> Iterator[Grid]:
     import pyarrow as pa
     from pyarrow import feather, parquet
 
-    grid = Grid(path)
+    path = source.path
     try:
-        if content.startswith(b"PAR1"):
-            file = parquet.ParquetFile(pa.BufferReader(content))
-            about = file.metadata
-            check_size(path, sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups)))
-            if about.num_rows * about.num_columns > MAX_CELLS:
-                raise grid.too_large()
-            table = file.read()
-        else:
-            table = feather.read_table(pa.BufferReader(content))
-            check_size(path, table.nbytes)
-        columns = {
-            name: column
-            for name, column in zip(table.column_names, table.columns, strict=True)
-            if not pa.types.is_nested(column.type)
-        }
-        cells = [column.cast(pa.string()).fill_null("").to_pylist() for column in columns.values()]
+        with source.open() as stream:
+            if start.startswith(b"PAR1"):
+                file = parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
+                about, schema = file.metadata, file.schema_arrow
+                check_size(path, sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups)))
+                Grid(path).check_cells(about.num_rows * about.num_columns)
+                batches = file.iter_batches(_PAGE_CELLS // max(1, len(schema)), use_threads=False)
+            elif start == b"ARROW1":
+                file = pa.ipc.open_file(stream)
+                schema, cells, size = file.schema, 0, 0
+                for batch in map(file.get_batch, range(file.num_record_batches)):
+                    check_size(path, size := size + batch.nbytes)
+                    Grid(path).check_cells(cells := cells + batch.num_rows * batch.num_columns)
+                batches = map(file.get_batch, range(file.num_record_batches))
+            else:
+                table = feather.read_table(stream)
+                schema, batches = table.schema, table.to_batches()
+            flat = [at for at, column in enumerate(schema) if not pa.types.is_nested(column.type)]
+            header = ["" if name.startswith("__index_level_") else name for name in (schema.names[at] for at in flat)]
+            grid, line, rows = Grid(path).fill([header]), 2, _PAGE_CELLS // max(1, len(flat))
+            for batch in batches:
+                for part in (batch.slice(first, rows) for first in range(0, batch.num_rows, rows)):
+                    if len(grid.rows) >= rows:
+                        yield grid
+                        grid = Grid(path)
+                    texts = [part.column(at).cast(pa.string()).fill_null("").to_pylist() for at in flat]
+                    grid.fill(zip(*texts, strict=True), line)
+                    line += part.num_rows
+            yield grid
     except (pa.ArrowException, OSError) as error:
         raise DataError(f"{path}: the file is damaged or cut short ({error}). Download it again.") from None
-    header = ["" if name.startswith("__index_level_") else name for name in columns]
-    return grid.fill([header, *zip(*cells, strict=True)])
 
 
 def _sheets(path: Path, content: bytes) -> list[Grid]:

@@ -1,4 +1,4 @@
-"""A file as rows of text, before anything is known of its header."""
+"""A page of a file as rows of text, before anything is known of its header."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -18,23 +18,24 @@ class Grid:
     lines: list[int] = field(default_factory=list)
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    marks: set[str] = field(default_factory=set)
     _cells: int = 0
 
     def add(self, line: int, row: Sequence[str]) -> None:
         self._cells += len(row) or 1
-        if self._cells > MAX_CELLS:
-            raise self.too_large()
+        self.check_cells(self._cells)
         if any(map(str.strip, row)):
             self.rows.append(row)
             self.lines.append(line)
 
-    def fill(self, rows: Iterable[Sequence[str]]) -> "Grid":
-        for line, row in enumerate(rows, 1):
+    def fill(self, rows: Iterable[Sequence[str]], first_line: int = 1) -> "Grid":
+        for line, row in enumerate(rows, first_line):
             self.add(line, row)
         return self
 
-    def too_large(self) -> DataError:
-        return DataError(f"{self.path}: it holds more than {MAX_CELLS:,} cells. Split it into smaller files.")
+    def check_cells(self, cells: int) -> None:
+        if cells > MAX_CELLS:
+            raise DataError(f"{self.path}: it holds more than {MAX_CELLS:,} cells. Split it into smaller files.")
 
     def error(self, line: int, cause: str, remedy: str) -> DataError:
         return DataError(f"{self.path}, line {line}: {cause}. {remedy}")

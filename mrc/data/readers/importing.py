@@ -10,36 +10,42 @@ from pathlib import Path
 from mrc.data.catalog import Catalog, UpdateReport
 from mrc.data.market import Bars, MarketData, Observations
 from mrc.data.names import Pair
-from mrc.data.readers.formats import read_grids
-from mrc.data.readers.kinds import recognise
-from mrc.data.readers.layout import find_table, has_data
-from mrc.data.readers.own_series import read_own_series
+from mrc.data.readers.files import read_file
 from mrc.data.readers.parsed import Hints, ParsedFile
-from mrc.data.readers.unpacking import is_passed_over, unpack
+from mrc.data.readers.unpacking import is_passed_over
+from mrc.data.readers.vetting import vet
 from mrc.data.storage.foreign import NautilusFiles, catalog_files, is_catalog, is_nautilus_file
 from mrc.data.storage.merging import SignalRow, from_rows, latest_bars, row_key, signal_rows
-from mrc.days import day_number
+from mrc.days import DAY_NS, day_closed_at, day_number, to_date
 from mrc.errors import DataError
+
+_MOST_REFUSALS = 10
 
 
 @dataclass(frozen=True, slots=True)
 class ImportReport:
+    """`readings` say how each table was read."""
+
     files: int
     update: UpdateReport
     notes: list[str]
+    readings: list[str]
 
 
 def current_day() -> int:
     return day_number(datetime.now(UTC).date())
 
 
-def import_paths(catalog: Catalog, paths: Sequence[Path], hints: Hints | None = None) -> ImportReport:
+def import_paths(
+    catalog: Catalog, paths: Sequence[Path], hints: Hints | None = None, *, dry_run: bool = False
+) -> ImportReport:
     try:
         files = find_files(paths)
         hints = replace(hints or Hints(current_day(), market=catalog.market), alone=len(files) == 1)
         native = dict.fromkeys(file for file in files if is_nautilus_file(file))
         tables_read = [_read_nautilus(NautilusFiles(native, hints.market), hints)] if native else []
         tables_read += [parsed for file in files if file not in native for parsed in read_file(file, hints)]
+        _vet_all(tables_read, catalog, hints)
     except DataError as error:
         raise DataError(f"{error} Nothing was imported.") from error
     notes = list(dict.fromkeys(note for parsed in tables_read for note in parsed.notes))
@@ -54,7 +60,54 @@ def import_paths(catalog: Catalog, paths: Sequence[Path], hints: Hints | None = 
         for market in markets
         if market not in (catalog.market.traded, catalog.market.observed)
     ]
-    return ImportReport(len(files), catalog.merge(data), notes)
+    update = catalog.preview(data) if dry_run else catalog.merge(data, undoable=True)
+    return ImportReport(len(files), update, notes, list(map(_describe, tables_read)))
+
+
+def _vet_all(tables_read: Sequence[ParsedFile], catalog: Catalog, hints: Hints) -> None:
+    """Each file is held against the catalog, and against the files before it."""
+    catalog.check_writable()
+    keys = {key for parsed in tables_read for key in parsed.bars}
+    known = catalog.load_pairs(pair for pair in catalog.pairs() if str(pair) in keys)
+    refusals = []
+    for parsed in tables_read:
+        for key, bars in list(parsed.bars.items()):
+            try:
+                bars = vet(
+                    f"{parsed.name}, {key}",
+                    bars,
+                    known.get(key),
+                    hints,
+                    guessed_volume=parsed.guessed_volume,
+                    notes=parsed.notes,
+                )
+            except DataError as error:
+                refusals.append(str(error))
+                continue
+            parsed.bars[key] = bars
+            if len(bars):
+                known[key] = latest_bars([known[key], bars])[0] if key in known else bars
+            else:
+                del parsed.bars[key]
+    if refusals:
+        more = [f"And {len(refusals) - _MOST_REFUSALS:,} more pairs."] * (len(refusals) > _MOST_REFUSALS)
+        raise DataError("\n".join([*refusals[:_MOST_REFUSALS], *more]))
+
+
+def _describe(parsed: ParsedFile) -> str:
+    lines = [
+        f"{pair.asset} in {pair.market}: {len(bars):,} days, {to_date(bars.day[0])} to "
+        f"{to_date(bars.day[-1])}; last close {bars.close[-1]:.8g}, volume {bars.volume[-1]:,.10g} {pair.asset}"
+        for pair, bars in zip(map(Pair.of_key, parsed.bars), parsed.bars.values(), strict=True)
+    ]
+    for name, rows in parsed.signals.items():
+        last = int(rows.time.argmax())
+        dated, known = to_date(rows.time[last] // DAY_NS), to_date(day_closed_at(int(rows.published[last])))
+        lines.append(
+            f"{name}: {len(rows):,} rows; the last, {rows.value[last]:.6g} of {dated}, is first seen on {known}"
+        )
+    more = [f"and {len(lines) - _MOST_REFUSALS:,} more"] * (len(lines) > _MOST_REFUSALS)
+    return "\n  ".join([f"{parsed.name}: {parsed.reading}", *lines[:_MOST_REFUSALS], *more])
 
 
 def _read_nautilus(source: NautilusFiles, hints: Hints) -> ParsedFile:
@@ -62,22 +115,14 @@ def _read_nautilus(source: NautilusFiles, hints: Hints) -> ParsedFile:
     pairs = [pair for pair in source.pairs if hints.picks(pair.asset, pair.market.quote)]
     bars = {str(pair): found for pair in pairs if len(found := source.bars(pair))}
     filters = {str(pair): limits for pair in pairs if (limits := source.filters(pair)) and limits.is_binding}
-    return ParsedFile(bars, {} if hints.asset else source.signals(), source.notes, filters)
-
-
-def read_file(path: Path, hints: Hints) -> list[ParsedFile]:
-    """One for each table in the file: an archive or a workbook may hold several."""
-    grids = [grid for name, content in unpack(path) for grid in read_grids(name, content, hints.cell_format.encoding)]
-    hints = replace(hints, alone=hints.alone and len(grids) == 1)
-    # A workbook's sheet of remarks has no dates in it.
-    tables = [grid for grid in grids if grid.delimiter or has_data(grid)] or grids
-    tables_read = [ParsedFile(notes=[f"{grid.path}: no table here; left out."]) for grid in grids if grid not in tables]
-    for grid in tables:
-        table = find_table(grid, hints.cell_format)
-        parsed = read_own_series(table, hints) if hints.agent else recognise(table).read(table, hints)
-        parsed.notes[:0] = grid.notes
-        tables_read.append(parsed)
-    return tables_read
+    return ParsedFile(
+        bars,
+        {} if hints.asset else source.signals(),
+        source.notes,
+        filters,
+        "NautilusTrader's files",
+        "bars, closed at ts_event",
+    )
 
 
 def find_files(paths: Sequence[Path]) -> list[Path]:

@@ -9,11 +9,11 @@ from mrc.data.readers.grid import Grid
 _MAX_WRAPPERS = 4
 
 
-def json_grid(grid: Grid, text: str) -> Grid:
+def json_grid(grid: Grid, text: str, first_line: int = 1) -> Grid:
     rows = _rows(_parse(grid, text), _MAX_WRAPPERS)
     if rows is None:
         raise grid.error(1, "this JSON holds no single table", "Give a list of rows, each an object or a list.")
-    return grid.fill([_text(cell) for cell in row] for row in rows)
+    return grid.fill(([_text(cell) for cell in row] for row in rows), first_line)
 
 
 def _parse(grid: Grid, text: str) -> Any:
@@ -38,6 +38,8 @@ def _parse(grid: Grid, text: str) -> Any:
 
 def _rows(value: Any, wrappers: int) -> Iterable[Sequence[Any]] | None:
     if isinstance(value, list):
+        if _all(value, dict) and len(value) == 1 and "indicators" in value[0]:
+            return _rows(value[0], wrappers)
         if _all(value, dict):
             names = list({name: None for record in value for name in record})
             return [names, *([record.get(name) for name in names] for record in value)]
@@ -49,6 +51,14 @@ def _rows(value: Any, wrappers: int) -> Iterable[Sequence[Any]] | None:
         return [
             ["snapped_at", "price", "total_volume"],
             *([*row, volumes.get(_text(row[0]))] for row in value["prices"] if row),
+        ]
+    if isinstance(value.get("indicators"), dict) and _all(value["indicators"].get("quote"), dict):  # Yahoo's chart
+        (quote, *_), stamps = value["indicators"]["quote"] or [{}], value.get("timestamp") or []
+        columns = {name: cells for name, cells in quote.items() if isinstance(cells, list)}
+        ticker = value["meta"].get("symbol") if isinstance(value.get("meta"), dict) else None
+        return [
+            ["yahoo_ticker", "date", *columns],
+            *([ticker, *row] for row in zip(stamps, *columns.values(), strict=False)),
         ]
     if isinstance(value.get("columns"), list) and _all(value.get("data"), list):  # pandas, orient="split"
         index = value.get("index") if isinstance(value.get("index"), list) else None

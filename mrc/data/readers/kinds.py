@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mrc.data import publication
-from mrc.data.readers import opinions, prices, signals
+from mrc.data.readers import opinions, signals
 from mrc.data.readers.parsed import Hints, ParsedFile
+from mrc.data.readers.price_columns import is_price_table
 from mrc.data.readers.table import Table, quoted
 
 
@@ -13,7 +14,7 @@ from mrc.data.readers.table import Table, quoted
 class Kind:
     name: str
     fits: Callable[[Table], bool]
-    read: Callable[[Table, Hints], ParsedFile]
+    read: Callable[[Table, Hints], ParsedFile] | None  # prices are read page by page instead
 
 
 def _having(*groups: tuple[str, ...]) -> Callable[[Table], bool]:
@@ -21,12 +22,13 @@ def _having(*groups: tuple[str, ...]) -> Callable[[Table], bool]:
     return lambda table: all(table.find(*names) for names in groups)
 
 
+PRICES = Kind("prices", is_price_table, None)
 KINDS = (
-    Kind("prices", prices.is_price_table, prices.read_prices),
+    PRICES,
     Kind("Coin Metrics", _having(signals.COIN_METRICS), signals.read_coin_metrics),
     Kind("FRED", _having(("observation_date", *publication.FRED)), signals.read_fred),
     Kind("DefiLlama or blockchain.com", _having(signals.WEB3), signals.read_web3),
-    Kind("funding rates", _having(("funding_rate",)), signals.read_funding),
+    Kind("funding rates", _having(("funding_rate", "last_funding_rate")), signals.read_funding),
     Kind("Fear & Greed", _having(("value",), ("value_classification",)), signals.read_fear_and_greed),
     Kind("Polymarket", _having(("question",), ("price",)), opinions.read_polymarket),
     Kind("labelled posts", _having(("sentiment",)), opinions.read_posts),
@@ -43,6 +45,7 @@ def recognise(table: Table) -> Kind:
         raise table.error(
             None,
             f"the columns {shown} are of no known kind",
-            "Prices need a date and a close. For series of your own, add --agent NAME --lag DAYS.",
+            "Prices need a date and a close; --columns date=NAME,close=NAME names them. "
+            "For series of your own, add --agent NAME --lag DAYS.",
         )
     return kinds[0]

@@ -1,6 +1,7 @@
 """A column of numbers, with either decimal mark. Whatever could be read in two ways is refused."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -13,19 +14,17 @@ def numbers(table: Table, column: str, *, blanks: bool = False) -> Floats:
     """With `blanks`, a missing value is NaN instead of an error."""
     cells = table.columns[column]
     decimal = _decimal_mark(table, column)
-    try:
+    with suppress(ValueError):
         values = np.fromiter(map(float, cells), np.float64, len(cells))
         if decimal == "." and np.isfinite(values).all() and "_" not in "".join(cells):
             return values
-    except ValueError:
-        values = np.empty(len(cells))
-    for row, cell in enumerate(cells):
-        number = parse_number(cell, decimal)
-        if number is None:
-            raise table.error(row, f"{column} is {quoted(cell)}, not a number", f"Write it as in 1234{decimal}5.")
-        if math.isnan(number) and not blanks:
-            raise table.error(row, f"{column} has no value", "Fill it in, or remove the row.")
-        values[row] = number
+    parsed = [parse_number(cell, decimal) for cell in cells]
+    if wrong := [row for row, number in enumerate(parsed) if number is None]:
+        cause = f"{column} is {quoted(cells[wrong[0]])}, not a number"
+        raise table.bad_rows(wrong, cause, f"Write it as in 1234{decimal}5.")
+    values = np.array(parsed, np.float64)
+    if not blanks and (empty := np.flatnonzero(np.isnan(values)).tolist()):
+        raise table.bad_rows(empty, f"{column} has no value", "Fill it in, or remove the row.")
     return values
 
 
@@ -35,7 +34,7 @@ def numbers_within(table: Table, column: str, low: float, high: float, *, blanks
     if len(outside):
         row = int(outside[0])
         cause = f"{column} is {values[row]:g}, outside {low:g} to {high:g}"
-        raise table.error(row, cause, "Correct the value, or rescale the column.")
+        raise table.bad_rows(outside.tolist(), cause, "Correct the value, or rescale the column.")
     return values
 
 

@@ -1,179 +1,177 @@
-"""Prices: daily or intraday bars, or closes alone, of one pair or of many."""
+"""Prices: daily or intraday bars, or closes alone, of one pair or of many. A file is read a page at a time."""
 
-import re
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
-from mrc.coins import COINS
-from mrc.council.arrays import Floats
 from mrc.data.intraday import whole_days
 from mrc.data.market import Bars, Integers
-from mrc.data.names import asset_of_symbol
+from mrc.data.names import Pair
 from mrc.data.readers import dates
-from mrc.data.readers.numbers import numbers, numbers_within
-from mrc.data.readers.parsed import Hints, ParsedFile, distinct_rows, rows_by_pair
-from mrc.data.readers.table import ASSET_COLUMNS, TIME_COLUMNS, Table, plain
-from mrc.data.storage.checks import bar_fault
+from mrc.data.readers.faults import Faults
+from mrc.data.readers.numbers import numbers_within
+from mrc.data.readers.parsed import Hints, ParsedFile, rows_by_pair
+from mrc.data.readers.price_columns import END_TIMES, PriceColumns, find_columns, long_form
+from mrc.data.readers.price_times import Clock, Timing, find_timing, on_the_grid, snap_to_midnight
+from mrc.data.readers.spool import ROW, Rows, Spool
+from mrc.data.readers.table import BadRows, Table, plain
+from mrc.data.storage.checks import bar_faults
+from mrc.data.storage.merging import join
 from mrc.days import DAY_NS, to_date
 
-CLOSES = ("close", "close_last", "last", "price")
-# CoinGecko stamps each close with the moment it was taken: the start of the next day.
-_END_TIMES = ("snapped_at", "close_time", "time_close")
-# These sources count volume in dollars.
-_DOLLAR_VOLUME_MARKS = ("market_cap", "snapped_at", "yahoo_ticker", "adj_close")
-_SECOND_NS = 10**9
+
+def read_prices(tables: Iterable[Table], hints: Hints, faults: Faults) -> ParsedFile:
+    with closing(Spool[Pair]()) as spool:
+        reader = _Reader(hints, faults, spool)
+        for table in tables:
+            faults.sift(table, reader.read_page)
+        return reader.finish()
 
 
-def is_price_table(table: Table) -> bool:
-    if table.find("question", "sentiment", "funding_rate", "AdrActCnt", "TxCnt"):
-        return False
-    return _price_column(table, *CLOSES) is not None or bool(_closes_by_column(table))
+class _Reader:
+    def __init__(self, hints: Hints, faults: Faults, spool: Spool[Pair]) -> None:
+        self._hints, self._faults, self._spool = hints, faults, spool
+        self._parsed, self._counts = ParsedFile(), Counter[str]()
+        self._columns: PriceColumns | None = None
+        self._last_day, self._last_hours = -1, list[float]()
 
-
-def read_prices(table: Table, hints: Hints) -> ParsedFile:
-    if _price_column(table, *CLOSES) is None:
-        table = _stacked(table)
-    parsed = ParsedFile()
-    time = table.require("open_time", "time_open", *TIME_COLUMNS, *_END_TIMES)
-    stamps = dates.times(table, time).ns
-    columns = _read_columns(table, parsed)
-    priced = ~np.isnan(columns[3])
-    column = table.find("hours")
-    hours = numbers_within(table, column, 0, 24) if column else np.full(len(table), 24.0)
-    cut_day = _cut_day(stamps // DAY_NS, hours)
-
-    dropped = short = 0
-    for pair, all_rows in rows_by_pair(table, hints).items():
-        rows = distinct_rows(table, all_rows[priced[all_rows]], stamps, columns)
-        if plain(time) == "snappedat" and len(rows) > 1 and stamps[rows[-1]] % DAY_NS:
-            rows, dropped = rows[:-1], dropped + 1  # the price at the moment of download
-        if not len(rows):
-            continue
-        starts, step = _opening_times(table, time, stamps, rows)
-        bars = Bars(starts // DAY_NS, *(values[rows] for values in columns))
-        if fault := bar_fault(bars):
-            raise table.error(int(rows[fault[0]]), fault[1], "Correct or remove the row.")
-        if bars.day[-1] > hints.today:
-            raise table.error(
-                int(rows[-1]), f"{to_date(bars.day[-1])} lies in the future", "Correct or remove the row."
+    def read_page(self, wide: Table) -> None:
+        """Nothing is kept of a page until all its rows pass."""
+        table = long_form(wide)
+        columns = self._columns or find_columns(table, self._hints)
+        stamps, values = dates.times(table, columns.time).ns, columns.read(table)
+        rows = np.zeros(len(table), ROW)
+        rows["stamp"], rows["line"], rows["values"] = stamps, table.lines, np.nan_to_num(values).T
+        rows["hours"] = numbers_within(table, column, 0, 24) if (column := table.find("hours")) else 24
+        if (end := table.find("close_time", "time_close")) and end != columns.time:
+            rows["end"] = dates.times(table, end).ns
+        priced = ~np.isnan(values[3])
+        by_pair = {pair: at[priced[at]] for pair, at in rows_by_pair(table, self._hints).items()}
+        chosen = np.sort(np.concatenate([*by_pair.values(), np.zeros(0, np.int64)]))
+        self._check(table, columns, rows[chosen], chosen)
+        if self._columns is None:
+            self._columns, self._clock = (
+                columns,
+                Clock(table.path, columns.time, dates.lacks_zone(table, columns.time, 0)),
             )
-        if step < DAY_NS:
-            bars = _from_intraday(table, pair.asset, replace(bars, day=starts), step, parsed)
-        finished = (bars.day < hints.today) & (bars.day != cut_day)
-        dropped += int((~finished).sum())
-        short += int(((hours[rows] < 24) & (starts // DAY_NS != cut_day)).sum())
-        if finished.any():
-            parsed.bars[str(pair)] = bars.take(finished)
-    counts = {
-        "rows without prices left out": int((~priced).sum()),
-        "unfinished last bars left out": dropped,
-        "bars of under 24 hours kept, as listings, halts or outages": short,
-    }
-    parsed.notes += [f"{table.path.name}: {what}: {count:,}." for what, count in counts.items() if count]
-    return parsed
+        for pair, at in by_pair.items():
+            if len(at):
+                self._spool.add(pair, rows[at])
+        self._counts["rows without prices left out"] += int((~priced).sum())
+        self._counts["bars without a volume, stored as 0"] += int((np.isnan(values[4]) & priced).sum())
+        last = int(stamps.max() // DAY_NS)
+        if last >= self._last_day:
+            earlier = self._last_hours if last == self._last_day else []
+            self._last_day, self._last_hours = last, earlier + rows["hours"][stamps // DAY_NS == last].tolist()
+
+    def finish(self) -> ParsedFile:
+        parsed, columns = self._parsed, self._columns
+        if columns is None:
+            return parsed
+        name = self._clock.path.name
+        if columns.closes_only:
+            parsed.notes.append(f"{name}: closes only, which also stand for the open, high and low.")
+        if columns.in_quote:
+            parsed.notes.append(
+                f"{name}: its volume is in dollars or another quote currency, so it was divided by the close. "
+                "--volume base takes it as coins."
+            )
+        if self._hints.asset and not self._spool.keys and not self._counts["rows without prices left out"]:
+            parsed.notes.append(f"{name}: no row is of {self._hints.asset}; correct --asset, or leave it out.")
+        # A file that was saved while its last day ran has several pairs that all stop early. One that stops early
+        # by itself was halted, and that bar may hold its collapse.
+        cut_day = self._last_day if len(self._last_hours) > 1 and max(self._last_hours) < 24 else None
+        for pair in self._spool.keys:
+            if (bars := self._daily_bars(pair, cut_day)) is not None:
+                finished = (bars.day < self._hints.today) & (bars.day != cut_day)
+                self._counts["unfinished last bars left out"] += int((~finished).sum())
+                if finished.any():
+                    parsed.bars[str(pair)] = bars.take(finished)
+        parsed.notes += [f"{name}: {what}: {count:,}." for what, count in self._counts.items() if count]
+        parsed.reading, parsed.guessed_volume = f"prices, with {columns}", columns.guessed
+        return parsed
+
+    def _check(self, table: Table, columns: PriceColumns, rows: Rows, at: Integers) -> None:
+        bars = Bars(rows["stamp"] // DAY_NS, *rows["values"].T)
+        found = {cause: wrong for cause, wrong in bar_faults(bars).items() if wrong.any()}
+        if found and 2 * (bars.high < bars.low).sum() > len(bars) and len(bars) > 1 and "implied" not in table.marks:
+            _, high, low, _ = columns.prices
+            remedy = f"If they are swapped, say so: --columns 'high={low},low={high}'."
+            raise table.error(
+                int(at[int((bars.high < bars.low).argmax())]), "the high is below the low in most rows", remedy
+            )
+        # A stamp that closes today's bar lies in tomorrow.
+        if (future := rows["stamp"] > (self._hints.today + 1) * DAY_NS - (not _ends_bars(columns))).any():
+            found[f"{to_date(bars.day[future][0])} lies in the future"] = future
+        if found:
+            cause = min(found, key=lambda each: int(found[each].argmax()))
+            raise table.bad_rows(at[found[cause]].tolist(), cause, "Correct or remove the row.")
+
+    def _daily_bars(self, pair: Pair, cut_day: int | None) -> Bars | None:
+        timing: Timing | None = None
+        parts: list[Bars] = []
+        dropped: list[int] = []
+        holed: list[int] = []
+
+        def aggregate(bars: Bars, step: int) -> None:
+            if len(bars):
+                days = whole_days(bars, step, first=not (parts or dropped))
+                parts.append(days.bars)
+                dropped.extend(days.dropped)
+                holed.extend(days.holed)
+
+        open_day: Bars | None = None  # a batch may end in the middle of one
+        for rows in map(self._distinct, self._spool.batches(pair)):
+            if self._clock.is_snapshot:
+                count, rows = len(rows), snap_to_midnight(rows)
+                self._counts["unfinished last bars left out"] += count - len(rows)
+            if not len(rows):
+                continue
+            timing = timing or find_timing(rows, self._clock, self._hints)
+            starts, moved = on_the_grid(rows, timing, self._clock, self._hints)
+            self._counts["bars off the usual times, counted where they end"] += moved
+            short = (rows["hours"] < 24) & (starts // DAY_NS != cut_day)
+            self._counts["bars of under 24 hours kept, as listings, halts or outages"] += int(short.sum())
+            bars = Bars(starts, *(np.ascontiguousarray(column) for column in rows["values"].T))
+            if timing.step == DAY_NS:
+                parts.append(replace(bars, day=starts // DAY_NS))
+                continue
+            bars = bars if open_day is None else join([open_day, bars])
+            is_open = bars.day // DAY_NS == bars.day[-1] // DAY_NS
+            aggregate(bars.take(~is_open), timing.step)
+            open_day = bars.take(is_open)
+        if timing is None:
+            return None
+        if open_day is not None:
+            aggregate(open_day, timing.step)
+            self._note_intraday(pair.asset, timing.step, sum(map(len, parts)), dropped, holed)
+        daily = join(parts)
+        return replace(daily, day=daily.day + self._hints.shift_days)
+
+    def _distinct(self, rows: Rows) -> Rows:
+        """Each time once. Rows of one time must agree."""
+        repeats = np.flatnonzero(np.diff(rows["stamp"]) == 0)
+        differing = repeats[(rows["values"][repeats] != rows["values"][repeats + 1]).any(axis=1)]
+        doubted = np.isin(rows["stamp"], rows["stamp"][differing])
+        if len(differing):
+            earlier, later = rows[differing[0]], rows[differing[0] + 1]
+            cause = f"the row repeats the date of line {earlier['line']} with other values"
+            error = self._clock.error(later, cause, "Remove the wrong one.")
+            self._faults.add(BadRows(str(error), rows["line"][differing + 1].tolist(), cause))
+        doubted[repeats + 1] = True
+        return rows[~doubted]
+
+    def _note_intraday(self, asset: str, step: int, days: int, dropped: list[int], holed: list[int]) -> None:
+        name, notes = f"{self._clock.path.name}, {asset}", self._parsed.notes
+        notes.append(f"{name}: bars of {step / 60e9:g} minutes made into {days:,} UTC days.")
+        for what, listed in (("incomplete days left out", dropped), ("days kept that lack some bars", holed)):
+            if listed:
+                more = f" and {len(listed) - 5:,} more" if len(listed) > 5 else ""
+                notes.append(f"{name}: {what}: {', '.join(str(to_date(day)) for day in listed[:5])}{more}.")
 
 
-def _price_column(table: Table, *names: str) -> str | None:
-    return table.find(
-        *(form.format(name) for name in names for form in ("{}", "{} price", "price {}", "{} usd", "{} usdt"))
-    )
-
-
-def _read_columns(table: Table, parsed: ParsedFile) -> list[Floats]:
-    """Open, high, low, close and volume in coins. A row with no price at all, as Yahoo leaves, is NaN."""
-    names = [_price_column(table, name) for name in ("open", "high", "low")]
-    if any(names) and not all(names):
-        table.require(("open", "high", "low")[names.index(None)])
-    close = _price_column(table, *CLOSES) or table.require(*CLOSES)
-    prices = [numbers(table, name or close, blanks=True) for name in (*names, close)]
-    missing = np.isnan(prices)
-    if len(partial := np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0))):
-        name = (*names, close)[int(missing[:, partial[0]].argmax())]
-        raise table.error(int(partial[0]), f"{name} has no value", "Fill it in, or remove the row.")
-    if not any(names):
-        parsed.notes.append(f"{table.path.name}: closes only, which also stand for the open, high and low.")
-
-    column, in_dollars = _volume_column(table)
-    volume = numbers(table, column, blanks=True) if column else np.full(len(table), np.nan)
-    if unknown := int((np.isnan(volume) & ~missing[3]).sum()):
-        parsed.notes.append(f"{table.path.name}: bars without a volume, stored as 0: {unknown:,}.")
-    if in_dollars:
-        volume = volume / np.where(prices[3] > 0, prices[3], 1)
-        parsed.notes.append(f"{table.path.name}: its volume is in dollars, so it was divided by the close.")
-    return [*prices, np.nan_to_num(volume)]
-
-
-def _volume_column(table: Table) -> tuple[str | None, bool]:
-    """The column, and whether it counts dollars rather than coins."""
-    if column := table.find("volume", "vol", "base_volume", "total_volume", "volume_24h"):
-        return column, table.find(*_DOLLAR_VOLUME_MARKS) is not None
-    volumes = [name for name in table.columns if re.fullmatch(r"(quote(asset)?)?volume\w*", plain(name))]
-    dollars = [name for name in volumes if re.search(r"^quote|(usdt?|to|quote)$", plain(name))]
-    coins = [name for name in volumes if name not in dollars]
-    return (coins[0], False) if coins else (dollars[0], True) if dollars else (None, False)
-
-
-def _opening_times(table: Table, time: str, stamps: Integers, rows: Integers) -> tuple[Integers, int]:
-    """When each of these rows, in order of time, begins, and how long a bar is."""
-    own = stamps[rows]
-    # 23:59:59 and 23:59:59.999 mark a bar's end.
-    ends = bool(((-own % (60 * _SECOND_NS) <= _SECOND_NS) & (own % (60 * _SECOND_NS) > 0)).all())
-    own = own + -own % (60 * _SECOND_NS) if ends else own
-    gaps = np.diff(own)
-    step = int(np.sort(gaps)[(len(gaps) - 1) // 2]) if len(gaps) else DAY_NS
-    if (closing := table.find("close_time", "time_close")) and closing != time and not ends:
-        lengths = dates.times(table, closing).ns[rows] - own
-        step = max(1, round(int(np.median(lengths)) / _SECOND_NS)) * _SECOND_NS
-    elif step > DAY_NS and (len(gaps) < 3 or gaps.min() <= DAY_NS):
-        step = DAY_NS
-    if step > DAY_NS:
-        cause = f"the rows are {step / DAY_NS:g} days apart, not daily"
-        raise table.error(
-            int(rows[min(1, len(rows) - 1)]), cause, "Export daily or intraday bars, or check --date-order."
-        )
-    off_grid = np.flatnonzero(
-        own % (DAY_NS if DAY_NS % step or (len(own) < 3 and step < DAY_NS and not closing) else step)
-    )
-    if len(off_grid):
-        raise dates.not_a_utc_day(table, time, int(rows[off_grid[0]]))
-    by_end = ends or (plain(time) in map(plain, _END_TIMES))
-    return (own - step if by_end else own), step
-
-
-def _from_intraday(table: Table, asset: str, bars: Bars, step: int, parsed: ParsedFile) -> Bars:
-    result = whole_days(bars, step)
-    name = f"{table.path.name}, {asset}"
-    parsed.notes.append(f"{name}: bars of {step / 60e9:g} minutes made into {len(result.bars):,} UTC days.")
-    for what, days in (("incomplete days left out", result.dropped), ("days kept that lack some bars", result.holed)):
-        if days:
-            more = f" and {len(days) - 5:,} more" if len(days) > 5 else ""
-            parsed.notes.append(f"{name}: {what}: {', '.join(str(to_date(day)) for day in days[:5])}{more}.")
-    return result.bars
-
-
-def _cut_day(days: Integers, hours: Floats) -> int | None:
-    """The file's last day, if it was saved while that day ran: there are several pairs, and all stop early.
-
-    A pair that stops early by itself was halted, and that bar may hold its collapse.
-    """
-    last = int(days.max())
-    final = hours[days == last]
-    return last if len(final) > 1 and (final < 24).all() else None
-
-
-def _closes_by_column(table: Table) -> list[str]:
-    """The columns of a table like date,BTC,ETH; none unless every one is a known coin or a pair."""
-    names = [name for name in table.columns if name != table.find(*TIME_COLUMNS)]
-    coins = [name.upper() in COINS or (asset_of_symbol(name) or name.upper()) != name.upper() for name in names]
-    return names if all(coins) and len(names) < len(table.columns) else []
-
-
-def _stacked(table: Table) -> Table:
-    names, time = _closes_by_column(table), table.require(*TIME_COLUMNS)
-    columns = {
-        time: [*table.columns[time]] * len(names),
-        ASSET_COLUMNS[0]: [name for name in names for _ in table.lines],
-        "close": [cell for name in names for cell in table.columns[name]],
-    }
-    return replace(table, columns=dict(columns), lines=[*table.lines] * len(names))
+def _ends_bars(columns: PriceColumns) -> bool:
+    return plain(columns.time) in map(plain, END_TIMES)

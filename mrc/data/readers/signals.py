@@ -87,9 +87,9 @@ def read_web3(table: Table, hints: Hints) -> ParsedFile:
 
 
 def read_funding(table: Table, hints: Hints) -> ParsedFile:
-    times = dates.times(table, table.require("funding_time", *TIME_COLUMNS))
+    times = dates.times(table, table.require("funding_time", "calc_time", *TIME_COLUMNS))
     release = publication.funding(times.ns, dates_only(times))
-    rates = numbers_within(table, table.require("funding_rate"), -1, 1, blanks=True)
+    rates = numbers_within(table, table.require("funding_rate", "last_funding_rate"), -1, 1, blanks=True)
     parsed = ParsedFile()
     for asset, rows in rows_by_asset(table, hints).items():
         add_signal(parsed, table, f"funding/{asset}", times.ns, release, rates, rows)

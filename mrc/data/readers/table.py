@@ -1,8 +1,8 @@
 """A file as columns of text, whatever its format was."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, tzinfo
 from pathlib import Path
 
@@ -24,6 +24,16 @@ class CellFormat:
     decimal: str | None = None
     zone: tzinfo = UTC
     encoding: str | None = None
+    columns: tuple[tuple[str, str], ...] = ()  # our name, and the file's name or number for it
+    drop_bad_rows: bool = False
+
+
+class BadRows(DataError):
+    """All the rows that fail one check. The message is about the first."""
+
+    def __init__(self, message: str, lines: Iterable[int], cause: str) -> None:
+        super().__init__(message)
+        self.lines, self.cause = list(lines), cause
 
 
 def plain(name: str) -> str:
@@ -45,6 +55,7 @@ class Table:
     header_line: int
     delimiter: str | None = None
     cell_format: CellFormat = field(default_factory=CellFormat)
+    marks: frozenset[str] = frozenset()  # what its layout says of its source
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -57,9 +68,21 @@ class Table:
     def require(self, *names: str) -> str:
         column = self.find(*names)
         if column is None:
-            raise self.error(None, f"there is no {names[0]} column", f"Add one named {' or '.join(names[:3])}.")
+            raise self.error(
+                None,
+                f"there is no {names[0]} column",
+                f"Add one named {' or '.join(names[:3])}, or map it with --columns.",
+            )
         return column
 
     def error(self, row: int | None, cause: str, remedy: str) -> DataError:
         """About a row, or with None about the header."""
         return DataError(f"{self.path}, line {self.header_line if row is None else self.lines[row]}: {cause}. {remedy}")
+
+    def bad_rows(self, rows: Sequence[int], cause: str, remedy: str) -> BadRows:
+        return BadRows(str(self.error(rows[0], cause, remedy)), (self.lines[row] for row in rows), cause)
+
+    def without(self, lines: Collection[int]) -> "Table":
+        kept = [row for row, line in enumerate(self.lines) if line not in lines]
+        columns: dict[str, Sequence[str]] = {name: [cells[row] for row in kept] for name, cells in self.columns.items()}
+        return replace(self, columns=columns, lines=[self.lines[row] for row in kept])

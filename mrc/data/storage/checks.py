@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from mrc.council.arrays import Flags
 from mrc.data.market import Bars, MarketData, Observations
 from mrc.data.names import ASSET, SIGNAL, Pair
 from mrc.days import to_date
@@ -14,10 +15,10 @@ MIN_PRICE = 1e-16
 MAX_PRICE = 17_014_118_346_046.0
 
 
-def bar_fault(bars: Bars) -> tuple[int, str] | None:
-    """The first impossible row, and what is wrong with it."""
+def bar_faults(bars: Bars) -> dict[str, Flags]:
+    """The impossible rows, by what is wrong with them."""
     prices = np.array([bars.open, bars.high, bars.low, bars.close])
-    faults = {
+    return {
         "a price or the volume is not a number": ~np.isfinite([*prices, bars.volume]).all(axis=0),
         "a price is not positive": (prices <= 0).any(axis=0),
         "a price is outside the engine's range, 1e-16 to 1.7e13": ((prices < MIN_PRICE) | (prices > MAX_PRICE)).any(0),
@@ -26,7 +27,11 @@ def bar_fault(bars: Bars) -> tuple[int, str] | None:
         "the volume is negative": bars.volume < 0,
         "the day is before 1970": bars.day < 0,
     }
-    found = [(int(rows.argmax()), cause) for cause, rows in faults.items() if rows.any()]
+
+
+def bar_fault(bars: Bars) -> tuple[int, str] | None:
+    """The first impossible row, and what is wrong with it."""
+    found = [(int(rows.argmax()), cause) for cause, rows in bar_faults(bars).items() if rows.any()]
     return min(found, key=lambda fault: fault[0], default=None)
 
 

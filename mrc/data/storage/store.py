@@ -47,6 +47,8 @@ class Manifest(_Header):
     instruments: dict[str, File]
     signals: dict[str, File]
     filters: dict[str, Filters] = msgspec.field(default_factory=dict)
+    # The first and last day that a provider has been asked about, whether or not it had rows for them.
+    fetched: dict[str, tuple[int, int]] = msgspec.field(default_factory=dict)
 
     def paths(self) -> set[str]:
         return {file.path for files in (self.bars, self.instruments, self.signals) for file in files.values()}
@@ -56,7 +58,7 @@ class Store:
     """The folder while its lock is held. Get one from `reading` or `writing`."""
 
     def __init__(self, root: Path) -> None:
-        self._root = root
+        self.root = self._root = root
         self._staged: list[Path] = []
         self.manifest = self._read_manifest(self._current(MANIFEST))
 

@@ -1,0 +1,110 @@
+"""Daily bars that are possible, and unlikely: spikes, jumps, changes of unit and stale runs."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mrc.data.gaps import REUSE_RATIO
+from mrc.data.market import Bars
+from mrc.days import to_date
+
+_JUMP = math.log(REUSE_RATIO)
+_BLIP = math.log(2)
+_LONGEST_SPIKE = 3
+_STALE_DAYS = 5
+_VOLUME_DAYS, _VOLUME_JUMP = 14, math.log(300)
+
+
+@dataclass(frozen=True, slots=True)
+class Anomaly:
+    """From day `first` to day `last`. A spike is a fivefold move that comes straight back, and a blip a twofold one."""
+
+    kind: Literal["spike", "blip", "jump", "unit", "stale", "volume"]
+    first: int
+    last: int
+    ratio: float = 1.0
+
+    def __str__(self) -> str:
+        move = factor(self.ratio)
+        when = (
+            f"on {to_date(self.first)}"
+            if self.first == self.last
+            else f"from {to_date(self.first)} to {to_date(self.last)}"
+        )
+        return {
+            "spike": f"its close is {move} {when}, and comes straight back",
+            "blip": f"its close is {move} {when}, and comes straight back",
+            "jump": f"its close moves {move} {when}",
+            "unit": f"it opens {move} {when} and stays there, as after a change of unit",
+            "stale": f"its bars do not change {when}",
+            "volume": f"its volume is {move} from {to_date(self.first)} on, as after a change of unit",
+        }[self.kind]
+
+
+def factor(ratio: float) -> str:
+    size = max(ratio, 1 / ratio)
+    return ("×" if ratio > 1 else "÷") + (f"{size:,.0f}" if size >= 100 else f"{size:.3g}")
+
+
+def find_anomalies(bars: Bars) -> list[Anomaly]:
+    """In order of time. A move across missing days is a gap's business, unless it comes back."""
+    moves = _price_moves(bars)
+    return sorted([*moves, *_stale_runs(bars), *_volume_steps(bars, moves)], key=lambda each: each.first)
+
+
+def _price_moves(bars: Bars) -> list[Anomaly]:
+    logs, days, found, explained = np.log(bars.close), bars.day.tolist(), [], 0
+    for row in (np.flatnonzero(np.abs(np.diff(logs)) >= _BLIP) + 1).tolist():
+        if row <= explained:
+            continue
+        move = float(logs[row] - logs[row - 1])
+        is_jump, ratio = abs(move) >= _JUMP - 1e-9, math.exp(move)
+        # Back to within a third of the move, in logs, and in one step.
+        back = (
+            end
+            for end in range(row + 1, min(row + 1 + (_LONGEST_SPIKE if is_jump else 1), len(days)))
+            if abs(logs[end] - logs[row - 1]) < abs(move) / 3 and abs(logs[end] - logs[end - 1]) > abs(move) * 2 / 3
+        )
+        if (end := next(back, None)) is not None and days[end] - days[row - 1] <= 2 * _LONGEST_SPIKE + 1:
+            found.append(Anomaly("spike" if is_jump else "blip", days[row], days[end - 1], ratio))
+            explained = end
+        elif is_jump and days[row] == days[row - 1] + 1:
+            opens_there = (
+                abs(math.log(bars.open[row] / bars.close[row - 1])) >= _JUMP and bars.open[row] != bars.close[row]
+            )
+            found.append(Anomaly("unit" if opens_there else "jump", days[row], days[row], ratio))
+    return found
+
+
+def _stale_runs(bars: Bars) -> list[Anomaly]:
+    """A stablecoin's close repeats too, but its volume does not."""
+    same = np.concatenate([[False], (np.diff(bars.close) == 0) & (np.diff(bars.volume) == 0), [False]])
+    edges = np.flatnonzero(np.diff(same)).reshape(-1, 2).tolist()
+    return [
+        Anomaly("stale", int(bars.day[first]), int(bars.day[last]))
+        for first, last in edges
+        if last - first >= _STALE_DAYS - 1
+    ]
+
+
+def _volume_steps(bars: Bars, moves: list[Anomaly]) -> list[Anomaly]:
+    """Every day of two weeks far from every day of the two before, with no move in price to account for it."""
+    traded = bars.take(bars.volume > 0)
+    if len(traded) < 2 * _VOLUME_DAYS:
+        return []
+    windows = sliding_window_view(np.log(traded.volume), _VOLUME_DAYS)
+    low, high, middle = windows.min(axis=1), windows.max(axis=1), np.median(windows, axis=1)
+    before, after = slice(None, -_VOLUME_DAYS), slice(_VOLUME_DAYS, None)
+    step, apart = middle[after] - middle[before], np.maximum(low[after] - high[before], low[before] - high[after])
+    found = []
+    for at in np.flatnonzero((np.abs(step) > _VOLUME_JUMP) & (apart > _VOLUME_JUMP / 2)).tolist():
+        row = at + _VOLUME_DAYS
+        day = int(traded.day[row])
+        if abs(math.log(traded.close[row] / traded.close[row - 1])) < _BLIP and all(
+            abs(each.first - day) > _VOLUME_DAYS for each in moves
+        ):
+            found.append(Anomaly("volume", day, day, math.exp(step[at])))
+    return found

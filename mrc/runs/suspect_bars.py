@@ -1,0 +1,41 @@
+"""Says when a result leans on bars that may be wrong."""
+
+from collections.abc import Iterator, Sequence
+
+from mrc.data.anomalies import find_anomalies
+from mrc.data.market import MarketData
+from mrc.days import day_number
+from mrc.runs.records import Decision
+
+_MOST_LISTED = 10
+
+
+def suspect_bar_notices(market: MarketData, decisions: Sequence[Decision], history_days: int) -> list[str]:
+    """Those that the account held come first. The others still move views, the regime score or a benchmark."""
+    found = sorted(dict.fromkeys(_suspects(market, decisions, history_days)), key=lambda each: -each[0])
+    more = [f"{len(found) - _MOST_LISTED:,} more bars are suspect."] * (len(found) > _MOST_LISTED)
+    notices = [*(text for _, text in found[:_MOST_LISTED]), *more]
+    return notices and [*notices[:-1], f"{notices[-1]} See `mrc data check`."]
+
+
+def _suspects(market: MarketData, decisions: Sequence[Decision], history_days: int) -> Iterator[tuple[float, str]]:
+    first = day_number(decisions[0].date)
+    for asset, bars in (*market.bars.items(), *(market.traded or {}).items()):
+        for anomaly in find_anomalies(bars):
+            if anomaly.last >= first - history_days:
+                days = decisions[max(0, anomaly.first - first - 1) : max(0, anomaly.last - first + 2)]
+                share = max((_share(asset, each) for each in days), default=0.0)
+                weight = (
+                    f"It was up to {share:.0%} of the account then"
+                    if share >= 0.005
+                    else "Views and benchmarks saw that"
+                )
+                yield share, f"The result leans on suspect bars of {asset}: {anomaly}. {weight}."
+
+
+def _share(asset: str, decision: Decision) -> float:
+    account = decision.execution
+    held = (
+        account.holdings.get(asset, 0) * decision.evidence.close.get(asset, 0) / (account.equity or 1) if account else 0
+    )
+    return max(held, decision.target.get(asset, 0.0))
