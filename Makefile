@@ -1,7 +1,7 @@
 # Each target builds .venv first if it has to. To choose the interpreter: make PYTHON=/path/to/python3.12 demo
 BIN := .venv/bin
 
-.PHONY: help demo test test-model test-drl soak mutants lint bench constraints venv venv-dev venv-model-test venv-drl
+.PHONY: help demo test test-model test-drl soak mutants calibrate lint bench constraints venv venv-dev venv-model-test venv-drl
 .NOTPARALLEL:
 
 help:
@@ -11,6 +11,7 @@ help:
 	@echo "make test-drl     the learning baselines (installs PyTorch, several GB)"
 	@echo "make soak         random lives of a live state, under faults and kills"
 	@echo "make mutants      breaks the code that guards money, line by line, and expects a test to fail"
+	@echo "make calibrate    how often each statistical test finds skill where there is none"
 	@echo "make lint         ruff, mypy and the import rules"
 	@echo "make bench        speed and memory, beside a bare strategy"
 	@echo "make constraints  pin the versions now in .venv"
@@ -26,6 +27,9 @@ soak: venv-dev
 
 mutants: venv-dev
 	$(BIN)/python -m tests.mutation
+
+calibrate: venv-dev
+	$(BIN)/python -m tests.calibration
 
 test-model: venv-model-test
 	$(BIN)/python -m pytest tests/real_model/check_council.py

@@ -13,6 +13,7 @@ from benchmarks import backtest, importing, llm, placebo
 BENCHMARKS = {
     "overhead": backtest.overhead,
     "scaling": backtest.scaling,
+    "selection": backtest.selection,
     "import": importing.growth,
     "minutes": importing.minutes,
     "placebo": placebo.councils,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.harness import Check, backtest_command, side_by_side
-from benchmarks.markets import END, PAPER_WINDOW, START, bare_command, paper_catalog, simulated_catalog
+from benchmarks.markets import END, PAPER_WINDOW, START, bare_command, paper_catalog, simulated_catalog, wide_catalog
 
 
 def overhead(scratch: Path) -> Iterator[Check]:
@@ -34,3 +34,17 @@ def scaling(scratch: Path) -> Iterator[Check]:
     for name in ("days", "assets"):
         ratio = costs[name].seconds / costs["base"].seconds
         yield Check(f"ten times the {name} (simulated)", ratio, 12, "x", f"{costs[name]} against {costs['base']}")
+
+
+def selection(scratch: Path) -> Iterator[Check]:
+    catalog, coins = wide_catalog(scratch)
+    window = ("start=2021-11-01", "end=2023-12-29")
+    costs = side_by_side(
+        {
+            "fixed": backtest_command(catalog, f"universe=[{','.join(coins)}]", *window),
+            "top": backtest_command(catalog, "universe=all", "selection.top=20", *window),
+        },
+        5,
+    )
+    ratio = costs["top"].seconds / costs["fixed"].seconds
+    yield Check("the top 20 of 410 pairs over a fixed 20", ratio, 2, "x", f"{costs['top']} against {costs['fixed']}")

@@ -11,6 +11,7 @@ from benchmarks.harness import MRC, run
 
 START, END = datetime.date(2023, 3, 1), datetime.date(2025, 12, 31)
 PAPER_WINDOW = (f"start={START}", f"end={END}")
+_LASTING = "BTC ETH BNB SOL XRP ADA DOGE DOT AVAX MATIC LINK LTC TRX ATOM NEAR FTM SAND FIL ETC BCH"
 _HISTORY = datetime.timedelta(600)
 
 # In a process of its own: a child's peak memory starts from its parent's.
@@ -39,6 +40,15 @@ def paper_catalog(scratch: Path) -> Path:
         return simulated_catalog(scratch / "paper")
     run([*MRC, "data", "import", Path(folder, "market").resolve(), "--catalog", scratch / "paper"])
     return scratch / "paper"
+
+
+def wide_catalog(scratch: Path) -> tuple[Path, list[str]]:
+    """410 pairs, and 20 of them that trade throughout."""
+    if folder := os.environ.get("MRC_DATA_DIR"):
+        run([*MRC, "data", "import", Path(folder, "wide").resolve(), "--catalog", scratch / "pairs"])
+        return scratch / "pairs", _LASTING.split()
+    coins = ["BTC", "ETH", "BNB", *(f"C{number:03}" for number in range(407))]
+    return simulated_catalog(scratch / "pairs", datetime.date(2022, 11, 1), coins), coins[:20]
 
 
 def bare_command(catalog: Path) -> list[object]:

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from mrc.report.attribution import held_quantities, sources
 from mrc.report.explanation import explain
 from mrc.report.stored import read_run
 from mrc.runs.folder import FILL_COLUMNS, fill_rows
+from mrc.runs.widening import widened
 from mrc.settings import Settings, load_settings
 from mrc.settings.loading import Config
 from mrc.trading.decision.deliberation import recorded_portfolios
@@ -29,7 +31,8 @@ class Run:
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
-        self._run = read_run(self.folder)
+        stored = read_run(self.folder)
+        self._run = replace(stored, decisions=widened(stored.decisions))
         self._dates = pd.DatetimeIndex([decision.date for decision in self._run.decisions], name="date")
 
     def __repr__(self) -> str:
@@ -68,7 +71,7 @@ class Run:
 
     @property
     def prices(self) -> pd.DataFrame:
-        """Each coin's close in the quote currency; NaN on a day without a bar."""
+        """Each coin's close in the quote currency; NaN on a day without a bar, and before a selection first had it."""
         closes = self._daily(decision.evidence.close for decision in self._run.decisions)
         return closes.reindex(columns=list(self._run.decisions[0].evidence.returns))
 

@@ -17,6 +17,11 @@ def to_date(number: int) -> date:
     return date.fromordinal(int(number) + _EPOCH)
 
 
+def month_end(number: int) -> int:
+    """The last day of a month, on or before this one."""
+    return number + 1 - to_date(number + 1).day
+
+
 def close_ns(number: int) -> int:
     """When a day's bar closes and its decision is made: 00:00 UTC of the next day."""
     return (int(number) + 1) * DAY_NS

@@ -14,6 +14,7 @@ from nautilus_trader.trading import ImportableStrategyConfig
 from mrc.assembly import Blueprint, assemble, blueprints
 from mrc.backtesting.engine import CouncilHandle, add_to_engine
 from mrc.backtesting.inputs import load_inputs, resolve_agents, simulated_window
+from mrc.data.universe import resolve_universe
 from mrc.errors import SettingsError
 from mrc.settings import Settings, load_settings
 from mrc.settings.loading import Config
@@ -87,6 +88,7 @@ def add_council(engine: "BacktestEngine | LiveNode", settings: Config | Sequence
 
 def _for_any_host(settings: Settings) -> Settings:
     """Checked now, and with nothing left that depends on the current folder."""
+    settings = resolve_universe(settings)
     if renamed := [each.old for each in settings.market.renames if {each.old, each.new} & set(settings.universe)]:
         raise SettingsError(f"A host's own bars of {renamed[0]} cannot be restated. Remove it from market.renames.")
     settings, panel, notices = resolve_agents(settings)

@@ -22,7 +22,7 @@ from mrc.errors import RunError
 from mrc.runs.records import Decision
 from mrc.settings import Settings
 from mrc.trading.engine.config import PerceptorConfig
-from mrc.trading.engine.costs import BasisPointFee, BasisPointSlippage
+from mrc.trading.engine.costs import BasisPointFee, BasisPointSlippage, MarketImpact
 from mrc.trading.engine.feed import build_host_data, build_instrument, end_mark
 from mrc.trading.engine.runtime import Runtime
 
@@ -59,7 +59,13 @@ class CouncilHandle:
 
 
 def add_to_engine(
-    engine: BacktestEngine, inputs: Inputs, days: int, progress: Progress | None = None, *, own_host: bool
+    engine: BacktestEngine,
+    inputs: Inputs,
+    days: int,
+    progress: Progress | None = None,
+    *,
+    own_host: bool,
+    impact: MarketImpact | None = None,
 ) -> CouncilHandle:
     """The market and the council. `days` is how many decisions make a whole run."""
     unused = [inputs.panel]
@@ -73,8 +79,8 @@ def add_to_engine(
         return panel
 
     settings = inputs.settings.on_daily_bars()
-    add_market(engine, inputs.market, settings, settings.window[1])
-    runtime = Runtime(settings, new_panel, own_host=own_host, raises_at_start=False)
+    add_market(engine, inputs.needed_market(), settings, settings.window[1])
+    runtime = Runtime(settings, new_panel, own_host=own_host, raises_at_start=False, impact_model=impact)
     assemble(engine, PerceptorConfig(settings, host_has_signals=True), runtime)
     return CouncilHandle(runtime, days, progress)
 
@@ -83,9 +89,9 @@ def run_engine(inputs: Inputs, progress: Progress | None = None, last_day: int |
     """`last_day` stops the run early."""
     first_day, end = inputs.settings.window
     last_day = end if last_day is None else last_day
-    engine = build_engine(inputs.settings)
+    engine, impact = build_engine(inputs.settings)
     try:
-        council = add_to_engine(engine, inputs, last_day - first_day + 1, progress, own_host=True)
+        council = add_to_engine(engine, inputs, last_day - first_day + 1, progress, own_host=True, impact=impact)
         try:
             engine.run(end=close_ns(last_day) + 2)
         except RuntimeError as error:
@@ -97,8 +103,9 @@ def run_engine(inputs: Inputs, progress: Progress | None = None, last_day: int |
         engine.dispose()
 
 
-def build_engine(settings: Settings) -> BacktestEngine:
+def build_engine(settings: Settings) -> tuple[BacktestEngine, MarketImpact | None]:
     slippage = settings.costs.slippage_bps
+    impact = MarketImpact(slippage) if settings.costs.impact else None
     config = BacktestEngineConfig(
         logging=LoggerConfig(stdout_level=LogLevel.ERROR),
         shutdown_on_error=True,
@@ -122,9 +129,9 @@ def build_engine(settings: Settings) -> BacktestEngine:
         use_message_queue=False,
         fee_model=BasisPointFee(settings.costs.fee_bps),
         # Without slippage the engine's own model gives the same fills, and makes no call into Python.
-        fill_model=BasisPointSlippage(slippage) if slippage else BestPriceFillModel(1.0, 0.0),
+        fill_model=impact or (BasisPointSlippage(slippage) if slippage else BestPriceFillModel(1.0, 0.0)),
     )
-    return engine
+    return engine, impact
 
 
 @contextmanager

@@ -17,8 +17,10 @@ from mrc.council.parameters import PAPER_ANCHORS
 from mrc.data.catalog import Catalog
 from mrc.data.market import MarketData
 from mrc.data.perception.market_day import SIGNAL_DAYS, MarketDay
-from mrc.data.perception.replay import market_days
+from mrc.data.perception.replay import market_days, needed_market
+from mrc.data.selection import coins_of_days
 from mrc.data.simulated import simulate_market
+from mrc.data.universe import resolve_universe
 from mrc.data.window import earliest_start, first_bar_day, fit_basket, history_needed, needed_assets, scored_assets
 from mrc.days import day_number, to_date
 from mrc.errors import DataError, SettingsError
@@ -51,18 +53,41 @@ class Inputs:
         first_day, last_day = self.settings.window
         return last_day - first_day + 1
 
+    @property
+    def assets(self) -> tuple[str, ...]:
+        """Those that are in the universe on some day, or leave it on the first."""
+        settings, (first_day, last_day) = self.settings, self.settings.window
+        return coins_of_days(self.market, settings, range(first_day - 1, last_day + 1))
+
+    def needed_market(self) -> MarketData:
+        first_day, last_day = self.settings.window
+        return needed_market(self.market, self.settings, range(first_day, last_day + 1))
+
     def market_days(self) -> Iterator[MarketDay]:
         return market_days(self.market, self.settings.universe, self.settings, *self.settings.window)
 
 
 def load_inputs(settings: Settings, asker: "Asker | None" = None) -> Inputs:
-    settings, panel, notices = resolve_agents(settings, asker)
-    settings, market, more = _simulate(settings) if settings.simulated else _read_catalog(settings)
+    settings, panel, notices = resolve_agents(resolve_universe(settings), asker)
+    settings, market, more = load_market(settings)
     if isinstance(panel, RecordedPanel):
         panel.check(settings.agents.names, settings.universe, *map(to_date, settings.window))
     inputs = Inputs(settings, market, panel, notices + more)
     panel.look_ahead(day.evidence for day in inputs.market_days())
     return inputs
+
+
+def load_market(settings: Settings) -> tuple[Settings, MarketData, list[str]]:
+    """Settings with their dates, the data for those, and notices."""
+    settings, market, notices = _simulate(settings) if settings.simulated else _read_catalog(settings)
+    if settings.costs.needs_volume or settings.selection.top:
+        tables = market.traded_bars if settings.costs.needs_volume else market.bars
+        if silent := [asset for asset in settings.universe if asset in tables and not tables[asset].volume.any()]:
+            raise DataError(
+                f"The bars of {', '.join(silent[:12])} have no volume, which costs.impact, costs.max_volume_share and "
+                "selection.top need. Import bars that have it, or leave those coins out."
+            )
+    return settings, market, notices
 
 
 def resolve_agents(settings: Settings, asker: "Asker | None" = None) -> tuple[Settings, Panel, list[str]]:
@@ -166,7 +191,7 @@ def _fit_window(settings: Settings, observed: _Coverage, traded: _Coverage) -> S
         cause = f"Too little history before {to_date(first)}" if first < earliest else "The dates lie outside the data"
         raise DataError(
             f"{cause}: with {needs}, the catalog allows {to_date(earliest)} to {to_date(latest)}. "
-            "Set start and end within that range, or import more data.{_longer_quote(settings) * (first < earliest)}"
+            f"Set start and end within that range, or import more data.{_longer_quote(settings) * (first < earliest)}"
         )
     return replace(settings, start=to_date(first), end=to_date(last))
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from mrc.agents.building import describe_agents
 from mrc.backtesting.engine import run_engine
 from mrc.backtesting.inputs import Progress, load_inputs
+from mrc.data.universe import as_stored
 from mrc.data.window import HELD_BENCHMARKS
 from mrc.report.pages import REPORT, write_report
 from mrc.report.stored import StoredRun
@@ -21,7 +22,7 @@ def write_backtest(
 ) -> tuple[Path, Summary]:
     check_destination(out)
     inputs = load_inputs(settings)
-    settings = inputs.settings
+    stored, settings = as_stored(inputs.settings, settings), inputs.settings
     decisions = run_engine(inputs, progress)
     calls = inputs.panel.calls()
     curves = {
@@ -38,14 +39,14 @@ def write_backtest(
         agents=describe_agents(settings),
         data_digest=inputs.market.digest(),
         notices=inputs.notices
-        + suspect_bar_notices(inputs.market, decisions, settings.history_days)
+        + suspect_bar_notices(inputs.needed_market(), decisions, settings)
         + unpriced
         + model_notices(calls),
         llm=inputs.panel.usage(),
     )
     out = out or new_folder("demo" if settings.simulated else settings.agents.kind)
     with staged(out) as folder:
-        write_run(folder, settings, decisions, curves, summary, calls)
+        write_run(folder, stored, decisions, curves, summary, calls)
         if report:
             equity = {name: curve.equity for name, curve in curves.items()}
             write_report(StoredRun(settings, summary, decisions, equity), folder / REPORT)

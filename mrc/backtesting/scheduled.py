@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
 from mrc.assembly import Blueprint, build
 from mrc.backtesting.engine import add_market, build_engine
@@ -18,14 +19,15 @@ from mrc.trading.engine.runtime import Runtime
 
 def trade_schedule(days: Sequence[ScheduledDay], settings: Settings) -> Curve:
     """Orders fill at the close, so closes are all the market that it takes."""
-    bars = {}
+    coins = dict.fromkeys(asset for each in days for asset in each.close)
+    settings, bars = replace(settings, universe=tuple(dict.fromkeys([*settings.universe, *coins]))), {}
     for asset in settings.universe:
         if closes := {each.day: each.close[asset] for each in days if asset in each.close}:
             prices = np.array(list(closes.values()))
             bars[asset] = Bars(np.array(list(closes)), prices, prices, prices, prices, np.full(len(prices), 1e6))
-    runtime = Runtime(settings, own_host=True, raises_at_start=False)
+    engine, impact = build_engine(settings)
+    runtime = Runtime(settings, own_host=True, raises_at_start=False, impact_model=impact)
     strategy: ScheduleStrategy = build(Blueprint(ScheduleStrategy, ScheduleConfig(settings, list(days))), runtime)
-    engine = build_engine(settings)
     try:
         add_market(engine, MarketData({}, traded=bars), settings, days[-1].day)
         engine.add_strategy(strategy)

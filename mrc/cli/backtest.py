@@ -1,12 +1,15 @@
 """`mrc backtest` and `mrc demo`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mrc.cli.common import CatalogOption, ConfigOption, OutOption, SetOption, echo, progress_bar, read_settings
 from mrc.settings import Settings, load_settings
+
+if TYPE_CHECKING:
+    from mrc.runs.summary import Summary
 
 
 def backtest(
@@ -29,8 +32,23 @@ def backtest(
 
 def demo(config: ConfigOption = None, assignments: SetOption = None, out: OutOption = None) -> None:
     """Backtest on a seeded, simulated market. Needs no data, network or key."""
-    _run(load_settings(read_settings(config, assignments), {"simulated": True}), out)
+    settings = load_settings(read_settings(config, assignments), {"simulated": True})
+    summary = _run(settings, out)
+    if not config and settings.agents.kind == "rules" and not settings.overlays.trend.enabled:
+        _show_both_methods(settings, summary)
     echo("\nFor real data: mrc data fetch (or mrc data import PATH), then mrc backtest -c rules")
+
+
+def _show_both_methods(settings: Settings, summary: "Summary") -> None:
+    from mrc.backtesting.engine import run_engine
+    from mrc.backtesting.inputs import load_inputs
+    from mrc.cli.results import print_methods
+    from mrc.runs.summary import account_curve
+
+    with progress_bar("Deciding, defensively") as progress:
+        decisions = run_engine(load_inputs(load_settings([settings, "defensive"])), progress)
+    print_methods(summary, account_curve(decisions))
+    echo("For its own run folder and report: mrc demo -c defensive")
 
 
 def _estimate(settings: Settings) -> None:
@@ -45,7 +63,7 @@ def _estimate(settings: Settings) -> None:
     print_estimate(estimate, settings)
 
 
-def _run(settings: Settings, out: Path | None, *, report: bool = True) -> None:
+def _run(settings: Settings, out: Path | None, *, report: bool = True) -> "Summary":
     from mrc.backtesting.run import write_backtest
     from mrc.cli.results import print_summary
 
@@ -54,3 +72,4 @@ def _run(settings: Settings, out: Path | None, *, report: bool = True) -> None:
     print_summary(summary, settings)
     echo(f"\nRun folder: {folder}")
     echo(f"See why: {f'open {folder}/report.html, or ' * report}mrc explain {folder} {summary.end}")
+    return summary

@@ -169,6 +169,7 @@ def status(config: ConfigOption = None, assignments: SetOption = None, catalog: 
     from mrc.cli.data_output import count, print_status
     from mrc.data.readers.importing import current_day
     from mrc.data.status import catalog_status
+    from mrc.data.universe import is_open
 
     settings = read_settings(config, assignments, catalog)
     store = _open(settings)
@@ -176,7 +177,8 @@ def status(config: ConfigOption = None, assignments: SetOption = None, catalog: 
     echo(f"Catalog {settings.catalog}: {count(len(found.assets), 'asset')}, {count(len(found.signals), 'signal')}.")
     for note in filter(None, [f"Prices are in {settings.market.observed}.", store.other_markets(), *store.notes]):
         echo(note)
-    print_status(found, settings.universe, current_day())
+    # Where coins come and go, one that has no current price is no shortfall.
+    print_status(found, tuple(settings.regime.basket) if is_open(settings) else settings.universe, current_day())
 
 
 @app.command()

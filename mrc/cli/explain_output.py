@@ -61,9 +61,10 @@ def _waterfall(day: Explanation, asset: str) -> None:
 
 def _evidence(decision: Decision, names: list[str]) -> None:
     seen = decision.evidence
-    columns = ((seen.close, ",.8g"), (seen.returns, "+.1%"), (seen.trend, "+.1%"), (seen.activity, "+.2f"))
+    columns = [(seen.close, ",.8g"), (seen.returns, "+.1%"), (seen.trend, "+.1%"), (seen.activity, "+.2f")]
+    columns += [(seen.trend_share, ".0%"), (seen.volatility, ".0%")] * bool(seen.trend_share)
     rows = ([name, *(_shown(values.get(name), form) for values, form in columns)] for name in names if name != "cash")
-    _table("1. Evidence", ["Close", "1 day", "Trend", "On-chain z"], rows)
+    _table("1. Evidence", ["Close", "1 day", "Trend", "On-chain z", "Channels up", "Volatility"][: len(columns)], rows)
     signals = (f"{name} {each.value:.6g}" for name, each in seen.signals.items() if not name.startswith("onchain/"))
     console.print(printable(f"Signals: {', '.join(signals) or 'none'}"), style="dim")
 

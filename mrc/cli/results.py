@@ -7,6 +7,7 @@ from rich.table import Table
 
 from mrc.agents.llm.usage import Usage
 from mrc.cli.common import console, echo
+from mrc.runs.metrics import Curve, measure
 from mrc.runs.summary import STRATEGY_NAMES, Summary
 from mrc.settings import Settings
 from mrc.settings.market import MarketSettings
@@ -21,13 +22,14 @@ def print_summary(summary: Summary, settings: Settings) -> None:
         echo(f"SIMULATED MARKET (seed {settings.seed}): these figures say nothing about real returns.", "bold yellow")
     decisions = f"{summary.decisions:,} decision{'s' * (summary.decisions > 1)}"
     echo(
-        f"{summary.start} to {summary.end}: {decisions} on {len(settings.universe)} assets",
+        f"{summary.start} to {summary.end}: {decisions} on {settings.coins_in_words}",
         "bold",
     )
     echo(f"Views: {summary.agents}")
     costs = settings.costs
     quote, start = settings.market.quote, f"{settings.capital:,.0f}"
-    echo(f"Net of a {costs.fee_bps:g} bps fee and {costs.slippage_bps:g} bps slippage, from {start} {quote}")
+    every = f", rebalanced {settings.execution.every}" * (settings.execution.every != "daily")
+    echo(f"Net of {costs.in_words}, from {start} {quote}{every}")
     if settings.market != MarketSettings():
         echo(f"Market: {settings.market.description}")
 
@@ -57,6 +59,16 @@ def print_summary(summary: Summary, settings: Settings) -> None:
     echo("Regime days: " + " / ".join(f"{days:,} {label}" for label, days in summary.regime_days.items()))
     for notice in summary.notices:
         echo(f"Note: {notice}", "yellow")
+
+
+def print_methods(summary: Summary, defensive: Curve) -> None:
+    echo("\nBoth methods on this SIMULATED market", "bold")
+    table = figures_table("Return", "Sharpe", "Max drawdown", "Turnover/day")
+    rows = {"The paper's method": summary.strategies["mrc"], "Defensive": measure(defensive, defensive)}
+    for name, each in rows.items():
+        returned, fell = each.cumulative_return_pct, each.max_drawdown_pct
+        table.add_row(name, f"{returned:,.2f}%", f"{each.sharpe:.2f}", f"{fell:.2f}%", f"{each.turnover:.2%}")
+    console.print(table)
 
 
 def print_estimate(estimate: "Estimate", settings: Settings) -> None:

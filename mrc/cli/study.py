@@ -1,7 +1,5 @@
 """`mrc study`."""
 
-import hashlib
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,16 +11,11 @@ from mrc.cli.common import (
     OutOption,
     RunArgument,
     SetOption,
-    console,
-    echo,
-    progress_bar,
     read_settings,
-    warn,
 )
-from mrc.errors import RunError, SettingsError
-from mrc.parsing import parse_number
+from mrc.cli.studying import numbers_of, resumable, study_once, study_run
+from mrc.errors import SettingsError
 from mrc.settings.loading import dump_settings, parse_assignments
-from mrc.text import printable
 
 if TYPE_CHECKING:
     from mrc.report.stored import StoredRun
@@ -60,9 +53,9 @@ def costs(
             raise SettingsError(
                 "The run has no known model bill. Repeat an LLM run with llm.prices set; its cache makes that free."
             )
-        return costs_study(stored, _numbers("--fees", fees), named, _numbers("--bands", bands), bill, workers)
+        return costs_study(stored, numbers_of("--fees", fees), named, numbers_of("--bands", bands), bill, workers)
 
-    _study_run("costs", run, out, jobs, scheduler, study)
+    study_run("costs", run, out, jobs, scheduler, study)
 
 
 @app.command()
@@ -72,7 +65,7 @@ def ablation(
     """The run without each part of the method, and each coalition alone."""
     from mrc.research.ablation import ablation_study
 
-    _study_run("ablation", run, out, jobs, scheduler, ablation_study)
+    study_run("ablation", run, out, jobs, scheduler, ablation_study)
 
 
 @app.command()
@@ -82,7 +75,7 @@ def regimes(
     """Results in bull, bear and volatile markets, by both labellings."""
     from mrc.research.periods import regimes_study
 
-    _study_run("regimes", run, out, jobs, scheduler, lambda stored, _: regimes_study(stored))
+    study_run("regimes", run, out, jobs, scheduler, lambda stored, _: regimes_study(stored))
 
 
 @app.command("burn-in")
@@ -96,8 +89,8 @@ def burn_in(
     """Results once the ledger's first days are left out."""
     from mrc.research.periods import burn_in_study
 
-    skips = None if days is None else [round(number) for number in _numbers("--days", days)]
-    _study_run("burn-in", run, out, jobs, scheduler, lambda stored, _: burn_in_study(stored, skips))
+    skips = None if days is None else [round(number) for number in numbers_of("--days", days)]
+    study_run("burn-in", run, out, jobs, scheduler, lambda stored, _: burn_in_study(stored, skips))
 
 
 @app.command()
@@ -111,7 +104,7 @@ def placebo(
     """The run's Sharpe ratio among councils that cannot have skill."""
     from mrc.research.placebo import placebo_study
 
-    _study_run("placebo", run, out, jobs, scheduler, lambda stored, workers: placebo_study(stored, councils, workers))
+    study_run("placebo", run, out, jobs, scheduler, lambda stored, workers: placebo_study(stored, councils, workers))
 
 
 @app.command()
@@ -132,7 +125,7 @@ def grid(
 
     settings = read_settings(config, assignments, catalog)
     points = cross(settings, parse_assignments(vary or ()))
-    _resumable(
+    resumable(
         "grid",
         dump_settings(settings) + repr(vary),
         out,
@@ -165,88 +158,111 @@ def baselines(
     names = BASELINES if only is None else tuple(dict.fromkeys(name.strip().lower() for name in only.split(",")))
     if unknown := [name for name in names if name not in BASELINES]:
         raise SettingsError(f"There is no baseline {unknown[0]!r}. Choose from: {', '.join(BASELINES)}.")
-    levels = [settings.costs.fee_bps] if fees is None else _numbers("--fees", fees)
+    levels = [settings.costs.fee_bps] if fees is None else numbers_of("--fees", fees)
 
     def study(folder: Path, workers: "Workers") -> "Study":
         return baselines_study(
-            settings, names, seeds, levels, risk_controls=risk_controls, folder=folder, workers=workers
+            settings,
+            names,
+            seeds,
+            levels,
+            by_name=only is not None,
+            risk_controls=risk_controls,
+            folder=folder,
+            workers=workers,
         )
 
-    _resumable(
+    resumable(
         "baselines", dump_settings(settings) + repr((names, seeds, levels, risk_controls)), out, jobs, scheduler, study
     )
 
 
-def _resumable(
-    name: str,
-    identity: str,
-    out: Path | None,
-    jobs: int | None,
-    scheduler: str | None,
-    study: Callable[[Path, "Workers"], "Study"],
+@app.command()
+def capacity(
+    run: RunArgument,
+    capitals: Annotated[str, typer.Option(metavar="AMOUNT,...")] = "1e5,1e6,1e7,1e8,1e9",
+    impact: Annotated[float | None, typer.Option(help="As costs.impact.", show_default="the run's, or 1")] = None,
+    max_volume_share: Annotated[float | None, typer.Option(show_default="the run's, or 0.1")] = None,
+    out: OutOption = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
-    """The same command finds its own folder again, and the cells in it."""
-    from mrc.research.cells import FOLDER
-    from mrc.research.study import write_study
-    from mrc.research.workers import Workers
-    from mrc.runs.folder import check_destination
+    """The run's targets through the engine with market impact, as capital grows."""
+    from mrc.research.capacity import capacity_study
 
-    folder = out or Path("runs", f"{name}-{hashlib.sha256(identity.encode()).hexdigest()[:10]}")
-    if not (folder / FOLDER).is_dir():
-        check_destination(folder)
-    with progress_bar("Studying") as progress:
-        result = study(folder, Workers(jobs, scheduler, progress))
-    (folder / FOLDER).mkdir(parents=True, exist_ok=True)
-    write_study(result, folder)
-    _print(result, folder)
-    if result.failures:
-        raise RunError(f"{len(result.failures)} cell(s) failed. The others are kept; run again to retry just these.")
+    sizes = numbers_of("--capitals", capitals)
+    study_run(
+        "capacity",
+        run,
+        out,
+        jobs,
+        scheduler,
+        lambda stored, workers: capacity_study(stored, sizes, impact, max_volume_share, workers),
+    )
 
 
-def _study_run(
-    name: str,
-    run: Path,
-    out: Path | None,
-    jobs: int | None,
-    scheduler: str | None,
-    study: Callable[["StoredRun", "Workers"], "Study"],
+@app.command()
+def gamma(
+    run: RunArgument,
+    values: Annotated[str, typer.Option(metavar="GAMMA,...")] = "0.2,0.4,0.6,0.8",
+    out: OutOption = None,
 ) -> None:
-    from mrc.report.stored import read_run
-    from mrc.research.study import RESULTS, write_study
-    from mrc.research.workers import Workers
-    from mrc.runs.folder import check_destination, new_folder, staged
+    """Whether the agents' Shapley values keep their order as credit.sharpe_weight varies."""
+    from mrc.research.gamma import gamma_study
 
-    check_destination(out)
-    with progress_bar("Studying") as progress:
-        result = study(read_run(run), Workers(jobs, scheduler, progress))
-    out = out or new_folder(name)
-    with staged(out, RESULTS) as folder:
-        write_study(result, folder)
-    _print(result, out)
+    gammas = numbers_of("--values", values)
+    study_run("gamma", run, out, None, None, lambda stored, _: gamma_study(stored, gammas))
 
 
-def _print(study: "Study", folder: Path) -> None:
-    from mrc.cli.results import figures_table
+@app.command()
+def coalitions(
+    seeds: Annotated[int, typer.Option(min=1, max=100)] = 5,
+    models: Annotated[str | None, typer.Option(metavar="NAME,...", help="Compare these language models.")] = None,
+    config: ConfigOption = None,
+    assignments: SetOption = None,
+    catalog: CatalogOption = None,
+    out: OutOption = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Each coalition alone over seeds; with a model, also its failures and latency by stage. Run again, it resumes."""
+    from mrc.research.coalitions import coalitions_study
 
-    echo(f"\n{study.title}", "bold")
-    echo("\n".join(study.context))
-    header, cells = study.table()
-    table = figures_table(*header)
-    table.show_edge = False
-    for each in cells:
-        table.add_row(*map(printable, each), style="bold" if each[0] == "MRC" else None)
-    # Whole, even where the terminal is narrower.
-    table.width = console.measure(table, options=console.options.update_width(1000)).maximum
-    console.print(table, crop=False)
-    for finding in study.findings:
-        echo(finding)
-    for failure in study.failures:
-        warn(f"Failed: {failure}", "red")
-    echo(f"\nWrote results.csv and report.html to {folder}")
+    settings = read_settings(config, assignments, catalog)
+    names = list(dict.fromkeys(filter(None, map(str.strip, (models or "").split(",")))))
+    identity = dump_settings(settings) + repr((names, seeds))
+    resumable(
+        "coalitions",
+        identity,
+        out,
+        jobs,
+        scheduler,
+        lambda folder, workers: coalitions_study(settings, names, seeds, folder, workers),
+    )
 
 
-def _numbers(flag: str, text: str) -> list[float]:
-    numbers = [parse_number(part) for part in text.split(",")]
-    if not all(number is not None and number >= 0 for number in numbers):
-        raise SettingsError(f"{flag} {text} is not a list of numbers of 0 or more. Write it like {flag} 0,5,10.")
-    return list(dict.fromkeys(number for number in numbers if number is not None))
+@app.command()
+def power(
+    choice: Annotated[str, typer.Option(metavar="STRENGTH,...", help="Skill in choosing coins.")] = "0.05,0.15,0.3",
+    timing: Annotated[str, typer.Option(metavar="STRENGTH,...", help="Skill in timing the market.")] = "0.1,0.3,0.5",
+    seeds: Annotated[int, typer.Option(min=2, max=1000)] = 24,
+    trials: Annotated[int, typer.Option(min=0, help="Seeds that go through the placebo test, the slow part.")] = 8,
+    config: ConfigOption = None,
+    assignments: SetOption = None,
+    catalog: CatalogOption = None,
+    out: OutOption = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Plant skill in one agent, and see how much of it the method captures. It calls no model."""
+    from mrc.research.power import power_study
+
+    settings = read_settings(config, assignments, catalog)
+    chosen, timed = numbers_of("--choice", choice), numbers_of("--timing", timing)
+    study_once(
+        "power",
+        out,
+        jobs,
+        scheduler,
+        lambda workers: power_study(settings, {"choice": chosen, "timing": timed}, seeds, trials, workers),
+    )

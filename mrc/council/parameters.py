@@ -85,6 +85,11 @@ class SmoothingParameters(Switchable, frozen=True):
 class Limits(Section, frozen=True):
     max_weight: PositiveFraction = 0.40
     max_cash: Fraction = 0.30
+    excess: Literal["spread", "cash"] = "spread"
+
+    def __post_init__(self) -> None:
+        if self.excess == "cash" and self.max_cash < 1:
+            raise ValueError("with excess: cash nothing is bought to keep cash under a cap; set max_cash to 1")
 
 
 class MomentumOverlay(Switchable, frozen=True):
@@ -160,6 +165,26 @@ class DrawdownOverlay(Switchable, frozen=True):
     cash_gain: Fraction = 0.22
 
 
+class TrendOverlay(Switchable, frozen=True):
+    """Ours, not the paper's."""
+
+    enabled: bool = False
+    max_volatility: Annotated[float, Meta(gt=0, le=5)] = 0.8
+    lookback_days: Annotated[tuple[Annotated[int, Meta(ge=2, le=1000)], ...], Meta(min_length=1)] = (
+        10,
+        20,
+        40,
+        80,
+        160,
+        320,
+    )
+    volatility_days: Annotated[int, Meta(ge=5, le=1000)] = 90
+
+    @property
+    def bar_days(self) -> int:
+        return max(*self.lookback_days, self.volatility_days + 1) if self.enabled else 0
+
+
 class OverlayParameters(Section, frozen=True):
     return_days: Annotated[int, Meta(ge=1, le=365)] = 30
     momentum: MomentumOverlay = MomentumOverlay()
@@ -169,6 +194,7 @@ class OverlayParameters(Section, frozen=True):
     cash_target: CashTargetOverlay = CashTargetOverlay()
     transition: TransitionOverlay = TransitionOverlay()
     drawdown: DrawdownOverlay = DrawdownOverlay()
+    trend: TrendOverlay = TrendOverlay()
 
 
 class Parameters(Section, frozen=True, kw_only=True):
@@ -179,6 +205,10 @@ class Parameters(Section, frozen=True, kw_only=True):
     smoothing: SmoothingParameters = SmoothingParameters()
     limits: Limits = Limits()
     overlays: OverlayParameters = OverlayParameters()
+
+    def __post_init__(self) -> None:
+        if self.overlays.trend.enabled and self.limits.max_cash < 1:
+            raise ValueError("the cap on cash would undo overlays.trend; set limits.max_cash=1, or use -c defensive")
 
     @property
     def history_days(self) -> int:

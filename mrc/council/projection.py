@@ -10,9 +10,14 @@ def project(portfolio: Floats, tradable: Flags, limits: Limits) -> Floats:
     """Cap cash, scale the assets to the rest, then fix each one above its cap there and rescale the others.
 
     Uncapped assets that hold nothing share equally. What too few tradable assets cannot take stays in cash.
+    With `excess: cash`, no asset ever gains.
     """
     cash = min(float(portfolio[-1]), limits.max_cash)
     result = np.zeros_like(portfolio)
+    if limits.excess == "cash":
+        result[:-1] = np.where(tradable, np.minimum(portfolio[:-1], limits.max_weight), 0.0)
+        result[-1] = cash + (portfolio[:-1] - result[:-1]).sum()
+        return result
     free = np.flatnonzero(tradable)
     weights = portfolio[free]
     budget = 1 - cash

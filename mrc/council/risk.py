@@ -11,6 +11,7 @@ from mrc.council.overlays import OVERLAYS, Conditions
 from mrc.council.parameters import Parameters, SmoothingParameters
 from mrc.council.projection import project
 from mrc.council.regime import Regime
+from mrc.council.trend import control_trend
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +64,10 @@ class RiskControl:
             adjustment = overlay(portfolio, conditions, parameters.overlays) if enabled else None
             portfolio, drivers = adjustment or (portfolio, {})
             steps.append(Step(overlay.__name__, portfolio, enabled, drivers))
+
+        if parameters.overlays.trend.enabled and market.trends is not None:
+            portfolio, drivers = control_trend(portfolio, market.trends, parameters.overlays.trend)
+            steps.append(Step("trend", portfolio, True, drivers))
 
         self._smoothed, self._regime = proposed, market.regime
         self._target = project(portfolio, market.tradable, parameters.limits)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 
 from mrc.council.parameters import PAPER_BASKET
 from mrc.data.perception.market_day import bar_days, watched_assets
+from mrc.data.selection import first_selection
 from mrc.errors import DataError
 from mrc.settings import Settings, load_settings
 
@@ -36,12 +37,15 @@ def earliest_start(settings: Settings, observed: Mapping[str, int], traded: Mapp
     )
     if asset is None or scored is None or priced is None:
         return None
-    return max(settings.history_days + max(asset, scored + settings.regime.warmup_days), priced)
+    selected = first_selection(settings.selection, asset)
+    selected += settings.regime.warmup_days * (settings.regime.formula != "basket")
+    return max(settings.history_days + max(asset, scored + settings.regime.warmup_days), priced, selected)
 
 
 def history_needed(settings: Settings) -> str:
     warmup = settings.regime.warmup_days
-    return f"{settings.history_days} days of history" + (f" and {warmup} of regime warm-up" if warmup else "")
+    needs = f"{settings.history_days} days of history" + (f" and {warmup} of regime warm-up" if warmup else "")
+    return needs + " and a first selection" * settings.selection.is_active
 
 
 def fit_basket(settings: Settings, available: Collection[str], source: str) -> tuple[Settings, list[str]]:

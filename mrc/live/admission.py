@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 
 from msgspec.structs import replace
 
+from mrc.data.universe import is_open
 from mrc.errors import RunError, SettingsError
 from mrc.live.book import Book, exact, shown
 from mrc.live.capital import capital_of, grant
@@ -44,7 +45,7 @@ def admit(
         context.alerts.send(
             "warning" if before else "info", f"The capital to manage is {'now ' * bool(before)}{amounts}."
         )
-    if before and set(before.universe) != set(identity.universe):
+    if before and set(before.universe) != set(identity.universe) and not is_open(context.given):
         left = ", ".join(asset for asset in before.universe if asset not in identity.universe)
         news = f"The universe is now {', '.join(identity.universe)}."
         context.alerts.send("warning", news + f" What is held of {left} will be sold." * bool(left))

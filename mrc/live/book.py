@@ -85,9 +85,10 @@ class Book(Struct):
         return flow
 
     def equity_at(self, quote: str, prices: Mapping[str, float]) -> float:
-        stranded = self.valuer.stranded_quantity
+        stranded, lost = self.valuer.stranded_quantity, self.valuer.written_off
         own = {asset: amount - exact(stranded.get(asset, 0.0)) for asset, amount in self.balances.items()}
-        return self.value(own, quote, prices) + sum(self.valuer.stranded_value.values())
+        frozen = sum(value for asset, value in self.valuer.stranded_value.items() if asset not in lost)
+        return self.value(own, quote, {**dict.fromkeys(lost, 0.0), **prices}) + frozen
 
     def watch(self, quote: str, prices: Mapping[str, float]) -> float:
         """The drawdown at prices between two closes."""

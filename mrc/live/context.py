@@ -1,11 +1,15 @@
 """The parts that work on one state, put together."""
 
+import copy
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
+from msgspec.structs import force_setattr
+
 from mrc.data.market import MarketData
+from mrc.data.universe import is_open
 from mrc.days import close_ns
 from mrc.live.alerts import Alerts
 from mrc.live.binance.account import Account
@@ -24,8 +28,12 @@ DAY_SECONDS = 86_400
 
 @dataclass(frozen=True, slots=True)
 class Context:
-    """A replay has no `rest`, and paper trading no `account`. `now` is the calendar's clock, in Unix seconds."""
+    """A replay has no `rest`, and paper trading no `account`. `now` is the calendar's clock, in Unix seconds.
 
+    Where the `given` settings select their coins, `settings` list those that are followed now.
+    """
+
+    given: Settings
     settings: Settings
     connection: Connection
     journal: Journal
@@ -55,6 +63,13 @@ class Context:
         self.ordering.recover()
 
 
+def with_coins(settings: Settings, coins: Iterable[str]) -> Settings:
+    """Unchecked, since `flatten` must work even if they are too few for the caps."""
+    narrowed = copy.copy(settings)
+    force_setattr(narrowed, "universe", tuple(coins))
+    return narrowed
+
+
 @contextmanager
 def open_context(
     settings: Settings,
@@ -65,6 +80,9 @@ def open_context(
     replayed: MarketData | None = None,
 ) -> Iterator[Context]:
     pulse, is_replay = Pulse(), connection.venue == "replay"
+    given = settings
+    if is_open(settings) and not is_replay:
+        settings = with_coins(settings, journal.get("followed", list[str]) or settings.regime.basket)
 
     with ExitStack() as stack:
         rest = account = None
@@ -77,4 +95,4 @@ def open_context(
         ordering = Ordering(settings, journal, account, market, pulse, clock)
         costs = settings.costs if is_replay else with_price_allowance(settings.costs)
         dealer = Dealer(settings, journal, market, ordering, account.wallet if account else None, costs, pulse)
-        yield Context(settings, connection, journal, alerts, pulse, rest, account, market, ordering, dealer, now)
+        yield Context(given, settings, connection, journal, alerts, pulse, rest, account, market, ordering, dealer, now)

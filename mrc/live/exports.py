@@ -72,7 +72,7 @@ class Exports:
             raise ValueError(f"the decision of {decision.date} has no account")
         self._scale = account.scale_after(self._scale) if self._equity else 1.0
         self._equity = account.equity * self._scale or self._equity
-        equities = self._benchmarks.trade(decision.evidence)
+        equities = self._benchmarks.trade(day_number(decision.date), decision.evidence)
         return {
             "decisions.jsonl": msgspec.json.encode(decision) + b"\n",
             "views.jsonl": msgspec.json.encode(DayViews(decision.date, decision.views)) + b"\n",

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from mrc.agents.panel import Panel
 from mrc.assembly import assemble
 from mrc.data.market import MarketData
-from mrc.data.perception.replay import market_days
+from mrc.data.perception.replay import market_days, needed_market
 from mrc.data.perception.stream import feeds_of
 from mrc.days import to_date
 from mrc.errors import MrcError, RunError
@@ -78,7 +78,7 @@ class Host:
         self._panel.look_ahead(day.evidence for day in ahead)
         self._panel.remember(self._past[-1].views if self._past else {})
         self._wait(lambda: len(self._data.requests) == len(feeds_of(settings)))
-        self._do(lambda: self._data.deliver(build_host_data(market, settings.market)))
+        self._do(lambda: self._data.deliver(build_host_data(needed_market(market, settings, days), settings.market)))
 
     def next_decision(self) -> Decision:
         self._wait(lambda: self._decided)

@@ -93,6 +93,9 @@ class BinanceMarket:
         self.listings: dict[str, public.Listing] = {}
         self._closed_day = 0
 
+    def follow(self, settings: Settings) -> None:
+        self._settings = settings
+
     def load_rules(self, assets: Iterable[str]) -> None:
         feeds = [*feeds_of(self._settings), *(Feed(asset, self._quote) for asset in assets)]
         self.listings = public.listings(self._rest, list(dict.fromkeys(map("".join, feeds))))

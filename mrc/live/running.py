@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from mrc.backtesting.inputs import load_inputs, resolve_agents
 from mrc.data.catalog import Catalog
 from mrc.data.market import MarketData
+from mrc.data.universe import resolve_universe
 from mrc.errors import MrcError, SettingsError
 from mrc.live.admission import admit
 from mrc.live.alerts import Alerts
@@ -23,6 +24,7 @@ from mrc.live.context import Context, open_context
 from mrc.live.exports import Exports
 from mrc.live.journal import FILE, Identity, Journal
 from mrc.live.seeding import days_to_take_over
+from mrc.live.selection import following
 from mrc.live.service import Service, traded_days
 from mrc.live.state import StateInUse, check_identity, exclusive, remove_unused
 from mrc.live.venues import check_market, connection_for
@@ -50,7 +52,7 @@ def run_live(
     with closing(Alerts(f"MRC {venue}", None if mode.dry_run else settings.live.alerts_env, show)) as alerts:
         try:
             with _opened(settings, venue, folder, alerts, now, on_copy=mode.dry_run) as context:
-                exports = None if mode.dry_run else Exports(folder, context.settings, context.journal)
+                exports = None if mode.dry_run else Exports(folder, context.given, context.journal)
                 Service(context, exports, _starter(context, mode, exports), once=mode.once or mode.dry_run).run()
         except MrcError as error:
             if not isinstance(error, StateInUse):
@@ -64,7 +66,8 @@ def check_live(settings: Settings, venue: Venue, folder: Path, mode: Mode, tell:
         closing(Alerts("", settings.live.alerts_env, lambda _: None)),
         _opened(settings, venue, folder, Alerts("", None, lambda _: None), time.time, on_copy=True) as context,
     ):
-        admit(context, check_identity(context.journal, venue, context.settings), [], mode.share_account, tell)
+        context = _for_today(context)
+        admit(context, check_identity(context.journal, venue, context.given), [], mode.share_account, tell)
         if context.dealer.agreed_wallet() is not None:
             tell(Finding("Balances", "The wallet holds all that is to be managed."))
         for sent in context.ordering.unknown():
@@ -73,7 +76,7 @@ def check_live(settings: Settings, venue: Venue, folder: Path, mode: Mode, tell:
 
 def _starter(context: Context, mode: Mode, exports: Exports | None) -> Callable[[], None]:
     """Refuses now what it can without the exchange. The rest may have to be tried more than once."""
-    settings, journal, venue = context.settings, context.journal, context.connection.venue
+    settings, journal, venue = context.given, context.journal, context.connection.venue
     identity = check_identity(journal, venue, settings)
     first_day = traded_days(context)[0]
     past = days_to_take_over(mode.from_run, settings, journal, first_day) if mode.from_run else []
@@ -84,7 +87,7 @@ def _starter(context: Context, mode: Mode, exports: Exports | None) -> Callable[
 
     def start() -> None:
         try:
-            admit(context, identity, past, mode.share_account, tell)
+            admit(_for_today(context), identity, past, mode.share_account, tell)
         except MrcError as error:
             # So that `status` can show why a new state is waiting.
             if exports and not isinstance(error, SettingsError) and journal.get("identity", Identity) is None:
@@ -98,6 +101,11 @@ def _starter(context: Context, mode: Mode, exports: Exports | None) -> Callable[
             context.dealer.read_wallet = _as_if_traded(context, context.account.wallet())
 
     return start
+
+
+def _for_today(context: Context) -> Context:
+    due = traded_days(context)[1]
+    return following(context, range(due, due + 1))
 
 
 def _as_if_traded(context: Context, wallet: Wallet) -> Callable[[], Wallet]:
@@ -128,7 +136,8 @@ def _opened(
             stack.enter_context(exclusive(folder))
         journal = stack.enter_context(closing(Journal(folder, create=True, in_memory=on_copy)))
         if replayed is not None and (held := set(journal.book.coins(settings.market.quote)) - set(settings.universe)):
-            replayed = load_inputs(load_settings(settings, {"universe": [*settings.universe, *sorted(held)]})).market
+            wider = {"universe": [*settings.universe, *sorted(held)], "selection": {}}
+            replayed = load_inputs(load_settings(settings, wider)).market
         for notice in notices:
             alerts.send("warning", notice)
         try:
@@ -141,11 +150,15 @@ def _opened(
 
 def _resolve(settings: Settings, venue: Venue) -> tuple[Settings, MarketData | None, list[str]]:
     if venue == "replay":
+        if settings.costs.impact:
+            raise SettingsError("A replay's sandbox knows no market impact. Set costs.impact=0, or use `mrc backtest`.")
         inputs = load_inputs(settings)
         return inputs.settings, inputs.market, inputs.notices
     if settings.agents.kind == "recorded" or settings.simulated:
         raise SettingsError(f"Recorded views and simulated markets cannot trade on {venue}. Use --venue replay.")
     check_market(venue, settings.market)
+    if settings.selection.file:  # read again each day; a wrong one is refused now
+        settings = load_settings(settings, {"selection.file": resolve_universe(settings).selection.file})
     settings, _, notices = resolve_agents(settings)  # so that a wrong class is refused before a state is made
     return load_settings(settings, {"catalog": Path(settings.catalog).expanduser().resolve()}), None, notices
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mrc.council.parameters import Parameters
+from mrc.data.universe import is_open
 from mrc.days import day_number
 from mrc.errors import SettingsError
 from mrc.live.journal import Journal
@@ -21,7 +22,7 @@ _FREE = ("regime.warmup_days",)
 def method_of(run: Path) -> dict[str, Any]:
     """The settings that carry over: all but the run's dates, capital and data."""
     settings = _settings_of(run)
-    keys = [*Parameters.__struct_fields__, "universe", "market", "costs", "execution", "seed"]
+    keys = [*Parameters.__struct_fields__, "universe", "selection", "market", "costs", "execution", "seed"]
     tree = plain(settings)
     if settings.agents.kind == "recorded":
         return {key: tree[key] for key in keys}
@@ -37,7 +38,8 @@ def days_to_take_over(run: Path, settings: Settings, journal: Journal, first_day
         if (first.date, first.target) != (ours.date, ours.target):
             raise SettingsError(f"This state did not begin with {run}, and has a ledger already. Leave out --from-run.")
         return []
-    require_same("universe", theirs.universe, settings.universe, owner)
+    if not (is_open(theirs) and is_open(settings)):
+        require_same("universe", theirs.universe, settings.universe, owner)
     require_same("agents", theirs.agents.names, settings.agents.names, owner)
     if theirs.simulated != settings.simulated:
         raise SettingsError(

@@ -11,6 +11,7 @@ from mrc.settings.tree import Costs
 def flatten(context: Context) -> list[str]:
     """Sell every managed coin, whatever the guards say."""
     context.catch_up()
+    context.journal.put("traded_day", None)  # after `resume`, the next close is traded whatever execution.every says
     unsold = {}
     for asset in context.journal.book.coins(context.quote):
         try:

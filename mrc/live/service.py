@@ -16,6 +16,7 @@ from mrc.live.exports import Exports
 from mrc.live.guards import trusted_price
 from mrc.live.heartbeat import Heartbeat
 from mrc.live.pulse import Interrupted
+from mrc.live.selection import following
 from mrc.live.session import Session
 from mrc.live.trader import trip_drawdown
 
@@ -121,10 +122,11 @@ class Service:
     def _run_session(self, days: range, first_traded: int) -> None:
         # A day's retries share its budget, and fallbacks are for the guard to judge.
         calls, cost = self._spent.get(first_traded, (0, 0.0))
-        settings = self._context.settings.after_spending(calls, cost)
+        context = following(self._context, range(days.start - (not days), days.stop))
+        settings = context.settings.after_spending(calls, cost)
         panel = build_panel(replace(settings, llm=replace(settings.llm, max_fallback_rate=1.0)))
         try:
-            Session(self._context, self._exports).run(panel, days, first_traded)
+            Session(context, self._exports).run(panel, days, first_traded)
         finally:
             self._watch_halt()
             panel.close()

@@ -12,8 +12,9 @@ from mrc.live.journal import Plan
 from mrc.live.senders import Sender
 from mrc.runs.records import Decision, OrderTrace, Side
 from mrc.trading.accounting.valuation import Holdings
+from mrc.trading.execution.calendar import NOT_DUE, is_due
 from mrc.trading.execution.executor import trace_execution
-from mrc.trading.execution.sizing import Rebalance, plan_rebalance
+from mrc.trading.execution.sizing import Rebalance, plan_rebalance, with_liquidity
 
 
 class Trader:
@@ -33,16 +34,19 @@ class Trader:
                 return
             evidence = replace(decision.evidence, close={**decision.evidence.close, **leavers})
             coins = book.at_close(day)
-            holdings = book.valuer.value(coins.pop(self._quote, 0.0), coins, evidence.close, evidence.reused)
+            cash, rules = coins.pop(self._quote, 0.0), self._context.settings.execution
+            holdings = book.valuer.value(cash, coins, evidence.close, evidence.reused, rules.write_off_days)
             flow = book.close(day, holdings.equity, self._quote)
             if (drawdown := 1 - book.fraction_of_peak) >= self._guards.max_drawdown:
                 trip_drawdown(self._context, f"the account fell {drawdown:.1%} from its peak on {decision.date}")
             if latest and journal.halt:
                 objection = f"halted, as {journal.halt}"
             notes = [f"Not traded: {objection}."] if objection else []
-            execution = replace(trace_execution(holdings, [], {}), flow=flow, notes=notes)
+            waits = not objection and not is_due(rules, journal.get("traded_day", int), day)
+            skipped = dict.fromkeys(holdings.quantities if waits else (), NOT_DUE)
+            execution = replace(trace_execution(holdings, [], skipped), flow=flow, notes=notes)
             journal.put_decision(replace(decision, evidence=evidence, execution=execution))
-            journal.put("plan", None if objection else Plan(day))
+            journal.put("plan", None if objection or waits else Plan(day))
 
     def carry_out(self, plan: Plan, sender: Sender) -> dict[str, str]:
         """From wherever an earlier try stopped. Returns why each asset is not done; the plan stays while any is."""
@@ -63,6 +67,7 @@ class Trader:
             self._amend(plan.day, plan.skipped | undone, [])
             if not undone:
                 self._journal.put("plan", None)
+                self._journal.put("traded_day", plan.day)
         return undone
 
     def give_up(self, plan: Plan, why: str) -> None:
@@ -71,26 +76,24 @@ class Trader:
             self._journal.put("plan", None)
 
     def _size(self, decision: Decision) -> Plan:
-        day, closes, universe = day_number(decision.date), decision.evidence.close, self._context.settings.universe
+        day, closes, settings = day_number(decision.date), decision.evidence.close, self._context.settings
+        target = {asset: weight for asset, weight in decision.members_target.items() if asset in settings.universe}
         book, rules = self._journal.book, self._market.rules
         stranded = book.valuer.stranded_quantity
         held = {asset: amount - stranded.get(asset, 0.0) for asset, amount in book.coins(self._quote).items()}
-        leavers = [asset for asset in held if asset not in universe]
+        leavers = [asset for asset in held if asset not in target]
         # One that cannot be sold is frozen, and must not fail every later day.
         stuck = [asset for asset in leavers if asset not in closes or rules(asset).closed]
         prices = self._prices(
-            {asset: closes[asset] for asset in closes if asset in (*universe, *leavers) and asset not in stuck}
+            {asset: closes[asset] for asset in closes if asset in (*target, *leavers) and asset not in stuck}
         )
         lots = {asset: rules(asset).lot for asset in prices}
+        liquidity = {asset: each for asset, each in decision.evidence.liquidity.items() if asset in lots}
+        lots |= with_liquidity(lots, liquidity, replace(settings.costs, impact=0.0))
         holdings = Holdings(
             book.held(self._quote), {asset: held[asset] for asset in held if asset in prices}, prices, {}
         )
-        target = {asset: weight for asset, weight in decision.target.items() if asset in universe}
-        sized = plan_rebalance(holdings, target, lots, self._context.settings.execution.band)
-        for asset in leavers:
-            if sized.skipped.get(asset) == "within the band":
-                del sized.skipped[asset]
-                sized.sells[asset] = held[asset]
+        sized = plan_rebalance(holdings, target, lots, settings.execution.band)
         orders = self._journal.orders(day)
         traded = sum(fill.quantity * fill.price for order in orders for fill in order.fills)
         notes = guards.limit_orders(sized, holdings.liquid, traded, self._guards, self._quote)

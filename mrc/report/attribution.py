@@ -21,6 +21,7 @@ STEP_WORDS = {
     "cash_target": "cash target",
     "transition": "transition buffer",
     "drawdown": "drawdown protection",
+    "trend": "trend control",
     "final_caps": "final caps",
 }
 
@@ -60,7 +61,7 @@ def profit_by_asset(decisions: Sequence[Decision]) -> dict[str, float]:
                 profit[order.asset] -= sign * fill.quantity * fill.price - moved + fill.fee
         for asset in {**before, **after}:
             if tomorrow.execution and tomorrow.execution.flow:
-                profit[asset] += before[asset] * tomorrow.evidence.returns[asset]
+                profit[asset] += before[asset] * tomorrow.evidence.returns.get(asset, 0.0)
             else:
                 profit[asset] += after.get(asset, 0.0) - before.get(asset, 0.0)
     return dict(profit)

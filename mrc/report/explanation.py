@@ -42,7 +42,9 @@ def explain(run: StoredRun, date: object, asset: str | None = None) -> Explanati
     if asset is not None:
         asset = CASH if asset.lower() == CASH else asset.upper()
         if asset not in decision.target:
-            raise SettingsError(f"{asset} is not in this run. Choose from: {', '.join(decision.target)}.")
+            raise SettingsError(
+                f"{asset} is not in the universe on {decision.date}. Choose from: {', '.join(decision.target)}."
+            )
     parts, quote = contributions(decision), run.settings.market.quote
     before = (run.decisions[at - 1], contributions(run.decisions[at - 1])) if at else None
     return Explanation(decision, tell(decision, parts, before, quote, asset), parts, asset, quote)

@@ -7,31 +7,36 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from mrc.council.arrays import Floats, rounded
+from mrc.council.arrays import CASH, Floats, rounded
 from mrc.report.attribution import contributions, held_weights, profit_by_asset, source_words
 from mrc.report.stored import StoredRun
 from mrc.report.story import tell
 from mrc.runs.metrics import drawdowns, sharpe
 from mrc.runs.records import Decision
 from mrc.runs.summary import STRATEGY_NAMES, account_curve
+from mrc.runs.widening import assets_of
 from mrc.trading.decision.deliberation import recorded_portfolios
+
+_FROZEN = ("frozen at its last price", "written off")
 
 
 def page_data(run: StoredRun) -> dict[str, Any]:
     decisions, first, quote = run.decisions, run.decisions[0], run.settings.market.quote
     views = [recorded_portfolios(decision) for decision in decisions]
     parts = [contributions(decision, each) for decision, each in zip(decisions, views, strict=True)]
-    returns = np.array([[decision.evidence.returns.get(name, 0.0) for name in first.target] for decision in decisions])
-    alone = np.einsum("dca,da->cd", np.array(views)[:-1], returns[1:])
+    earned = [
+        held @ np.array(list(map(tomorrow.evidence.returns.get, today.target, repeat(0.0))))
+        for today, tomorrow, held in zip(decisions, decisions[1:], views, strict=False)
+    ]
+    alone = np.reshape(earned, (-1, len(first.views))).T
     growth = np.cumprod(np.hstack([np.ones((len(alone), 1)), 1 + alone]), axis=1)
     account, before = account_curve(decisions), [None, *zip(decisions, parts, strict=True)]
     return {
         "quote": quote,
         "dates": [decision.date for decision in decisions],
-        "names": list(first.target),
+        "names": [*assets_of(decisions), CASH],
         "agents": list(first.credit.omega),
         "coalitions": list(first.views),
-        "sources": source_words(first),
         "equity": {STRATEGY_NAMES[name]: _rounded(curve, 2) for name, curve in run.equity.items()},
         "drawdown": {STRATEGY_NAMES[name]: _rounded(-drawdowns(curve)) for name, curve in run.equity.items()},
         "turnover": _rounded(account.traded / account.equity),
@@ -68,6 +73,8 @@ def _day(
     names = list(decision.target)
     return {
         "date": decision.date,
+        "names": names,
+        "sources": source_words(decision),
         "story": tell(decision, parts, before, quote),
         "label": decision.regime.label,
         "score": round(decision.regime.score, 4),
@@ -75,6 +82,7 @@ def _day(
         "evidence": _table(
             [evidence.returns, evidence.trend, evidence.activity, held_weights(decision), decision.target], names
         ),
+        "trends": _table([evidence.trend_share, evidence.volatility], names) if evidence.trend_share else None,
         "signals": evidence.signals,
         "views": _rounded(views, 4),
         "words": [(view.regime, view.rationale, view.fallback) for view in decision.views.values()],
@@ -87,7 +95,9 @@ def _day(
         "parts": _rounded(parts),
         "drivers": [step.drivers if step.enabled else None for step in decision.risk.steps],
         "orders": account.orders if account else [],
-        "skipped": {**account.skipped, **dict.fromkeys(account.frozen, "frozen at its last price")} if account else {},
+        "skipped": account.skipped | {asset: _FROZEN[not value] for asset, value in account.frozen.items()}
+        if account
+        else {},
     }
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from msgspec.structs import replace
 
 from mrc.agents.building import describe_agents
-from mrc.council.arrays import CASH, Floats
+from mrc.council.arrays import Floats
+from mrc.days import day_number
 from mrc.errors import DataError
 from mrc.runs.folder import LIVE_MARK
 from mrc.runs.reading import damaged, date_within, read_lines, read_live_mark, read_summary
@@ -56,22 +56,8 @@ def _read_live(folder: Path) -> StoredRun:
     account = account_curve(decisions)
     benchmarks = Benchmarks.of_days(settings, decisions)
     for decision in decisions:
-        benchmarks.trade(decision.evidence)
+        benchmarks.trade(day_number(decision.date), decision.evidence)
     curves = {"mrc": account, **benchmarks.curves()}
     summary = summarise(settings, decisions, curves, agents=describe_agents(settings), data_digest="")
-    assets = list(
-        dict.fromkeys([*settings.universe, *(asset for each in decisions for asset in each.evidence.returns)])
-    )
     equity = {name: curve.equity for name, curve in curves.items()}
-    return StoredRun(settings, summary, [_widened(each, assets) for each in decisions], equity, venue)
-
-
-def _widened(decision: Decision, assets: Sequence[str]) -> Decision:
-    """A live state's universe can change. Readers get every coin on every day, at 0 while it was outside."""
-    weights = dict.fromkeys([*assets, CASH], 0.0)
-    return replace(
-        decision,
-        target=weights | decision.target,
-        blend=replace(decision.blend, council=weights | decision.blend.council),
-        evidence=replace(decision.evidence, returns=dict.fromkeys(assets, 0.0) | decision.evidence.returns),
-    )
+    return StoredRun(settings, summary, decisions, equity, venue)

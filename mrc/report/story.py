@@ -19,7 +19,10 @@ def tell(
     course = "was" if earlier == regime.label else f"turned from {earlier} to"
     sentences = [f"On {decision.date} the regime {course} {regime.label} (score {regime.score:+.2f})."]
 
-    change = parts if before is None else parts - before[1]
+    if before is not None and list(before[0].target) != names:
+        columns_then = dict(zip(before[0].target, before[1].T, strict=True))
+        before = before[0], np.column_stack([columns_then.get(name, np.zeros(len(before[1]))) for name in names])
+    change = parts if before is None or len(before[1]) != len(parts) else parts - before[1]
     moves = change.sum(axis=0)
     columns = [names.index(asset)] if asset else np.argsort(-np.abs(moves), kind="stable")[:2].tolist()
     told = [
@@ -61,6 +64,8 @@ def _move(decision: Decision, name: str, change: Floats, *, first: bool) -> str:
     causes = [float(change[:count].sum()), *change[count:].tolist()]
     main = max(range(len(causes)), key=lambda at: causes[at] * move)
     cause = "the council's views" if main == 0 else f"the {source_words(decision)[count + main - 1]}"
+    if name in decision.evidence.left:
+        cause = "its leaving the universe"
     opening = (
         f"{title} began at {weight:.1%}"
         if first

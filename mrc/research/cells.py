@@ -2,26 +2,38 @@
 
 import datetime
 import hashlib
+from collections.abc import Sequence
 from contextlib import closing
-from importlib.metadata import version
 from pathlib import Path
 
 import msgspec
-import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from mrc.agents.building import build_panel
+from mrc.agents.llm.usage import Call
 from mrc.backtesting.direct import decide_directly
 from mrc.backtesting.inputs import Inputs
 from mrc.data.market import MarketData
 from mrc.errors import RunError
-from mrc.research.recording import Prices
+from mrc.research.code import code_digest
+from mrc.research.recording import Recording
 from mrc.runs.metrics import Metrics, measure
+from mrc.runs.records import Decision
 from mrc.settings import Settings
 from mrc.settings.llm import LlmSettings
+from mrc.trading.decision.stages import Stage, turns
 
 FOLDER = "cells"
+
+
+class StageCalls(Struct, frozen=True):
+    """A model's calls in one stage. `faults` are unusable answers, and `fallbacks` views left without a usable one."""
+
+    seconds: list[float]
+    faults: int
+    views: int
+    fallbacks: int
 
 
 class Cell(Struct, frozen=True):
@@ -32,33 +44,51 @@ class Cell(Struct, frozen=True):
     targets: list[list[float]]
     cost: float  # of trading 1
     fallbacks: int
+    seed: int = 0
+    assets: tuple[str, ...] = ()
+    alone: dict[str, Metrics] = field(default_factory=dict)  # by coalition
+    stages: dict[str, StageCalls] = field(default_factory=dict)
 
 
-def compute_cell(settings: Settings, market: MarketData) -> Cell:
-    return decide_cell(Inputs(settings, market, build_panel(settings), []))
+def compute_cell(settings: Settings, market: MarketData, *, by_coalition: bool = False) -> Cell:
+    return decide_cell(Inputs(settings, market, build_panel(settings), []), by_coalition=by_coalition)
 
 
-def decide_cell(inputs: Inputs) -> Cell:
+def decide_cell(inputs: Inputs, *, by_coalition: bool = False) -> Cell:
     settings = inputs.settings
     with closing(inputs.panel):
         decisions = list(decide_directly(inputs))
-    prices, targets = Prices.of(decisions, settings), [list(each.target.values()) for each in decisions]
-    curve, equal_weight = prices.trade(np.array(targets), settings), prices.equal_weight(settings)
-    fallbacks = sum(bool(view.fallback) for each in decisions for view in each.views.values())
-    cost = settings.costs.fee + settings.costs.slippage
+    recording = Recording.of(decisions, settings)
+    prices, views = recording.prices, recording.alone() if by_coalition else {}
+    curve, equal_weight = prices.trade(recording.targets, settings), prices.equal_weight(settings)
     return Cell(
         prices.dates,
         measure(curve, equal_weight),
         curve.equity.tolist(),
         equal_weight.equity.tolist(),
-        targets,
-        cost,
-        fallbacks,
+        recording.targets.tolist(),
+        settings.costs.fee + settings.costs.slippage,
+        sum(bool(view.fallback) for each in decisions for view in each.views.values()),
+        settings.seed,
+        prices.assets,
+        {name: measure(prices.trade(each, settings), equal_weight) for name, each in views.items()},
+        _stages(inputs.panel.calls() if by_coalition else [], decisions, settings),
     )
 
 
+def _stages(calls: Sequence[Call], decisions: Sequence[Decision], settings: Settings) -> dict[str, StageCalls]:
+    order, stages = turns(settings.agents.names, ()), {}
+    for stage in Stage:
+        if own := [call for call in calls if order[call.coalition].stage is stage]:
+            asked = {call.coalition for call in own}
+            views = [each.views[name] for each in decisions for name in asked]
+            faults, fallbacks = sum(bool(call.fault) for call in own), sum(bool(view.fallback) for view in views)
+            stages[stage.name.lower()] = StageCalls([call.seconds for call in own], faults, len(views), fallbacks)
+    return stages
+
+
 def cell_path(folder: Path, inputs: Inputs, kind: str = "") -> Path:
-    """Named by all that decides the result, so that other data or settings never find a stale one."""
+    """Named by all that decides the result, so that other data, settings or code never find a stale one."""
     settings, llm = inputs.settings, inputs.settings.llm
     how_asked = {
         key: getattr(LlmSettings(), key) for key in ("base_url", "concurrency", "offline", "max_calls", "max_cost_usd")
@@ -69,7 +99,7 @@ def cell_path(folder: Path, inputs: Inputs, kind: str = "") -> Path:
                 kind,
                 replace(settings, llm=replace(llm, **how_asked)),
                 inputs.market.digest(),
-                version("market-regime-council"),
+                code_digest(settings),
             ]
         )
     )

@@ -38,6 +38,8 @@ def read_schedules(path: Path) -> dict[str, Costs]:
         for name, costs in tree.items():
             if not isinstance(costs, dict) or "fee_bps" not in costs:
                 raise SettingsError(f"{name!r} has no fee_bps.")
+            if costs.keys() & {"impact", "max_volume_share"}:
+                raise SettingsError(f"{name!r} sets market impact, which is for `mrc study capacity`.")
         return {str(name): load_settings(None, {"costs": costs}).costs for name, costs in tree.items()}
     except (SettingsError, msgspec.ValidationError) as error:
         raise SettingsError(f"{path}: {error} Write lines like `my venue: {{fee_bps: 8, slippage_bps: 2}}`.") from None
@@ -54,12 +56,13 @@ def costs_study(
     """`bill` is the model's, in USD, charged evenly over the days."""
     recording = Recording.of(run.decisions, run.settings)
     levels = {f"{fee:g} bps": Costs(fee, 0) for fee in fees} | dict(schedules)
+    levels = {name: _with_impact(costs, run.settings) for name, costs in levels.items()}
     variants = {
         (costs, band): load_settings(run.settings, {"costs": costs, "execution.band": band})
         for costs in levels.values()
         for band in bands
     }
-    schedule = recording.prices.schedule(recording.targets, run.settings)
+    schedule = recording.prices.schedule(recording.targets)
     traded = workers.results([partial(trade_schedule, schedule, settings) for settings in variants.values()])
     curves = {key: _billed(curve, bill) for key, curve in zip(variants, traded, strict=True)}
 
@@ -94,10 +97,16 @@ def find_root(lead: Callable[[float], float]) -> float | None:
     return float("inf") if lead(_MOST_BPS) > 0 else float(brentq(lead, 0, _MOST_BPS, xtol=0.01))
 
 
+def _with_impact(costs: Costs, settings: Settings) -> Costs:
+    """The run's own, at every fee."""
+    return replace(settings.costs, fee_bps=costs.fee_bps, slippage_bps=costs.slippage_bps)
+
+
 def _break_even(run: StoredRun, recording: Recording, settings: Settings, bill: float) -> str:
     def lead(rival: str, fee: float) -> float:
-        equity = _billed(recording.prices.trade(recording.targets, replace(settings, costs=Costs(fee, 0))), bill).equity
-        return float(equity[-1] / equity[0]) - _rival_growth(run, recording, Costs(fee, 0))[rival]
+        costs = _with_impact(Costs(fee, 0), settings)
+        equity = _billed(recording.prices.trade(recording.targets, replace(settings, costs=costs)), bill).equity
+        return float(equity[-1] / equity[0]) - _rival_growth(run, recording, costs)[rival]
 
     parts = []
     for rival, words in (("equal_weight", "equal weight"), ("btc", "BTC")):

@@ -15,7 +15,9 @@ from mrc.research.workers import Workers
 from mrc.settings import Settings
 
 
-def run_cells(points: Sequence[Point], folder: Path, workers: Workers) -> list[Cell | MrcError]:
+def run_cells(
+    points: Sequence[Point], folder: Path, workers: Workers, *, by_coalition: bool = False
+) -> list[Cell | MrcError]:
     outcomes: dict[int, Cell | MrcError] = {}
     waiting: dict[int, tuple[Path, Inputs]] = {}
     markets: dict[str, Inputs] = {}
@@ -25,7 +27,7 @@ def run_cells(points: Sequence[Point], folder: Path, workers: Workers) -> list[C
         except MrcError as error:
             outcomes[at] = error
             continue
-        path = cell_path(folder, inputs)
+        path = cell_path(folder, inputs, "coalitions" * by_coalition)
         if (cell := read_stored(path, Cell)) is not None:
             outcomes[at] = cell
         else:  # cells on the same data share one copy of it
@@ -42,11 +44,14 @@ def run_cells(points: Sequence[Point], folder: Path, workers: Workers) -> list[C
     for place, pool in (("anywhere", workers), ("here", with_fields(workers, scheduler=None))):
         chosen = [at for at, (_, inputs) in waiting.items() if _place(inputs.settings) == place]
         for job, outcome in pool.outcomes(
-            [partial(compute_cell, waiting[at][1].settings, waiting[at][1].market) for at in chosen]
+            [
+                partial(compute_cell, waiting[at][1].settings, waiting[at][1].market, by_coalition=by_coalition)
+                for at in chosen
+            ]
         ):
             keep(chosen[job], outcome)
     asking = [at for at, (_, inputs) in waiting.items() if _place(inputs.settings) == "model"]
-    jobs = [(waiting[at][1].settings, _ask_model) for at in asking]
+    jobs = [(waiting[at][1].settings, partial(_ask_model, by_coalition=by_coalition)) for at in asking]
     for at, outcome in zip(asking, within_one_budget(jobs, workers.progress), strict=True):
         keep(at, outcome)
     return [outcomes[at] for at in range(len(points))]
@@ -59,9 +64,9 @@ def _place(settings: Settings) -> str:
     return "here" if settings.agents.own or settings.agents.kind == "recorded" else "anywhere"
 
 
-def _ask_model(settings: Settings) -> tuple[Cell | MrcError, ModelUsage | None]:
+def _ask_model(settings: Settings, *, by_coalition: bool) -> tuple[Cell | MrcError, ModelUsage | None]:
     inputs = load_inputs(settings)
     try:
-        return decide_cell(inputs), inputs.panel.usage()
+        return decide_cell(inputs, by_coalition=by_coalition), inputs.panel.usage()
     except MrcError as error:
         return error, inputs.panel.usage()

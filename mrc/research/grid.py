@@ -1,7 +1,7 @@
 """Compares the variants of a grid, and says what remains of the best once the search is allowed for."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
 
@@ -15,8 +15,9 @@ from mrc.research.cells import Cell
 from mrc.research.dispatch import run_cells
 from mrc.research.statistics import deflated_sharpe_of, welch_p
 from mrc.research.study import Row, Study, curves_plot, mean_row, row, sharpe_bars
-from mrc.research.walk_forward import walk_forward
+from mrc.research.walk_forward import returns_of, walk_forward
 from mrc.research.workers import Workers
+from mrc.runs.metrics import sharpe
 
 _MOST_CURVES = 12
 
@@ -46,10 +47,12 @@ def grid_study(points: Sequence[Point], folder: Path, workers: Workers) -> Study
     done = {name: cells for name, cells in variants.items() if cells}
     rows, findings = _compare(variants, done)
     if (walked := walk_forward(done)) is not None:
-        rows.append(row(f"walk-forward from {walked.start}", walked.metrics))
+        rows.append(mean_row(f"walk-forward from {walked.start}", walked.metrics))
         findings.append(walked.finding)
     elif len(done) > 1:
-        findings.append("No walk-forward selection: it needs variants on the same assets and the same 90 days or more.")
+        findings.append(
+            "No walk-forward selection: it needs variants with the same seeds, on the same 90 days or more."
+        )
     if fallbacks := sum(cell.fallbacks for cells in done.values() for cell in cells):
         findings.append(f"{fallbacks:,} views were fallbacks; cells.csv has them by cell.")
     curves = {
@@ -61,7 +64,12 @@ def grid_study(points: Sequence[Point], folder: Path, workers: Workers) -> Study
         f"{len(points)} cells on {market}.",
         f"Views: {'; '.join(dict.fromkeys(describe_agents(point.settings) for point in points))}.",
     ]
-    columns = {"runs": ("Seeds", "d"), "welch_p": ("Welch p", ".3f"), "deflated_sharpe": ("DSR", ".2f")}
+    columns = {
+        "runs": ("Seeds", "d"),
+        "welch_p": ("Welch p", ".3f"),
+        "deflated_sharpe": ("DSR", ".2f"),
+        "deflated_lead": ("DSR lead", ".2f"),
+    }
     return Study(
         "Grid",
         context,
@@ -77,28 +85,34 @@ def grid_study(points: Sequence[Point], folder: Path, workers: Workers) -> Study
 def _compare(variants: Mapping[str, list[Cell]], done: Mapping[str, list[Cell]]) -> tuple[list[Row], list[str]]:
     sharpes = {name: [cell.metrics.sharpe for cell in cells] for name, cells in done.items()}
     best = max(sharpes, key=lambda name: fmean(sharpes[name]), default="")
-    daily = [fmean(each) / math.sqrt(DAYS_PER_YEAR) for each in sharpes.values()]
-    rows, deflated = [], {}
+    deflated = _deflated(done, lambda cell: returns_of(cell.equity))
+    leads = _deflated(done, lambda cell: returns_of(cell.equity) - returns_of(cell.equal_weight))
+    rows = []
     for name, cells in variants.items():
-        chances = [chance for cell in cells if (chance := deflated_sharpe_of(_returns(cell), daily)) is not None]
-        deflated[name] = fmean(chances) if chances else None
-        p = welch_p(sharpes[name], sharpes[best]) if cells and name != best else None
-        rows.append(mean_row(name, [cell.metrics for cell in cells], welch_p=p, deflated_sharpe=deflated[name]))
+        # The best was picked after the fact, so this could have been any pair.
+        p = welch_p(sharpes[name], sharpes[best], math.comb(len(done), 2)) if cells and name != best else None
+        more = {"welch_p": p, "deflated_sharpe": deflated.get(name), "deflated_lead": leads.get(name)}
+        rows.append(mean_row(name, [cell.metrics for cell in cells], **more))
     if not best:
         return rows, []
     findings = [
         f"The best Sharpe ratio is {fmean(sharpes[best]):.2f}, for {best}. "
         "Welch's p compares each variant's seeds with its."
     ]
-    if (chance := deflated[best]) is not None:
+    if (chance := deflated.get(best)) is not None:
+        lead = f"{leads[best]:.2f} that it beats equal weight" if best in leads else "it has no lead over equal weight"
         findings.append(
-            f"Allowing for {len(done)} variant(s) tried, "
-            f"its true Sharpe ratio is above 0 with probability {chance:.2f} (DSR)."
+            f"Allowing for {len(done)} variant(s) tried, the confidence (DSR) is {chance:.2f} that its Sharpe ratio is "
+            f"above 0, which a rising market alone can give, and {lead}. Under 0.95 is no evidence."
         )
     return rows, findings
 
 
-def _returns(cell: Cell) -> Floats:
-    equity = np.array(cell.equity)
-    growth: Floats = equity[1:] / equity[:-1]
-    return growth - 1
+def _deflated(variants: Mapping[str, list[Cell]], series: Callable[[Cell], Floats]) -> dict[str, float]:
+    """A mean over seeds. A variant whose series never varies has none."""
+    daily = [fmean(sharpe(series(cell)) for cell in cells) / math.sqrt(DAYS_PER_YEAR) for cells in variants.values()]
+    chances = {
+        name: [chance for cell in cells if (chance := deflated_sharpe_of(series(cell), daily)) is not None]
+        for name, cells in variants.items()
+    }
+    return {name: fmean(each) for name, each in chances.items() if each}

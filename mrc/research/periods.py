@@ -1,41 +1,33 @@
 """A run's results over some of its days: by regime, and after a burn-in."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mrc.council.arrays import CASH, Flags
+from mrc.council.arrays import Flags, Floats
 from mrc.council.regime import LABELS
 from mrc.errors import SettingsError
 from mrc.report.stored import StoredRun
-from mrc.research.recording import Prices
-from mrc.research.study import Study, describe_run, line, plot, row
+from mrc.research.recording import Prices, Recording
+from mrc.research.study import Row, Study, describe_run, line, plot, row
 from mrc.runs.metrics import Curve, Metrics, measure
 from mrc.runs.summary import STRATEGY_NAMES, account_curve
 
+LABELLINGS = ("known before", "same day")
+REGIME_COLUMNS = {"days": ("Days", "d"), "cash": ("Cash", ".0%")}
 _CONFIDENCES = (0.0, 0.25, 0.5, 0.75, 0.9)
 
 
 def regimes_study(run: StoredRun) -> Study:
-    curves = stored_curves(run)
-    labels = np.array([decision.regime.label for decision in run.decisions])
-    cash = np.array([decision.target[CASH] for decision in run.decisions[:-1]])
-    rows, plots = [], []
-    for labelling, of_return in (("known before", labels[:-1]), ("same day", labels[1:])):
-        found = []
-        for label in LABELS:
-            days = of_return == label
-            for name, metrics in _measure_days(curves, days).items() if days.any() else ():
-                held = float(cash[days].mean()) if name == "mrc" else None
-                more = {
-                    "strategy": name,
-                    "labelling": labelling,
-                    "regime": label,
-                    "days": int(days.sum()),
-                    "cash": held,
-                }
-                found.append(row(f"{label} ({labelling}): {STRATEGY_NAMES[name]}", metrics, **more))
+    curves, recording = stored_curves(run), Recording.of(run.decisions, run.settings)
+    labels, rows, plots = np.array([decision.regime.label for decision in run.decisions]), [], []
+    for labelling in LABELLINGS:
+        found = [
+            row(f"{label} ({labelling}): {STRATEGY_NAMES[name]}", metrics, strategy=name, **more)
+            for name, label, metrics, more in by_regime(curves, {"mrc": recording.targets}, labels, labelling)
+        ]
         bars = [
             {
                 "type": "bar",
@@ -54,9 +46,30 @@ def regimes_study(run: StoredRun) -> Study:
         "Known before: the label when the position was taken. "
         "Same day: the paper's, which has seen the return that it labels."
     )
-    return Study(
-        "Results by regime", describe_run(run), rows, [finding], plots, {"days": ("Days", "d"), "cash": ("Cash", ".0%")}
-    )
+    views = recording.alone()
+    alone = {name: recording.prices.trade(each, run.settings) for name, each in views.items()}
+    coalitions = [
+        row(f"{label} ({labelling}): {name}", metrics, coalition=name, **more)
+        for labelling in LABELLINGS
+        for name, label, metrics, more in by_regime(
+            alone | {"equal_weight": curves["equal_weight"]}, views, labels, labelling
+        )
+        if name in alone
+    ]
+    details, shown = {"coalitions.csv": coalitions}, {"coalitions.csv": "Each coalition alone"}
+    return Study("Results by regime", describe_run(run), rows, [finding], plots, REGIME_COLUMNS, details, shown=shown)
+
+
+def by_regime(
+    curves: Mapping[str, Curve], targets: Mapping[str, Floats], labels: NDArray[np.str_], labelling: str
+) -> Iterator[tuple[str, str, Metrics, Row]]:
+    """Each curve's metrics on the days of each label. `curves` include `equal_weight`."""
+    cash = {name: each[:-1, -1] for name, each in targets.items()}
+    for label in LABELS:
+        days = (labels[:-1] if labelling == LABELLINGS[0] else labels[1:]) == label
+        for name, metrics in _measure_days(curves, days).items() if days.any() else ():
+            held = float(cash[name][days].mean()) if name in cash else None
+            yield name, label, metrics, {"labelling": labelling, "regime": label, "days": int(days.sum()), "cash": held}
 
 
 def burn_in_study(run: StoredRun, days: Sequence[int] | None) -> Study:
@@ -98,11 +111,11 @@ def stored_curves(run: StoredRun) -> dict[str, Curve]:
     """The held coins trade on their first day only, which is left out of their turnover here."""
     idle = np.zeros(len(run.decisions))
     curves = {name: Curve(equity, idle, idle, idle) for name, equity in run.equity.items()}
-    equal_weight = Prices.of(run.decisions, run.settings).equal_weight(run.settings)
+    equal_weight = Prices.of(run.decisions).equal_weight(run.settings)
     return curves | {"mrc": account_curve(run.decisions), "equal_weight": equal_weight}
 
 
-def _measure_days(curves: dict[str, Curve], days: Flags) -> dict[str, Metrics]:
+def _measure_days(curves: Mapping[str, Curve], days: Flags) -> dict[str, Metrics]:
     """As if those days' returns had followed one another."""
     joined = {}
     for name, curve in curves.items():

@@ -1,80 +1,92 @@
 """A stored run reduced to what the council and an account need, to be played again without agents or an engine."""
 
 import datetime
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
+from msgspec.structs import replace
 
 from mrc.council.arrays import CASH, Floats
-from mrc.council.council import Council
+from mrc.council.coalitions import Coalitions
+from mrc.council.council import Council, Outcome
 from mrc.council.market_state import MarketState
 from mrc.council.regime import Label
 from mrc.council.risk import RiskControl
+from mrc.data.perception.market_day import MarketDay
 from mrc.days import day_number
 from mrc.errors import DataError
 from mrc.runs.metrics import Curve
-from mrc.runs.records import Decision
+from mrc.runs.records import Decision, EvidenceTrace
+from mrc.runs.widening import assets_of, widened
 from mrc.settings import Settings
+from mrc.settings.tree import Execution
 from mrc.trading.accounting.plain_account import PlainAccount
-from mrc.trading.decision.deliberation import recorded_portfolios, recorded_state
+from mrc.trading.decision.deliberation import recorded_portfolios, recorded_state, trace_evidence
 from mrc.trading.engine.config import ScheduledDay
 from mrc.trading.execution.sizing import Lot
 
 
 @dataclass(frozen=True, slots=True)
 class Prices:
-    """Each day's closes, reused symbols and market state."""
+    """Each day's evidence and market state, over all of a run's `assets`."""
 
+    assets: tuple[str, ...]
     dates: list[datetime.date]
-    closes: list[dict[str, float]]
-    reused: list[list[str]]
+    evidence: list[EvidenceTrace]
     states: list[MarketState]
 
     @classmethod
-    def of(cls, decisions: Sequence[Decision], settings: Settings) -> Self:
+    def of(cls, decisions: Sequence[Decision]) -> Self:
         if len(decisions) < 3:
             raise DataError(f"The run has {len(decisions)} day(s), too few to study. Use a longer one.")
+        assets, decisions = assets_of(decisions), widened(decisions)
+        evidence = [replace(each.evidence, signals={}) for each in decisions]
         return cls(
-            [each.date for each in decisions],
-            [each.evidence.close for each in decisions],
-            [each.evidence.reused for each in decisions],
-            [recorded_state(each, settings.universe) for each in decisions],
+            assets, [each.date for each in decisions], evidence, [recorded_state(each, assets) for each in decisions]
         )
 
-    def schedule(self, targets: Floats, settings: Settings) -> list[ScheduledDay]:
-        names = (*settings.universe, CASH)
-        days = zip(self.dates, self.closes, self.reused, targets.tolist(), strict=True)
-        return [
-            ScheduledDay(day_number(date), closes, reused, dict(zip(names, row, strict=True)))
-            for date, closes, reused, row in days
-        ]
+    @classmethod
+    def of_market(cls, days: Sequence[MarketDay], assets: tuple[str, ...]) -> Self:
+        days = [day.over(assets) for day in days]
+        return cls(
+            assets, [day.evidence.date for day in days], list(map(trace_evidence, days)), [day.state for day in days]
+        )
+
+    def schedule(self, targets: Floats) -> list[ScheduledDay]:
+        names, days = (*self.assets, CASH), []
+        for date, seen, row in zip(self.dates, self.evidence, targets.tolist(), strict=True):
+            target = dict(zip(names, row, strict=True))
+            for asset in seen.left:
+                del target[asset]
+            days.append(ScheduledDay(day_number(date), seen.close, seen.reused, target, seen.liquidity))
+        return days
 
     def trade(self, targets: Floats, settings: Settings) -> Curve:
         """The strategy's account, without the engine."""
-        lots = dict.fromkeys(settings.universe, Lot(min_value=settings.execution.min_order))
-        return self._trade(
-            PlainAccount(settings.capital, settings.costs, lots, settings.execution.band), targets, settings
-        )
+        return self._trade(targets, settings, settings.execution)
 
     def equal_weight(self, settings: Settings) -> Curve:
-        account = PlainAccount(settings.capital, settings.costs, dict.fromkeys(settings.universe, Lot()))
-        return self._trade(account, self.equal_weights(), settings)
+        return self._trade(self.equal_weights(), settings, replace(settings.execution, band=0.0, min_order=0.0))
 
     def equal_weights(self) -> Floats:
         return np.array([np.append(state.tradable / state.tradable.sum(), 0.0) for state in self.states])
 
     def controlled(self, proposals: Iterable[Floats], settings: Settings) -> Floats:
         """The targets that smoothing, caps and overlays make of these portfolios."""
-        risk = RiskControl(settings.universe, settings)
+        risk = RiskControl(self.assets, settings)
         return np.array(
             [risk.apply(each, state)[-1].portfolio for each, state in zip(proposals, self.states, strict=True)]
         )
 
-    def _trade(self, account: PlainAccount, targets: Floats, settings: Settings) -> Curve:
-        for day in self.schedule(targets, settings):
-            account.trade(day.close, day.reused, day.target)
+    def _trade(self, targets: Floats, settings: Settings, execution: Execution) -> Curve:
+        lots = defaultdict[str, Lot](partial(Lot, min_value=execution.min_order))
+        account = PlainAccount(settings.capital, settings.costs, lots, execution)
+        for day in self.schedule(targets):
+            account.trade(day)
         return account.curve()
 
 
@@ -88,9 +100,10 @@ class Recording:
 
     @classmethod
     def of(cls, decisions: Sequence[Decision], settings: Settings) -> Self:
+        decisions = widened(decisions)
         return cls(
             settings,
-            Prices.of(decisions, settings),
+            Prices.of(decisions),
             np.array([recorded_portfolios(each) for each in decisions]),
             [[each.views[agent].regime for agent in settings.agents.names] for each in decisions],
             np.array([list(each.target.values()) for each in decisions]),
@@ -98,8 +111,13 @@ class Recording:
 
     def decide(self, settings: Settings) -> Floats:
         """The targets that these views give under other settings of the method."""
-        council = Council(settings.universe, settings.agents.names, settings)
-        days = zip(self.prices.states, self.views, self.labels, strict=True)
-        return np.array(
-            [council.decide(state, council.settle(state), views, labels).target for state, views, labels in days]
-        )
+        return np.array([outcome.target for outcome in self.outcomes(settings)])
+
+    def outcomes(self, settings: Settings) -> Iterator[Outcome]:
+        council = Council(self.prices.assets, settings.agents.names, settings)
+        for state, views, labels in zip(self.prices.states, self.views, self.labels, strict=True):
+            yield council.decide(state, council.settle(state), views, labels)
+
+    def alone(self) -> dict[str, Floats]:
+        """Each coalition's views as given, without caps or overlays."""
+        return dict(zip(Coalitions(self.settings.agents.names).names, self.views.swapaxes(0, 1), strict=True))

@@ -41,14 +41,20 @@ class Study:
     columns: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     details: Mapping[str, list[Row]] = field(default_factory=dict)  # further tables, by file name
     failures: list[str] = field(default_factory=list)
+    shown: Mapping[str, str] = field(default_factory=dict)  # the titles of the `details` that are shown too
 
-    def table(self) -> tuple[list[str], list[list[str]]]:
+    def tables(self) -> list[tuple[str, list[str], list[list[str]]]]:
+        """Each one's title, header and cells."""
+        further = [(title, self.details[name]) for name, title in self.shown.items() if self.details[name]]
+        return [(title, *self._table(rows)) for title, rows in [("", self.rows), *further]]
+
+    def _table(self, rows: list[Row]) -> tuple[list[str], list[list[str]]]:
         columns = {
             key: form
             for key, form in {**METRICS, **self.columns}.items()
-            if any(each.get(key) is not None for each in self.rows)
+            if any(each.get(key) is not None for each in rows)
         }
-        cells = [[each["name"], *(_cell(each, key, form) for key, (_, form) in columns.items())] for each in self.rows]
+        cells = [[each["name"], *(_cell(each, key, form) for key, (_, form) in columns.items())] for each in rows]
         return [title for title, _ in columns.values()], cells
 
 
@@ -73,8 +79,7 @@ def describe_run(run: StoredRun) -> list[str]:
     summary, costs = run.summary, run.settings.costs
     market = "a SIMULATED market" if summary.simulated else "real prices"
     return [
-        f"{summary.start} to {summary.end}, on {market}, "
-        f"at a {costs.fee_bps:g} bps fee and {costs.slippage_bps:g} bps slippage.",
+        f"{summary.start} to {summary.end}, on {market}, at {costs.in_words}.",
         f"Views: {summary.agents}.",
     ]
 
@@ -114,8 +119,7 @@ def sharpe_bars(rows: Sequence[Row]) -> dict[str, Any]:
 
 
 def write_study(study: Study, folder: Path) -> None:
-    header, cells = study.table()
-    write_page(folder / REPORT, "study.html", ["study.js"], study.plots, study=study, header=header, cells=cells)
+    write_page(folder / REPORT, "study.html", ["study.js"], study.plots, study=study)
     for name, rows in {**study.details, RESULTS: study.rows}.items():
         keys = list({key: None for each in rows for key in each})
         write_table(folder / name, keys, ([each.get(key) for key in keys] for each in rows))

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 
@@ -15,51 +16,55 @@ _FEWEST_DAYS, _FOLDS = 90, 8
 
 @dataclass(frozen=True, slots=True)
 class Walk:
+    """`metrics` and `chosen` have an entry for each seed."""
+
     start: datetime.date
-    metrics: Metrics
-    chosen: list[str]
+    metrics: list[Metrics]
+    chosen: list[list[str]]
     finding: str
 
 
 def walk_forward(variants: Mapping[str, list[Cell]]) -> Walk | None:
-    """After the first third, each of eight stretches goes to the variant with the best Sharpe ratio before it."""
-    cells = [cell for each in variants.values() for cell in each]
-    if (
-        len(variants) < 2
-        or len({(tuple(cell.dates), len(cell.targets[0])) for cell in cells}) > 1
-        or len(cells[0].dates) < _FEWEST_DAYS
-    ):
+    """Each seed walks alone: the mean of several would be a fund that nobody can hold, with less risk than any."""
+    by_seed = {name: {cell.seed: cell for cell in cells} for name, cells in variants.items()}
+    windows = {tuple(cell.dates) for cells in variants.values() for cell in cells}
+    if len(variants) < 2 or len(windows) > 1 or len(dates := windows.pop()) < _FEWEST_DAYS:
         return None
-    returns = {name: _mean_returns([cell.equity for cell in each]) for name, each in variants.items()}
-    count = len(cells[0].dates) - 1
-    first, chosen, earned, turnover = count // 3, list[str](), [], []
+    if not (seeds := sorted(set.intersection(*map(set, by_seed.values())))):
+        return None
+    first = (len(dates) - 1) // 3
+    walks = [_walk({name: cells[seed] for name, cells in by_seed.items()}, first) for seed in seeds]
+    later = [fmean(sharpe(returns_of(cells[seed].equity)[first:]) for seed in seeds) for cells in by_seed.values()]
+    finding = (
+        f"Walking forward from {dates[first]} gives a Sharpe ratio of {fmean(each.sharpe for each, _ in walks):.2f}, "
+        f"where on those days the average variant has {fmean(later):.2f} and the best in hindsight {max(later):.2f}."
+    )
+    return Walk(dates[first], [metrics for metrics, _ in walks], [chosen for _, chosen in walks], finding)
+
+
+def _walk(cells: Mapping[str, Cell], first: int) -> tuple[Metrics, list[str]]:
+    """Each of eight stretches goes to the best Sharpe ratio before it, and is measured against its own benchmark."""
+    returns = {name: returns_of(cell.equity) for name, cell in cells.items()}
+    count, chosen, earned, benchmark, turnover = len(next(iter(returns.values()))), list[str](), [], [], []
     for days in np.array_split(np.arange(first, count), _FOLDS):
         name = max(returns, key=lambda each: sharpe(returns[each][: days[0]]))
         stretch, switch = returns[name][days].copy(), 0.0
         if chosen:
             new, old = (
-                np.mean([cell.targets[days[0]][:-1] for cell in variants[each]], axis=0) for each in (name, chosen[-1])
+                dict(zip(cells[each].assets, cells[each].targets[days[0]], strict=False)) for each in (name, chosen[-1])
             )
-            switch = float(np.abs(new - old).sum())
-            stretch[0] -= switch * variants[name][0].cost
+            switch = sum(abs(new.get(asset, 0.0) - old.get(asset, 0.0)) for asset in new | old)
+            stretch[0] -= switch * cells[name].cost
         chosen.append(name)
         earned.append(stretch)
-        turnover.append(variants[name][0].metrics.turnover + switch / len(days))
-    equal_weight = _mean_returns([cell.equal_weight for cell in cells])[first:]
-    metrics = measure(_curve(np.concatenate(earned), float(np.mean(turnover))), _curve(equal_weight, 0))
-    later = [sharpe(each[first:]) for each in returns.values()]
-    finding = (
-        f"Walking forward from {cells[0].dates[first]} gives a Sharpe ratio of {metrics.sharpe:.2f}, "
-        f"where on those days the average variant has {np.mean(later):.2f} "
-        f"and the best in hindsight {max(later):.2f}."
-    )
-    return Walk(cells[0].dates[first], metrics, chosen, finding)
+        benchmark.append(returns_of(cells[name].equal_weight)[days])
+        turnover.append(cells[name].metrics.turnover + switch / len(days))
+    return measure(_curve(np.concatenate(earned), fmean(turnover)), _curve(np.concatenate(benchmark), 0)), chosen
 
 
-def _mean_returns(equities: list[list[float]]) -> Floats:
-    values = np.array(equities)
-    mean: Floats = (values[:, 1:] / values[:, :-1]).mean(axis=0)
-    return mean - 1
+def returns_of(equity: list[float]) -> Floats:
+    returns: Floats = np.diff(equity) / np.array(equity[:-1])
+    return returns
 
 
 def _curve(returns: Floats, turnover: float) -> Curve:

@@ -4,6 +4,7 @@ Each job gets a process of its own: an engine cannot share one, and a crash then
 loky and concurrent.futures give up a whole pool when one worker dies, so neither is used.
 """
 
+import io
 import os
 import pickle
 import subprocess
@@ -15,6 +16,7 @@ from importlib.metadata import version
 from typing import Any
 
 from mrc.backtesting.inputs import Progress
+from mrc.data.market import MarketData
 from mrc.errors import MrcError, RunError, SettingsError, describe
 
 _SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -51,10 +53,12 @@ class Workers:
             yield at, pickle.loads(outcome)
 
     def _here(self, jobs: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, bytes]]:
-        pool = ThreadPoolExecutor(self.cores)
+        pool, markets = ThreadPoolExecutor(self.cores), dict[int, bytes]()
         try:
             self.progress(0, len(jobs))
-            places = {pool.submit(lambda job: run_apart(pickle.dumps(job)), job): at for at, job in enumerate(jobs)}
+            places = {
+                pool.submit(lambda job: run_apart(*_packed(job, markets)), job): at for at, job in enumerate(jobs)
+            }
             yield from ((places[future], future.result()) for future in as_completed(places))
         finally:
             pool.shutdown(cancel_futures=True)
@@ -78,9 +82,10 @@ class Workers:
                 raise RunError(f"The scheduler has no workers. Start some: dask worker {address}") from None
             self.progress(0, len(jobs))
             # The scheduler keeps each job's data, so it can hand a dead worker's jobs to another.
-            places = {
-                client.submit(run_apart, pickle.dumps(job), _version(), pure=False): at for at, job in enumerate(jobs)
-            }
+            places, markets, sent = {}, dict[int, bytes](), dict[int, Any]()
+            for at, (job, needed) in enumerate(_packed(each, markets) for each in jobs):
+                sent |= {id(each): client.submit(bytes, each, pure=False) for each in needed if id(each) not in sent}
+                places[client.submit(run_apart, job, [sent[id(each)] for each in needed], _version(), pure=False)] = at
             for future in dask.as_completed(places, loop=client.loop):
                 try:
                     yield places[future], future.result()
@@ -89,14 +94,39 @@ class Workers:
                     yield places[future], pickle.dumps(failure)
 
 
-def run_apart(job: bytes, expected_version: str | None = None) -> bytes:
+def _packed(job: Callable[[], Any], markets: dict[int, bytes]) -> tuple[bytes, list[bytes]]:
+    """The job, and apart from it the markets that it refers to. Each of those is pickled once, into `markets`."""
+    needed: list[bytes] = []
+
+    class Pickler(pickle.Pickler):
+        def persistent_id(self, value: object) -> int | None:
+            if not isinstance(value, MarketData):
+                return None
+            needed.append(markets.get(id(value)) or markets.setdefault(id(value), pickle.dumps(value)))
+            return len(needed) - 1
+
+    Pickler(stream := io.BytesIO()).dump(job)
+    return stream.getvalue(), needed
+
+
+def _unpacked(job: bytes, markets: list[bytes]) -> Any:
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, at: int) -> Any:
+            return pickle.loads(markets[at])
+
+    return Unpickler(io.BytesIO(job)).load()
+
+
+def run_apart(job: bytes, markets: list[bytes], expected_version: str | None = None) -> bytes:
     if expected_version not in (None, _version()):
         return pickle.dumps(
             RunError(f"A worker has mrc {_version()}, not {expected_version}. Install the same on all.")
         )
     command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
     environment = os.environ | _SINGLE_THREADED | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    done = subprocess.run(command, input=job, capture_output=True, env=environment, check=False)
+    done = subprocess.run(
+        command, input=pickle.dumps((job, markets)), capture_output=True, env=environment, check=False
+    )
     if done.returncode:
         said = done.stderr.decode(errors="replace").strip()[-300:]
         return pickle.dumps(RunError(f"A job's process ended with status {done.returncode}. {said}"))
@@ -108,7 +138,7 @@ def serve() -> None:
     with os.fdopen(os.dup(1), "wb") as outcome:
         os.dup2(2, 1)
         try:
-            result = pickle.load(sys.stdin.buffer)()
+            result = _unpacked(*pickle.load(sys.stdin.buffer))()
         except MrcError as error:
             result = error
         except Exception as error:

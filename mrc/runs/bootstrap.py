@@ -5,7 +5,7 @@ import math
 import numpy as np
 from msgspec import Struct
 
-from mrc.council.arrays import Floats, sharpe_ratios
+from mrc.council.arrays import DAYS_PER_YEAR, Floats, sharpe_ratios
 
 _RESAMPLES = 2000
 _FEWEST_RETURNS = 30
@@ -40,6 +40,13 @@ def sharpe_intervals(returns: Floats, rival: Floats, seed: int = 0) -> SharpeInt
         mean = totals(series) / count
         return sharpe_ratios(mean, np.sqrt(np.maximum(totals(series**2) - count * mean**2, 0) / (count - 1)))
 
-    ours = sharpes(returns)
-    own, lead = (np.quantile(values, [0.025, 0.975]).tolist() for values in (ours, ours - sharpes(rival)))
+    ours, tail = sharpes(returns), 0.025 if count >= DAYS_PER_YEAR else _expanded_tail(count / block)
+    own, lead = (np.quantile(values, [tail, 1 - tail]).tolist() for values in (ours, ours - sharpes(rival)))
     return SharpeIntervals((own[0], own[1]), (lead[0], lead[1]), block)
+
+
+def _expanded_tail(blocks: float) -> float:
+    """Few blocks understate the spread. This is the normal tail beyond Student's quantile, by Fisher's series."""
+    z, freedom = 1.96, blocks - 1
+    t = z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
+    return math.erfc(t * math.sqrt(blocks / freedom / 2)) / 2

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from mrc.agents.llm.usage import Call
 from mrc.agents.rules.stance import is_abstention
-from mrc.runs.records import Decision
+from mrc.runs.records import CUT_TO_VOLUME, NO_VOLUME, Decision
 
 _SIGNAL_FAMILIES = {
     "fred": "FRED series",
@@ -22,7 +22,10 @@ def gather_notices(decisions: Sequence[Decision]) -> list[str]:
     days = len(decisions)
     executions = [decision.execution for decision in decisions if decision.execution]
     untradable = Counter(
-        asset for each in decisions for asset in each.evidence.returns if asset not in each.evidence.trend
+        asset
+        for each in decisions
+        for asset in each.evidence.returns
+        if asset not in each.evidence.trend and asset not in each.evidence.left
     )
     no_activity = Counter(
         asset for each in decisions for asset in each.evidence.trend if asset not in each.evidence.activity
@@ -31,19 +34,23 @@ def gather_notices(decisions: Sequence[Decision]) -> list[str]:
         family for each in decisions for family in {name.partition("/")[0] for name in each.evidence.signals}
     )
     no_signal = Counter({words: days - present[family] for family, words in _SIGNAL_FAMILIES.items()})
-    frozen = Counter(asset for execution in executions for asset in execution.frozen)
+    frozen = Counter(asset for execution in executions for asset, value in execution.frozen.items() if value)
     counted = {
         "Fallbacks, where an earlier view stood in for an unusable answer": Counter(
             name for each in decisions for name, view in each.views.items() if view.fallback
         ),
         "Not tradable, for want of a bar or of history": untradable,
         "Held without a price, and so valued at the last one": frozen,
+        "Orders held back by the day's volume": Counter(
+            asset for each in executions for asset, why in each.skipped.items() if why in (CUT_TO_VOLUME, NO_VOLUME)
+        ),
         "No on-chain activity data": no_activity,
         "Missing signals": +no_signal,
     }
     notices = _abstention_notices(decisions)
     notices += [f"{title}: {_by_days(counts, days)}." for title, counts in counted.items() if counts]
     notices += _reuse_notices(decisions)
+    notices += _write_off_notices(decisions)
     unfilled = Counter(order.asset for each in executions for order in each.orders if order.status != "filled")
     if unfilled:
         notices.append(f"{unfilled.total()} order(s) did not fill completely: {_some(unfilled)}.")
@@ -59,7 +66,7 @@ def _reuse_notices(decisions: Sequence[Decision]) -> Iterator[str]:
             if account and before.execution and (value := before.execution.frozen.get(asset)):
                 loss = value - account.holdings.get(asset, 0.0) * today.evidence.close[asset]
                 booked = (
-                    f"the {value:,.2f} that was held keeps its last price, and no gain is booked"
+                    f"the {value:,.2f} that was held is never sold at the new price, so no gain is booked"
                     if asset in account.frozen
                     else f"{loss:,.2f} is written off, {loss / before.execution.equity:.1%} of the account"
                 )
@@ -67,6 +74,25 @@ def _reuse_notices(decisions: Sequence[Decision]) -> Iterator[str]:
                 f"{asset} came back on {today.date} as another coin or unit; {booked}. "
                 "If it was redenominated, declare that in market.renames."
             )
+
+
+def _write_off_notices(decisions: Sequence[Decision]) -> Iterator[str]:
+    losses = [
+        (value / before.equity, f"{asset} {value:,.2f} on {today.date}")
+        for yesterday, today in pairwise(decisions)
+        if (before := yesterday.execution) and today.execution
+        for asset, value in before.frozen.items()
+        if value >= 0.005 and today.execution.frozen.get(asset) == 0
+    ]
+    if losses:
+        yield (
+            f"Written off for want of a price, {sum(share for share, _ in losses):.1%} of the account in all: "
+            f"{_some(text for _, text in sorted(losses, reverse=True))}. "
+            "If a coin only changed its name, declare that in market.renames."
+        )
+    last = decisions[-1].execution
+    if last and last.equity and (share := sum(last.frozen.values()) / last.equity) >= 0.005:
+        yield f"{share:.1%} of the final equity has no current price. execution.write_off_days would count it as lost."
 
 
 def count_abstentions(decisions: Sequence[Decision]) -> Counter[str]:

@@ -8,9 +8,13 @@ from msgspec import Struct, field
 from mrc.agents.panel import CreditReport
 from mrc.agents.view import View
 from mrc.council.regime import Label, Regime
+from mrc.data.liquidity import Liquidity
 
 type Side = Literal["buy", "sell"]
 type Weights = dict[str, float]
+
+# Reasons in `skipped`.
+CUT_TO_VOLUME, NO_VOLUME = "cut to costs.max_volume_share", "it has no volume today"
 
 
 class SignalTrace(Struct, frozen=True):
@@ -18,7 +22,7 @@ class SignalTrace(Struct, frozen=True):
     value: float
 
 
-class EvidenceTrace(Struct, frozen=True):
+class EvidenceTrace(Struct, frozen=True, omit_defaults=True):
     """With the regime, every input of the council, so that a run can be recomputed from its folder alone."""
 
     close: dict[str, float]  # assets with a bar today
@@ -27,6 +31,11 @@ class EvidenceTrace(Struct, frozen=True):
     activity: dict[str, float]  # on-chain z-scores
     signals: dict[str, SignalTrace]  # the newest value of each current signal
     reused: list[str]  # symbols that came back today as another coin or unit
+    left: list[str] = field(default_factory=list)  # those of `returns` that a selection no longer has
+    liquidity: dict[str, Liquidity] = field(default_factory=dict)  # where costs depend on it
+    # For the trend control, of the tradable assets:
+    trend_share: dict[str, float] = field(default_factory=dict)
+    volatility: dict[str, float] = field(default_factory=dict)
 
 
 class BlendTrace(Struct, frozen=True):
@@ -102,3 +111,9 @@ class Decision(Struct, frozen=True):
     risk: RiskTrace
     notes: list[str]
     execution: ExecutionTrace | None = None
+
+    @property
+    def members_target(self) -> Weights:
+        """Without the coins that have left, which are sold whatever the band."""
+        left = self.evidence.left
+        return {name: weight for name, weight in self.target.items() if name not in left} if left else self.target

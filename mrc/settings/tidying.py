@@ -12,7 +12,20 @@ from mrc.parsing import parse_dates, parse_number
 from mrc.settings.tree import Settings
 
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_CAPITALISED = ("universe", "basket", "asset", "donors", "receivers", "holdings", "exchange", "quote", "bar_spec")
+_CAPITALISED = (
+    "universe",
+    "basket",
+    "asset",
+    "donors",
+    "receivers",
+    "holdings",
+    "exclude",
+    "keep",
+    "lists",
+    "exchange",
+    "quote",
+    "bar_spec",
+)
 
 
 @cache

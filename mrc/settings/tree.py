@@ -10,7 +10,7 @@ from msgspec import Meta
 from msgspec.structs import replace
 
 from mrc.council.coalitions import MAX_AGENTS, MIN_AGENTS
-from mrc.council.parameters import NonNegative, Parameters, Section
+from mrc.council.parameters import NonNegative, Parameters, PositiveFraction, Section
 from mrc.days import day_number
 from mrc.errors import SettingsError
 from mrc.settings.live import LiveSettings
@@ -18,6 +18,7 @@ from mrc.settings.llm import DEBATE, READOUT, LlmSettings
 from mrc.settings.market import DAILY_BARS, MarketSettings
 from mrc.settings.members import Member
 from mrc.settings.providers import FetchSettings
+from mrc.settings.selection import ALL, Selection
 
 PAPER_UNIVERSE = ("ADA", "BCH", "BNB", "BTC", "DOGE", "ETH", "LINK", "LTC", "PAXG", "TRX", "XLM", "XRP", "ZEC")
 PAPER_AGENTS = ("market", "onchain", "macro")
@@ -69,6 +70,18 @@ class AgentSettings(Section, frozen=True):
 class Costs(Section, frozen=True):
     fee_bps: BasisPoints = 10.0
     slippage_bps: BasisPoints = 0.0
+    impact: Annotated[float, Meta(ge=0, le=10)] = 0.0
+    max_volume_share: PositiveFraction | None = None
+
+    @property
+    def needs_volume(self) -> bool:
+        return bool(self.impact or self.max_volume_share)
+
+    @property
+    def in_words(self) -> str:
+        impact = f", with an impact of {self.impact:g}" * bool(self.impact)
+        cap = f", trading up to {100 * share:g}% of a day's volume" if (share := self.max_volume_share) else ""
+        return f"a {self.fee_bps:g} bps fee and {self.slippage_bps:g} bps slippage{impact}{cap}"
 
     @property
     def fee(self) -> float:
@@ -82,6 +95,8 @@ class Costs(Section, frozen=True):
 class Execution(Section, frozen=True):
     band: Annotated[float, Meta(ge=0, lt=1)] = 0.0
     min_order: NonNegative = 5.0
+    every: Literal["daily", "weekly", "monthly"] = "daily"
+    write_off_days: Annotated[int, Meta(ge=1)] | None = None
 
 
 class Settings(Parameters, frozen=True, kw_only=True):
@@ -101,8 +116,10 @@ class Settings(Parameters, frozen=True, kw_only=True):
     live: LiveSettings = LiveSettings()
     costs: Costs = Costs()
     execution: Execution = Execution()
+    selection: Selection = Selection()
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.start and self.end and self.start > self.end:
             raise ValueError(f"start ({self.start}) must be before end ({self.end}), or the same day")
         _refuse_repeats(self.universe, "universe")
@@ -114,7 +131,13 @@ class Settings(Parameters, frozen=True, kw_only=True):
         for rename in self.market.renames:
             if rename.old != rename.new and {rename.old, rename.new} <= set(self.universe):
                 raise ValueError(f"{rename.old} and {rename.new} are one coin by market.renames; list one in universe")
-        count, limits = len(self.universe), self.limits
+        if ALL[0] in self.universe and self.universe != ALL:
+            raise ValueError("universe is either `all` or a list of coins; remove one or the other")
+        count, limits, top = len(self.universe), self.limits, self.selection.top
+        if top and top >= count and self.universe == PAPER_UNIVERSE:
+            raise ValueError(f"selection.top={top} would only keep the paper's {count} coins; add universe=all")
+        is_known = self.universe != ALL and not (self.selection.file or self.selection.lists)
+        count = top or (count if is_known else 10**6)
         if count * limits.max_weight + limits.max_cash < 1 - 1e-12:
             raise ValueError(
                 f"the caps cannot be met: {count} asset(s) at limits.max_weight={limits.max_weight:g} and cash at "
@@ -135,6 +158,12 @@ class Settings(Parameters, frozen=True, kw_only=True):
     def on_daily_bars(self) -> Self:
         """For our own hosts, which deliver daily bars whatever the catalog holds."""
         return replace(self, market=replace(self.market, bar_spec=DAILY_BARS))
+
+    @property
+    def coins_in_words(self) -> str:
+        if self.selection.is_active:
+            return f"each month's {top} most traded coins" if (top := self.selection.top) else "dated lists of coins"
+        return "all the catalog's coins" if self.universe == ALL else f"{len(self.universe)} assets"
 
     @property
     def window(self) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 from nautilus_trader.model import (
@@ -22,8 +23,12 @@ from mrc.trading.engine.account import check_account, check_funds, check_instrum
 from mrc.trading.engine.component import Component, supervised
 from mrc.trading.engine.config import CouncilStrategyConfig
 from mrc.trading.engine.instruments import as_float, describe_missing, find_instrument, lot_of
+from mrc.trading.execution.account import AccountExecutor
 from mrc.trading.execution.executor import Order, Trade
 from mrc.trading.execution.sizing import Lot
+
+# A float holds smaller quantities to all of their eight decimals.
+_EXACT_BELOW = 1e6
 
 
 @dataclass(slots=True)
@@ -67,6 +72,15 @@ class BrokerStrategy(Component, Strategy):
                 raise SettingsError(describe_missing(self.cache, market, asset, market.quote))
         if account is not None:
             check_funds(account, self._instruments, market)
+
+    def simulated_executor(self) -> AccountExecutor:
+        if (model := self.runtime.impact_model) is not None:
+            return AccountExecutor(self.settings, model.show)
+        if self.settings.costs.impact:
+            raise SettingsError(
+                "costs.impact needs the fill model of `mrc backtest`, and this venue fills by its own. Set it to 0."
+            )
+        return AccountExecutor(self.settings)
 
     def tidy_cache(self) -> None:
         # Without this the account's history is copied on every fill, and a run takes quadratic time.
@@ -117,6 +131,8 @@ class BrokerStrategy(Component, Strategy):
                 self.cache, self.settings.market, order.asset, self._quote.code
             )
             quantity = Quantity(order.quantity, instrument.size_precision)
+            if order.side == "sell" and order.quantity > _EXACT_BELOW and self.runtime.executor is None:
+                quantity = self._within_balance(quantity, instrument)
             side = OrderSide.BUY if order.side == "buy" else OrderSide.SELL
             given_id = ClientOrderId(order.id) if order.id else None
             if order.limit is None:
@@ -160,6 +176,13 @@ class BrokerStrategy(Component, Strategy):
     @supervised
     def on_order_expired(self, event: Any) -> None:
         self._end(event.client_order_id, "expired")
+
+    def _within_balance(self, quantity: Quantity, instrument: Any) -> Quantity:
+        """A float can be a hair above a large balance, and the engine would then deny the whole sale."""
+        free, step = self._account().balance_free(instrument.base_currency), instrument.size_increment.as_decimal()
+        most = free.as_decimal() // step * step if free is not None else Decimal()
+        is_rounding = most < quantity.as_decimal() < most * Decimal("1.000000001")
+        return Quantity.from_str(f"{most:.{quantity.precision}f}") if is_rounding else quantity
 
     def _account(self) -> Any:
         account = self.cache.account_for_venue(self._venue)

@@ -15,7 +15,7 @@ from mrc.trading.decision.deliberation import Deliberation
 from mrc.trading.engine.component import supervised
 from mrc.trading.engine.config import CoalitionConfig, PerceptorConfig
 from mrc.trading.engine.messages import AGENDA_TOPIC, DECISION_TOPIC, MARKET_DAY_TOPIC, view_topic
-from mrc.trading.execution.account import AccountExecutor, LiveAccountExecutor
+from mrc.trading.execution.account import LiveAccountExecutor
 from mrc.trading.execution.executor import Timing
 
 
@@ -26,8 +26,9 @@ class CouncilStrategy(BrokerStrategy):
         self._deliberation.restore(self.runtime.past)
         self._coalitions = self._deliberation.coalitions.names
         self._check_actors()
-        whole_account = LiveAccountExecutor if self.is_live else AccountExecutor
-        self._executor = self.runtime.executor or whole_account(self.settings)
+        self._executor = self.runtime.executor or (
+            LiveAccountExecutor(self.settings) if self.is_live else self.simulated_executor()
+        )
         self._views: dict[str, View] = {}
         self._timing = Timing.AT_CLOSE
         self._undone: deque[tuple[Decision, Timing]] = deque()

@@ -6,7 +6,7 @@ from mrc.days import close_ns
 from mrc.runs.records import ExecutionTrace
 from mrc.strategies.broker import BrokerStrategy
 from mrc.trading.engine.config import ScheduleConfig, ScheduledDay
-from mrc.trading.execution.account import AccountExecutor
+from mrc.trading.execution.executor import Timing
 
 
 class ScheduleStrategy(BrokerStrategy):
@@ -17,7 +17,7 @@ class ScheduleStrategy(BrokerStrategy):
     def begin(self) -> None:
         super().begin()
         self.executions: list[ExecutionTrace] = []
-        self._executor, self._days = AccountExecutor(self.settings), iter(self._schedule)
+        self._executor, self._days = self.simulated_executor(), iter(self._schedule)
         self._await_close()
 
     def _await_close(self) -> None:
@@ -26,6 +26,5 @@ class ScheduleStrategy(BrokerStrategy):
 
     def _trade(self, day: ScheduledDay) -> None:
         self.tidy_cache()
-        holdings = self._executor.value(self, day.close, day.reused)
-        self._executor.trade(self, day.target, holdings, self.executions.append)
+        self._executor.follow(self, day, Timing.AT_CLOSE, self.executions.append)
         self._await_close()

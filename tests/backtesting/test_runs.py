@@ -10,6 +10,7 @@ from mrc.data.perception.replay import market_days
 from mrc.settings import load_settings
 from mrc.trading.accounting.plain_account import PlainAccount
 from mrc.trading.decision.deliberation import trace_evidence
+from mrc.trading.engine.config import ScheduledDay
 from mrc.trading.execution.sizing import Lot
 from tests.support import PROJECT, assert_books_add_up, backtest, numpy_equity, read_run
 
@@ -44,9 +45,9 @@ def test_the_plain_account_equals_the_engines(tmp_path):
     overrides = SIMULATED | {"costs.slippage_bps": 5, "execution.band": 0.01}
     run = backtest(tmp_path, overrides)
     settings = load_settings(None, overrides)
-    account = PlainAccount(1e6, settings.costs, dict.fromkeys(settings.universe, Lot(min_value=5)), 0.01)
+    account = PlainAccount(1e6, settings.costs, dict.fromkeys(settings.universe, Lot(min_value=5)), settings.execution)
     for day in run.decisions:
-        account.trade(day["evidence"]["close"], (), day["target"])
+        account.trade(ScheduledDay(0, day["evidence"]["close"], [], day["target"]))
     curve = account.curve()
     np.testing.assert_allclose(curve.equity, run.equity["mrc"], rtol=1e-8)
     assert curve.fees.sum() == pytest.approx(run.summary["strategies"]["mrc"]["fees"], rel=1e-7)
@@ -70,7 +71,7 @@ def test_the_engine_delivers_what_was_published_and_no_more():
     direct = market_days(inputs.market, settings.universe, settings, *settings.window)
     for decision, day in zip(run_engine(inputs), direct, strict=True):
         assert decision.regime == day.state.regime
-        assert decision.evidence == trace_evidence(day, settings.universe)
+        assert decision.evidence == trace_evidence(day)
         assert decision.evidence.signals["onchain/BTC/TxCnt"].date < decision.date
 
 

@@ -322,3 +322,12 @@ def test_both_quotes_are_fetched_and_kept_apart(get, catalog):
         LISTED,
         TODAY - 1,
     )
+
+
+def test_every_pair_of_the_quote_is_fetched_and_what_is_lacking_is_named(get, server, catalog):
+    report = get("binance", "coin_metrics", universe="all", selection__top=2)
+    assert (report.failures, sorted(catalog.coverage())) == ({}, ["BTC", "ETH", "GONE", "USDC"])
+    assert catalog.coverage()["GONE"][1] == server.today - 101
+    notes = " ".join(report.notes)
+    assert "gives no bar since 2019-01-01: NOPE." in notes and "币安人生" in notes and "data.binance.vision" in notes
+    assert "USDC" not in notes and "onchain/BTC/TxCnt" in catalog.load().signals

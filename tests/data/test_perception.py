@@ -10,11 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from mrc.council.parameters import Parameters, RegimeParameters
+from mrc.council.parameters import RegimeParameters
 from mrc.data.market import Bars, MarketData, Observations
 from mrc.data.perception.replay import market_days
 from mrc.days import DAY_NS, close_ns, day_number
 from mrc.errors import DataError
+from mrc.settings import Settings
 from mrc.settings.tree import PAPER_UNIVERSE
 
 PRICE_FIELDS = ("open", "high", "low", "close", "volume")
@@ -38,7 +39,7 @@ def signal(values, last_day, delay=0):
 
 def observe(closes, first, last, signals=None, universe=None, **regime):
     market = MarketData({asset: bars(values) for asset, values in closes.items()}, signals or {})
-    parameters = Parameters(regime=RegimeParameters(**regime))
+    parameters = Settings(regime=RegimeParameters(**regime))
     return {today.day: today for today in market_days(market, universe or list(closes), parameters, first, last)}
 
 
@@ -168,7 +169,7 @@ def test_regime_days_of_the_papers_window(real_data, formula, counts):
         days = np.array([day_number(date.fromisoformat(row["date"])) for row in rows])
         history[asset] = Bars(days, *(np.array([float(row[name]) for row in rows]) for name in PRICE_FIELDS))
     window = day_number(date(2023, 3, 1)), day_number(date(2025, 12, 31))
-    parameters = Parameters(regime=RegimeParameters(formula=formula))
+    parameters = Settings(regime=RegimeParameters(formula=formula))
     days = market_days(MarketData(history), PAPER_UNIVERSE, parameters, *window)
     labels = Counter(today.state.regime.label for today in days)
     assert (labels["bull"], labels["bear"], labels["volatile"]) == counts

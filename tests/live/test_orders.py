@@ -1,6 +1,7 @@
 """One order's way from the book to its fate, on an exchange and on paper. `make mutants` runs these too."""
 
 import time
+from contextlib import nullcontext
 from decimal import Decimal
 from types import SimpleNamespace
 
@@ -12,7 +13,7 @@ from mrc.live import dealer, ordering, selling
 from mrc.live.binance.account import ADAPTER_PREFIX
 from mrc.live.journal import Sent
 from mrc.live.pulse import Interrupted
-from mrc.live.senders import RestSender
+from mrc.live.senders import PaperSender, RestSender
 from mrc.runs.records import OrderTrace
 from mrc.trading.execution.executor import Order
 from tests.live.rig import TODAY
@@ -151,8 +152,8 @@ def test_coins_are_a_trace_of_an_order_and_a_move_to_earn_is_none(account, no_wa
 
 def test_our_own_later_orders_are_no_trace_of_an_earlier_one(account, no_waiting):
     own = account({"USDT": 5000}, USDT=4000)
-    sent = in_flight(own)
-    own.journal.put("sent:O-1", replace(sent, value=Decimal(1000), before=(Decimal(0), Decimal(1000))))
+    before = own.context.ordering._footprint(own.context.account.wallet(), "BTC")
+    own.journal.put("sent:O-1", sent := replace(in_flight(own), value=Decimal(1000), before=before))
     assert (work(own, "buy", 20, asset="ETH"), own.sent()) == (None, "ETH+20")
     own.context.catch_up()
     assert [(row.order.status, row.order.reason) for row in own.journal.order_rows()] == [
@@ -219,3 +220,33 @@ def test_raising_cash_asks_nothing_if_it_is_there_and_sells_at_least_the_minimum
     own.context.catch_up()
     selling.raise_cash(own.context, 1)
     assert own.sent() == "BTC-0.051"
+
+
+def test_a_dry_run_stamps_its_fills_itself_and_a_real_order_by_the_exchanges_clock(account):
+    own = account({"BTC": 10, "USDT": 1000}, BTC=10)
+    own.context.ordering._now = lambda: 86_400.0
+    work(own, "sell", 5, PaperSender(own.context.settings.costs, "USDT"))
+    work(own, "sell", 5)
+    simulated, real = own.journal.order_rows()[:2] if own.sent() == "BTC-5" else ()
+    assert sorted([simulated.sent_ms, real.sent_ms]) == [86_400_000, pytest.approx(time.time() * 1000, abs=60_000)]
+
+
+def test_the_volume_cap_holds_and_flatten_makes_the_next_close_a_rebalancing_day(account):
+    own = account(USDT=10_000, settings={"costs.max_volume_share": 0.1, "execution.every": "monthly"}).begin(BTC=0.5)
+    decision = own.journal.decisions()[0]
+    own.journal.put_decision(replace(decision, evidence=replace(decision.evidence, liquidity={"BTC": (200, 0.1)})))
+    assert (own.trade(), own.begin(1).journal.plan, own.day.skipped) == (
+        "BTC+20",
+        None,
+        {"BTC": "not a rebalancing day"},
+    )
+    selling.flatten(own.context)
+    assert own.begin(2).journal.plan
+
+
+@pytest.mark.parametrize(("held", "is_dust"), [(0.049, True), (0.05, False)])
+def test_a_remainder_that_no_order_could_sell_is_dust_even_in_a_halted_pair(account, held, is_dust):
+    own = account(XRP=held)
+    own.exchange.steps["XRP"], own.exchange.statuses = Decimal("0.001"), {"XRP": "BREAK"}
+    with nullcontext() if is_dust else pytest.raises(RunError, match="held: XRP"):
+        selling.flatten(own.context)

@@ -152,7 +152,7 @@ def test_what_cannot_run_is_listed_with_the_reason_and_mrc_is_its_backtest(study
     done = study(
         "baselines", *(f"--set={key}={json.dumps(value)}" for key, value in SMALL.items()), "--no-risk-controls"
     )
-    assert done.status == 0
+    assert done.status == 0 and "By the regime known before" in done.out
     assert all("no model is configured" in done.rows[name]["not_run"] for name in LLM_BASELINES)
     assert all("[drl]" in done.rows[name]["not_run"] for name in proposals.DRL_BASELINES)
     off = {"smoothing.enabled": False, **{f"overlays.{name}.enabled": False for name in OVERLAYS}}
@@ -161,3 +161,9 @@ def test_what_cannot_run_is_listed_with_the_reason_and_mrc_is_its_backtest(study
         [expected[name]["sharpe"] for name in ("mrc", "btc")]
     )
     assert "Choose from: fincon" in study("baselines", "--only", "gpt", out="wrong").err
+
+
+def test_a_baseline_that_was_asked_for_and_cannot_run_is_refused(study, monkeypatch):
+    monkeypatch.setattr(proposals, "find_spec", lambda name: None)
+    done = study("baselines", "--set=simulated=true", "--only", "a2c")
+    assert (done.status, "pip install" in done.err, done.folder.exists()) == (2, True, False)

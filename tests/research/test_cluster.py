@@ -6,12 +6,16 @@ import subprocess
 import sys
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
 from distributed import Client
 
+from mrc.data.market import MarketData
+from mrc.research.workers import Workers
 from tests.research.conftest import SMALL
+from tests.support import bars, walk
 
 DASK = str(Path(sys.executable).with_name("dask"))
 
@@ -67,6 +71,18 @@ def test_results_equal_local_ones_even_when_a_worker_is_killed(run, study, clust
         assert study(*arguments, "--scheduler", address, out=f"{name} there").rows == study(*arguments, out=name).rows
     killer.join()
     assert killed_at_work == [True]
+
+
+def test_a_market_travels_to_the_cluster_once(cluster, monkeypatch):
+    market, sizes, submit = MarketData({"BTC": bars(walk(20_000, 0))}), [], Client.submit
+
+    def weighed(client, function, payload, *more, **options):
+        sizes.append(len(payload))
+        return submit(client, function, payload, *more, **options)
+
+    monkeypatch.setattr(Client, "submit", weighed)
+    assert Workers(scheduler=cluster[0]).results([partial(MarketData.digest, market)] * 3) == [market.digest()] * 3
+    assert [size > 10_000 for size in sizes] == [True, False, False, False]
 
 
 def test_a_wrong_address_is_named(run, study):

@@ -1,13 +1,9 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from mrc.report.stored import read_run
-from mrc.research.placebo import KINDS, measure_placebos, verdict
-from mrc.research.recording import Recording
-from mrc.research.statistics import permutation_p
-from mrc.runs.metrics import sharpe
+from mrc.research.placebo import KINDS, Result, finds_skill, independent_shifts, placebo_p, verdict
+from mrc.runs.metrics import Metrics
+from tests.calibration import others, placebos
 from tests.support import HISTORY, backtest, make_catalog, record_views, walk
 
 
@@ -23,20 +19,35 @@ def test_planted_skill_is_found(study, tmp_path):
     assert [done.rows[words]["p_value"] for words in KINDS.values()] == pytest.approx([1 / 41] * 2)
 
 
-def skill_less_p(recording, kind, trial, councils):
-    views = np.random.default_rng(trial).dirichlet(np.ones(recording.views.shape[2]), recording.views.shape[:2])
-    recording = replace(recording, views=views)
-    own = sharpe(recording.prices.trade(recording.decide(recording.settings), recording.settings).returns)
-    placebos = measure_placebos(recording, [(kind, trial * councils + number) for number in range(councils)])
-    return permutation_p(own, np.array([metrics.sharpe for metrics in placebos]))
-
-
 @pytest.mark.parametrize("kind", KINDS)
-def test_skill_less_agents_pass_as_often_as_the_level_says(run, kind):
-    """At 20%, which four placebos can show. Of 100 trials, 10 to 30 is the 99% range."""
-    stored = read_run(run.folder)
-    recording = Recording.of(stored.decisions[:40], stored.settings)
-    assert 10 <= sum(skill_less_p(recording, kind, trial, 4) <= 0.2 for trial in range(100)) <= 30
+def test_blind_councils_with_slow_views_pass_no_more_often_than_the_level_says(kind):
+    """At 10%, which nine placebos can show. Of 100 trials, 18 is the 99.5% bound. `make calibrate` is the long form."""
+    councils = (placebos.council(placebos.market(45, trial // 25), 0.98, trial) for trial in range(100))
+    assert sum(finds_skill(each, kind, 9, 0.1) for each in councils) <= 18
+
+
+def test_shifts_of_slow_views_count_as_few():
+    slow, fast = (independent_shifts(placebos.council(placebos.market(91, 0), each, 0)) for each in (0.98, 0))
+    assert slow < 5 < 15 < fast
+    assert "too short to tell" in verdict({"time": 0.3, "assets": 0.5}, 200, slow)
+
+
+def test_a_top_rank_among_shifts_that_resemble_one_another_is_no_skill():
+    recording, random = placebos.council(placebos.market(91, 0), 0.98, 0), np.random.default_rng(0)
+
+    def result(sharpe, lead):
+        return Result(Metrics(0, sharpe, *[0] * 6), random.normal(lead, 1, 90))
+
+    shifts = [result(sharpe, 0) for sharpe in np.linspace(0, 1, 100)]
+    assert placebo_p(recording, "assets", result(1.01, 1), shifts) == 1 / 101
+    assert placebo_p(recording, "time", result(1.01, 1), shifts) > 0.05  # within their spread
+    assert placebo_p(recording, "time", result(99, 0), shifts) > 0.05  # no daily lead
+    assert placebo_p(recording, "time", result(99, 1), shifts) < 0.025
+
+
+@pytest.mark.parametrize("test", others.TESTS)
+def test_the_other_tests_hold_their_level_on_a_short_window(test):
+    assert sum(test(np.random.default_rng(trial), 60) for trial in range(100)) <= 11
 
 
 def test_the_verdict_allows_for_two_tests_and_for_few_councils():

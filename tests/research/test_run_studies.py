@@ -1,3 +1,4 @@
+import csv
 import json
 import os
 import re
@@ -7,10 +8,12 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.stats import spearmanr
 
+from mrc.research.gamma import rank_correlation
 from mrc.research.study import METRICS
 from tests.research.conftest import SMALL
-from tests.support import OVERLAYS, UNCONTROLLED, backtest, flat, make_catalog, record_views
+from tests.support import OVERLAYS, UNCONTROLLED, backtest, flat, make_catalog, read_lines, record_views, walk
 
 
 def figures(row):
@@ -66,7 +69,7 @@ def test_the_models_bill_can_be_charged(run, study, tmp_path):
 
 def test_ablations_equal_the_engines_backtests(run, study, tmp_path):
     rows = study("ablation", run.folder).rows
-    assert len(rows) == 22
+    assert len(rows) == 24
     assert [run.summary["strategies"]["mrc"][key] for key in METRICS] == figures(rows["MRC"])
     changes = {
         "no smoothing": {"smoothing.enabled": False},
@@ -113,3 +116,45 @@ def test_a_terminal_without_unicode_still_gets_its_table(run, tmp_path):
     command = [sys.executable, "-m", "mrc", "study", "burn-in", run.folder, "--days", "9", "--out", tmp_path / "out"]
     printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert b"after 9 days" in printed
+
+
+def test_capacity_falls_with_capital_and_equals_a_backtest_with_impact(study, run, tmp_path):
+    done = study("capacity", run.folder, "--capitals", "1e5,1e9")
+    costs = {"capital": 1e9, "costs.impact": 1, "costs.max_volume_share": 0.1}
+    expected = backtest(tmp_path / "large", SMALL | costs).summary["strategies"]["mrc"]
+    free, small, large = done.rows.values()
+    assert large["sharpe"] == pytest.approx(expected["sharpe"], rel=1e-6)
+    assert free["slippage_bps"] == pytest.approx(0, abs=1e-6) and 0 < 30 * small["slippage_bps"] < large["slippage_bps"]
+
+
+def test_the_plain_mean_gives_pairs_and_the_readout_no_share(study, tmp_path):
+    closes = {asset: walk(30, seed) for seed, asset in enumerate(["BTC", "ETH", "XRP"])}
+    views = record_views(tmp_path, [{"BTC": 1}] * 30)
+    lines = read_lines(views["agents.path"])
+    for line in lines:
+        for name, view in line["views"].items():
+            view["weights"] = {"market": {"BTC": 1}, "onchain": {"ETH": 1}, "macro": {"XRP": 1}}.get(name, {"cash": 1})
+    views["agents.path"].write_text("\n".join(map(json.dumps, lines)))
+    rows = study(
+        "ablation", backtest(tmp_path / "run", make_catalog(tmp_path, closes) | views | UNCONTROLLED).folder
+    ).rows
+    returns = {name: row["cumulative_return_pct"] for name, row in rows.items()}
+    assert returns["plain mean of the views"] == pytest.approx(returns["equal weight"], abs=1e-3)
+    assert returns["equal agent weights"] != pytest.approx(returns["equal weight"], abs=0.1)
+
+
+def test_coalitions_by_regime_compound_to_their_whole_return(study, run):
+    done, whole = study("regimes", run.folder), study("ablation", run.folder, out="whole").rows["market alone"]
+    with (done.folder / "coalitions.csv").open() as file:
+        parts = [row for row in csv.DictReader(file) if (row["coalition"], row["labelling"]) == ("market", "same day")]
+    growth = np.prod([1 + float(row["cumulative_return_pct"]) / 100 for row in parts])
+    assert 100 * (growth - 1) == pytest.approx(whole["cumulative_return_pct"])
+
+
+def test_the_rank_correlation_of_shapley_values_across_gamma(study, run):
+    rows = study("gamma", run.folder, "--values", "0,1").rows
+    assert rows["γ = 0.4"]["rank_correlation"] == 1 > min(rows[f"γ = {each}"]["rank_correlation"] for each in (0, 1))
+    one, other = np.random.default_rng(0).normal(size=(2, 20, 4))
+    assert rank_correlation(one, other) == pytest.approx(
+        np.mean([spearmanr(*day)[0] for day in zip(one, other, strict=True)])
+    )

@@ -7,7 +7,7 @@ from mrc.settings.loading import parse_assignments
 REFUSED = {
     "costs.fee_bp=1": "Unknown setting costs.fee_bp. Did you mean costs.fee_bps?",
     "fee_bps=1": "Did you mean costs.fee_bps?",
-    "costs.zzzzzzzzzz=1": "Known here: fee_bps, slippage_bps.",
+    "costs.zzzzzzzzzz=1": "Known here: fee_bps, slippage_bps, impact",
     "capital.amount=1": "capital",
     "capital=lots": "Setting capital must be a number, not 'lots'",
     "capital=.inf": "capital",

@@ -87,6 +87,19 @@ class Providers:
         ]
 
     def binance(self, path, query):
+        if "symbol" not in query:
+            pairs = {(base, "USDT"): "TRADING" for base in ("BTC", "ETH", "USDC", "币安人生")} | {
+                ("ETH", "BTC"): "TRADING"
+            }
+            pairs |= {(base, "USDT"): "BREAK" for base in ("GONE", "NOPE")}
+            return {
+                "symbols": [
+                    {"symbol": base + quote, "baseAsset": base, "quoteAsset": quote, "status": status, "filters": []}
+                    for (base, quote), status in pairs.items()
+                ]
+            }
+        if query["symbol"] == "GONEUSDT" and path == "/api/v3/klines":
+            return [row for row in self.klines(query, close_on) if row[0] < (self.today - 100) * DAY_MS]
         if query["symbol"] == "NOPEUSDT":
             return 400, {"code": -1121, "msg": "Invalid symbol."}
         if path == "/api/v3/klines":

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from mrc.coins import COINS
 
 _COIN, _DATE, _LEVEL = "[coin]", "[date]", "[level]"
+# No vowels, lest they spell a word, and no K, M or B, which would make a digit a level.
+_LETTERS = "CDFGHJLNPQRSVWXZ"
 
 # Hiding a word needlessly costs little, so the mask knows more names than the importer dares to.
 _NAMES = COINS | {
@@ -58,17 +60,19 @@ _PRICED = re.compile(
 
 
 class Mask:
-    """With `enabled` false, names and text pass unchanged."""
+    """With `enabled` false, names and text pass unchanged. `is_pool` marks a universe that coins are selected from."""
 
-    def __init__(self, universe: Sequence[str], seed: int, enabled: bool = True) -> None:
+    def __init__(self, universe: Sequence[str], seed: int, enabled: bool = True, *, is_pool: bool = False) -> None:
         self.enabled = enabled
-        self._aliases = _aliases(universe, seed)
+        self._aliases = _own_aliases(universe, seed) if is_pool else _aliases(universe, seed)
         self._tickers = {alias: asset for asset, alias in self._aliases.items()}
         self._alias_pattern = re.compile(rf"{_START}(?:{'|'.join(self._tickers)}){_END}")
         self._coins = {name.replace(" ", ""): asset for asset, names in _NAMES.items() for name in names.split("|")}
         self._coins.update({asset.lower(): asset for asset in (*_NAMES, *universe)})
         names = [name.replace(" ", "[ _-]?") for names in _NAMES.values() for name in names.split("|")]
         tickers = {asset: f"(?-i:{asset})" if _WORDS.fullmatch(asset) else asset for asset in (*_NAMES, *universe)}
+        if is_pool:  # among hundreds of tickers, many are words
+            tickers |= {asset: f"(?-i:{asset})" for asset in universe if asset not in _NAMES}
         # Longest first, so that Bitcoin Cash is not Bitcoin.
         spellings = "|".join(sorted([*names, *tickers.values()], key=len, reverse=True))
         self._coin_pattern = re.compile(
@@ -111,3 +115,14 @@ def _aliases(universe: Sequence[str], seed: int) -> dict[str, str]:
         prefix += "X"
     width = max(2, len(str(len(order))))
     return {asset: f"{prefix}{place:0{width}}" for place, asset in enumerate(order, 1)}
+
+
+def _own_aliases(universe: Sequence[str], seed: int) -> dict[str, str]:
+    """From each coin's name alone, so that later listings neither show in an alias nor change it."""
+    aliases: dict[str, str] = {}
+    for asset in sorted(universe):
+        digest = hashlib.sha256(f"{seed}/{asset}".encode()).digest()
+        while (alias := f"Z{2 + digest[0] % 8}{''.join(_LETTERS[each % 16] for each in digest[1:5])}") in aliases:
+            digest = hashlib.sha256(digest).digest()
+        aliases[alias] = asset
+    return {asset: alias for alias, asset in aliases.items()}

@@ -26,7 +26,7 @@ class Prompts:
     """Each method's result depends only on its arguments and the settings."""
 
     def __init__(self, settings: Settings) -> None:
-        self.mask = Mask(settings.universe, settings.seed, settings.llm.mask)
+        self.mask = Mask(settings.universe, settings.seed, settings.llm.mask, is_pool=settings.selection.is_active)
         self._charts = settings.llm.charts
         self._briefing = Briefing(settings, self.mask)
         constants = {

@@ -1,7 +1,9 @@
 """Turns the bars and signals delivered so far into a day's evidence and market state."""
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,11 +11,15 @@ from mrc.council.arrays import Flags, Floats, z_scores
 from mrc.council.market_state import MarketState
 from mrc.council.parameters import Parameters
 from mrc.council.regime import Regime, basket_score, classify, printed_score
+from mrc.council.trend import Trends, measure_trends
 from mrc.data.gaps import Gap
-from mrc.data.perception.history import CLOSE, Observation, PriceHistory, SignalHistory, frozen_copy
+from mrc.data.liquidity import VOLATILITY_DAYS, Liquidity, volatility_of
+from mrc.data.perception.history import CLOSE, HIGH, LOW, VOLUME, Observation, PriceHistory, SignalHistory, frozen_copy
+from mrc.data.selection import LEAVING_DAYS, RANKING_DAYS, Selector
 from mrc.days import close_ns, to_date
 from mrc.errors import DataError
 from mrc.evidence import Evidence
+from mrc.settings import Settings
 
 # 90 days of chart, with a 60-day average from its first day.
 BAR_DAYS = 150
@@ -25,18 +31,47 @@ MAX_GAP_DAYS = 7
 
 @dataclass(frozen=True, slots=True)
 class MarketDay:
-    """`closes` are in the traded quote, and NaN without a bar today. They and `ended_gaps` cover the whole universe."""
+    """`state` runs over `assets`: the universe or, with a selection, today's members and those that have just `left`.
+
+    `closes` are in the traded quote. They cover earlier members too, which an account may still hold.
+    """
 
     day: int
     evidence: Evidence
     state: MarketState
-    closes: Floats
+    assets: tuple[str, ...]
+    closes: dict[str, float]
     ended_gaps: dict[str, Gap]
     latest_signals: list[Observation]
+    left: list[str] = field(default_factory=list)
+    liquidity: dict[str, Liquidity] = field(default_factory=dict)
+
+    def over(self, assets: tuple[str, ...]) -> "MarketDay":
+        """With a state as wide as all of a run's coins."""
+        if assets == self.assets:
+            return self
+        columns, state = [assets.index(asset) for asset in self.assets], self.state
+
+        def spread[Values: (Floats, Flags)](values: Values, blank: float) -> Values:
+            wide = np.full(len(assets), blank, values.dtype)
+            wide[columns] = values
+            return wide
+
+        arrays = spread(state.returns, 0), spread(state.trend, np.nan), spread(state.activity, np.nan)
+        trends = state.trends and Trends(*(spread(each, np.nan) for each in state.trends))
+        left = [asset for asset in assets if asset in self.left or asset not in self.assets]
+        return replace(
+            self, assets=assets, state=MarketState(state.regime, spread(state.tradable, 0), *arrays, trends), left=left
+        )
 
 
 def bar_days(parameters: Parameters) -> int:
     """How many daily bars, today's included, a decision looks at."""
+    return max(_evidence_days(parameters), parameters.overlays.trend.bar_days)
+
+
+def _evidence_days(parameters: Parameters) -> int:
+    """Agents see the same with and without the trend control."""
     return max(BAR_DAYS, parameters.history_days + MAX_GAP_DAYS + 1)
 
 
@@ -50,10 +85,10 @@ class Perception:
     """Add bars and signals as they arrive, and call `score` or `observe` once for each day's close."""
 
     def __init__(
-        self, universe: Sequence[str], parameters: Parameters, score: float = 0.0, *, two_quotes: bool = False
+        self, universe: Sequence[str], parameters: Settings, score: float = 0.0, *, two_quotes: bool = False
     ) -> None:
-        """With `two_quotes`, an asset can be traded only on days that `add_traded_close` was called for it."""
-        self._traded: dict[str, tuple[int, float]] | None = {} if two_quotes else None
+        """With `two_quotes`, an asset can be traded only on days that `add_traded_bar` was called for it."""
+        self._traded: dict[str, tuple[int, float, float]] | None = {} if two_quotes else None
         self._unpriced_gaps: dict[str, Gap] = {}
         self.assets = watched_assets(universe, parameters)
         self.signals = SignalHistory(SIGNAL_DAYS)
@@ -65,15 +100,21 @@ class Perception:
         self._score = score
         metrics = parameters.overlays.onchain_tilt.metrics
         self._activity_signals = {asset: [f"onchain/{asset}/{metric}" for metric in metrics] for asset in universe}
+        self._turnovers: dict[str, dict[int, float]] = defaultdict(dict)
+        selection = parameters.selection
+        self._selector = Selector(universe, selection, self._turnover) if selection.is_active else None
+        self._ever_members: set[str] = set()
 
     def add_bar(self, asset: str, day: int, values: Sequence[float]) -> None:
         gap = self._prices.add(asset, day, values)
         if gap is not None and asset in self._universe:
             self._ended_gaps[asset] = gap
+        if self._selector is not None:
+            self._turnovers[asset].setdefault(day, values[CLOSE] * values[VOLUME])
 
-    def add_traded_close(self, asset: str, day: int, close: float) -> None:
+    def add_traded_bar(self, asset: str, day: int, close: float, volume: float) -> None:
         if self._traded is not None:
-            self._traded[asset] = max(self._traded.get(asset, (day, close)), (day, close))
+            self._traded[asset] = max(self._traded.get(asset, (day, close, volume)), (day, close, volume))
 
     def score(self, day: int) -> Regime:
         """Advance the regime score alone, as on a warm-up day."""
@@ -82,32 +123,69 @@ class Perception:
     def observe(self, day: int) -> MarketDay:
         carried = self._carried_closes(day)
         regime = self._score_closes(day, carried)
-        count = len(self._universe)
-        bars = self._prices.bars[:, :, :count]
-        closes = bars[CLOSE, -1].copy()
-        prices = self._prices_to_trade_at(day, closes)
-        tradable = ~np.isnan(prices + carried[0, :count])
-        columns = np.flatnonzero(tradable)
-        if not len(columns):
-            raise DataError(
-                f"No asset of the universe has a bar{'' if self._traded is None else ' in both quotes'} and enough "
-                f"history on {to_date(day)}. Import the missing bars, or choose other dates."
-            )
-        assets = tuple(self._universe[column] for column in columns.tolist())
-        open_, high, low, close, volume = frozen_copy(bars if len(columns) == count else bars[:, :, columns])
+        prices = self._prices_to_trade_at(day, self._prices.bars[CLOSE, -1, : len(self._universe)])
+        names, followed, left = self._lineup(day)
+        chosen = slice(len(names)) if self._selector is None else [self._prices.columns[asset] for asset in names]
+        bars, carried = self._prices.bars[:, :, chosen], carried[:, chosen]
+        closes = bars[CLOSE, -1]
+        tradable = ~np.isnan(prices[chosen] + carried[0])
+        if left:
+            tradable[[names.index(asset) for asset in left]] = False
+        if not len(columns := np.flatnonzero(tradable)):
+            raise self._nothing_to_trade(day)
+        assets = tuple(names[column] for column in columns.tolist())
+        shown = bars[:, -_evidence_days(self._parameters) :]
+        open_, high, low, close, volume = frozen_copy(shown if len(columns) == len(names) else shown[:, :, columns])
         signals, latest = self.signals.current(close_ns(day))
         evidence = Evidence(to_date(day), regime, assets, open_, high, low, close, volume, signals)
         returns = closes / bars[CLOSE, -2] - 1
         returns[np.isnan(returns)] = 0
-        trend = np.where(tradable, closes / carried[-1 - self._parameters.overlays.return_days, :count] - 1, np.nan)
-        state = MarketState(regime, tradable, returns, trend, self._activity(evidence, tradable))
-        return MarketDay(day, evidence, state, prices, self._take_gaps(day, prices), latest)
+        trend = np.where(tradable, closes / carried[-1 - self._parameters.overlays.return_days] - 1, np.nan)
+        rule, trends = self._parameters.overlays.trend, None
+        if rule.enabled:
+            trends = Trends(*(np.where(tradable, each, np.nan) for each in measure_trends(bars[CLOSE], rule)))
+        state = MarketState(regime, tradable, returns, trend, self._activity(evidence, tradable), trends)
+        listed, place = prices.tolist(), self._prices.columns
+        known = {asset: price for asset in followed if not math.isnan(price := listed[place[asset]])}
+        gaps = {asset: gap for asset, gap in self._take_gaps(day, prices).items() if asset in known}
+        liquidity = {asset: self._liquidity(asset) for asset in known} if self._parameters.costs.needs_volume else {}
+        return MarketDay(day, evidence, state, names, known, gaps, latest, left, liquidity)
+
+    def _lineup(self, day: int) -> tuple[tuple[str, ...], Sequence[str], list[str]]:
+        """The coins that the council counts with today, those that need a price, and those that leave."""
+        if self._selector is None:
+            return self._universe, self._universe, []
+        members, before = self._selector.members(day), self._selector.members(day - 1)
+        self._ever_members |= members | before | self._selector.members(day - LEAVING_DAYS)
+        followed = [asset for asset in self._universe if asset in self._ever_members]
+        names = tuple(asset for asset in followed if asset in members or asset in before)
+        return names, followed, [asset for asset in names if asset not in members]
+
+    def _turnover(self, asset: str, day: int) -> list[float]:
+        known = self._turnovers.get(asset)
+        return [known[each] for each in range(day - RANKING_DAYS + 1, day + 1) if each in known] if known else []
+
+    def _nothing_to_trade(self, day: int) -> DataError:
+        if self._selector is not None and not self._selector.members(day):
+            return DataError(
+                f"No coin is selected on {to_date(day)}. selection.top needs volumes for the {RANKING_DAYS} days up to "
+                "the last month's end, and a list needs a date on or before the start. Add those, or start later."
+            )
+        return DataError(
+            f"No asset of the universe has a bar{'' if self._traded is None else ' in both quotes'} and enough "
+            f"history on {to_date(day)}. Import the missing bars, or choose other dates."
+        )
+
+    def _liquidity(self, asset: str) -> Liquidity:
+        bars = self._prices.bars[:, -1 - VOLATILITY_DAYS :, self._prices.columns[asset]]
+        volume = float(bars[VOLUME, -1]) if self._traded is None else self._traded[asset][2]
+        return Liquidity(volume, volatility_of(bars[CLOSE], bars[HIGH, -1] / bars[LOW, -1]))
 
     def _prices_to_trade_at(self, day: int, closes: Floats) -> Floats:
         if self._traded is None:
             return closes
-        latest = (self._traded.get(asset, (0, np.nan)) for asset in self._universe)
-        return np.where(np.isnan(closes), np.nan, [close if its_day == day else np.nan for its_day, close in latest])
+        latest = (self._traded.get(asset, (0, np.nan, 0.0)) for asset in self._universe)
+        return np.where(np.isnan(closes), np.nan, [close if its_day == day else np.nan for its_day, close, _ in latest])
 
     def _take_gaps(self, day: int, prices: Floats) -> dict[str, Gap]:
         """Those that ended today. A reused symbol waits for its first price, when the account meets it."""
@@ -126,6 +204,8 @@ class Perception:
         usable = ~np.isnan(closes[0] + closes[-1])
         if parameters.formula == "basket":
             usable &= self._basket > 0
+        elif self._selector is not None:
+            usable &= np.isin(self.assets, list(self._selector.members(day)))
         if not usable.any():
             raise DataError(
                 f"The regime cannot be scored on {to_date(day)}: none of its coins has current bars and "

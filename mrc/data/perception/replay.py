@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from mrc.council.parameters import Parameters
 from mrc.data.market import Bars, MarketData
-from mrc.data.perception.history import Observation
-from mrc.data.perception.market_day import MarketDay, Perception
+from mrc.data.perception.history import CLOSE, VOLUME, Observation
+from mrc.data.perception.market_day import MarketDay, Perception, bar_days
 from mrc.data.perception.signals import observations
+from mrc.data.selection import selected_market
 from mrc.days import day_closed_at
+from mrc.settings import Settings
 
 
 def bar_rows(bars: Bars) -> Iterator[tuple[int, list[float]]]:
@@ -25,10 +26,14 @@ def releases(market: MarketData) -> dict[int, list[Observation]]:
     return by_day
 
 
+def needed_market(market: MarketData, settings: Settings, days: range) -> MarketData:
+    return selected_market(market, settings, days, bar_days(settings))
+
+
 def market_days(
     market: MarketData,
     universe: Sequence[str],
-    parameters: Parameters,
+    parameters: Settings,
     first_day: int,
     last_day: int,
     score: float | None = None,
@@ -37,22 +42,23 @@ def market_days(
 
     `score` is the regime score of the day before, to go on from in place of a warm-up.
     """
+    market = needed_market(market, parameters, range(first_day, last_day + 1))
     perception = Perception(universe, parameters, score or 0.0, two_quotes=market.traded is not None)
     signals = releases(market)
     bars: dict[int, list[tuple[str, list[float]]]] = defaultdict(list)
     for asset in perception.assets:
         for day, values in bar_rows(market.bars[asset]) if asset in market.bars else ():
             bars[day].append((asset, values))
-    traded: dict[int, list[tuple[str, float]]] = defaultdict(list)
+    traded: dict[int, list[tuple[str, list[float]]]] = defaultdict(list)
     for asset, table in (market.traded or {}).items():
-        for day, close in zip(table.day.tolist(), table.close.tolist(), strict=True):
-            traded[day].append((asset, close))
+        for day, values in bar_rows(table):
+            traded[day].append((asset, values))
     for day in range(min([first_day, *bars, *signals]), last_day + 1):
         perception.signals.add(signals.get(day, ()))
         for asset, values in bars.get(day, ()):
             perception.add_bar(asset, day, values)
-        for asset, close in traded.get(day, ()):
-            perception.add_traded_close(asset, day, close)
+        for asset, values in traded.get(day, ()):
+            perception.add_traded_bar(asset, day, values[CLOSE], values[VOLUME])
         if day >= first_day:
             yield perception.observe(day)
         elif score is None and day >= first_day - parameters.regime.warmup_days:

@@ -25,7 +25,7 @@ class MarketStream:
     def __init__(self, settings: Settings, signals: SignalQueue, score: float | None = None) -> None:
         self.signals = signals
         self.bars = BarCollector(feeds_of(settings))
-        self.true_volumes: dict[int, dict[str, float]] = {}  # by day and asset, where a bar could not hold it
+        self.true_volumes: dict[int, dict[str, float]] = {}  # by day and symbol, where a bar could not hold it
         self.first_day = day_number(settings.start) if settings.start else None
         self.last_day = day_number(settings.end) if settings.end else None
         self.not_before = 0  # bounds the first day where the settings name none
@@ -101,12 +101,12 @@ class MarketStream:
         perception, volumes = self._perception, self.true_volumes.pop(day, None)
         perception.signals.add(self.signals.take(day))
         for each, (asset, quote), values in bars:
-            if quote != self._observed:
-                perception.add_traded_close(asset, each, values[CLOSE])
-                continue
             if volumes and each == day:
-                values[VOLUME] = volumes.get(asset, values[VOLUME])
-            perception.add_bar(asset, each, values)
+                values[VOLUME] = volumes.get(asset + quote, values[VOLUME])
+            if quote == self._observed:
+                perception.add_bar(asset, each, values)
+            else:
+                perception.add_traded_bar(asset, each, values[CLOSE], values[VOLUME])
         if day >= first_day:
             self.days_decided += 1
             return perception.observe(day)

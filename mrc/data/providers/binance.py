@@ -8,13 +8,16 @@ from msgspec import Struct
 from mrc.data import publication
 from mrc.data.gaps import find_gaps
 from mrc.data.market import Bars, Filters, Observations
+from mrc.data.names import ASSET
 from mrc.data.providers.job import DAY_MS, OVERLAP_DAYS, Job
 from mrc.data.providers.web import ProviderError
+from mrc.errors import DataError
 
 _PAGE = 1000
 # Its funding and basis describe the market, whatever quote is traded.
 _PERPETUAL = "BTCUSDT"
-_UNKNOWN_SYMBOL = "-1121"
+_UNKNOWN_SYMBOL, _WITHDRAWN_SYMBOL = "-1121", "-1122"
+_PAIRS_A_SAVE = 25
 
 
 class Kline(Struct, array_like=True):
@@ -35,9 +38,11 @@ class _Filter(Struct, rename="camel"):
     tick_size: float = 0.0
 
 
-class Symbol(Struct):
+class Symbol(Struct, rename="camel"):
     symbol: str
     filters: list[_Filter]
+    base_asset: str = ""
+    quote_asset: str = ""
 
 
 class _ExchangeInfo(Struct):
@@ -61,15 +66,50 @@ def fetch_spot(job: Job) -> None:
             unlisted.append(symbol)
             continue
         job.filters[asset] = {each.symbol: read_filters(each) for each in info.symbols}[symbol]
-        days = {
-            kline.open_time // DAY_MS: (kline.open, kline.high, kline.low, kline.close, kline.volume)
-            for first, last in _wanted_days(job, asset)
-            for kline in _klines(job, base, "/api/v3/klines", symbol, first, last)
-        }
-        if days:
-            job.bars[asset] = Bars(np.array(sorted(days)), *np.array([days[day] for day in sorted(days)]).T)
+        _fetch_bars(job, asset)
     if unlisted:
         job.notes.append(f"Binance does not list {', '.join(unlisted)}. Import files for them, or correct universe.")
+
+
+def fetch_every_pair(job: Job) -> None:
+    """Binance goes on listing most delisted pairs, with the status BREAK, and serves their old bars."""
+    listed = job.web.json(job.settings.urls.binance, "/api/v3/exchangeInfo", _ExchangeInfo).symbols
+    pairs = {each.base_asset: each for each in listed if each.quote_asset == job.quote}
+    if not pairs:
+        raise DataError(f"Binance lists no pair in {job.quote}. Correct market.quote.")
+    unnamed, empty = [asset for asset in pairs if not ASSET.fullmatch(asset)], []
+    for count, asset in enumerate((asset for asset in pairs if asset not in unnamed), 1):
+        try:
+            _fetch_bars(job, asset)
+        except ProviderError as error:
+            if _UNKNOWN_SYMBOL not in error.body and _WITHDRAWN_SYMBOL not in error.body:
+                raise
+        if asset in job.bars:
+            job.filters[asset] = read_filters(pairs[asset])
+        elif asset not in job.stored.bars:
+            empty.append(asset)
+        if count % _PAIRS_A_SAVE == 0:
+            job.save()
+    for words, assets in (
+        (f"Binance lists these, and gives no bar since {job.settings.since}", empty),
+        ("Left out, as their names are not in Latin capitals", unnamed),
+        ("Stored, and unknown to Binance", [asset for asset in job.stored.bars if asset not in pairs]),
+    ):
+        job.notes += [f"{words}: {', '.join(assets)}."] * bool(assets)
+    job.notes.append(
+        f"Binance lists {len(pairs):,} pairs in {job.quote}, delisted ones included. Any that it has dropped from that "
+        "list cannot be fetched; its archive at data.binance.vision may have files to import."
+    )
+
+
+def _fetch_bars(job: Job, asset: str) -> None:
+    days = {
+        kline.open_time // DAY_MS: (kline.open, kline.high, kline.low, kline.close, kline.volume)
+        for first, last in _wanted_days(job, asset)
+        for kline in _klines(job, job.settings.urls.binance, "/api/v3/klines", asset + job.quote, first, last)
+    }
+    if days:
+        job.bars[asset] = Bars(np.array(sorted(days)), *np.array([days[day] for day in sorted(days)]).T)
 
 
 def read_filters(symbol: Symbol) -> Filters:

@@ -15,11 +15,15 @@ from mrc.data.providers import binance, fred, onchain, polymarket, sentiment
 from mrc.data.providers.job import Job
 from mrc.data.providers.web import ProviderError, Web
 from mrc.data.renames import symbols_of
+from mrc.data.selection import coins_of_days
 from mrc.data.storage.merging import Changes
-from mrc.errors import MrcError, SettingsError
+from mrc.data.universe import resolve_universe
+from mrc.days import day_number
+from mrc.errors import DataError, MrcError, SettingsError
 from mrc.settings import Settings
 from mrc.settings.market import DEFAULT_MARKET, Market
 from mrc.settings.providers import Provider
+from mrc.settings.selection import ALL
 
 # In the order fetched, with the least pause between requests, in seconds, well inside each provider's limit.
 _FETCHERS: dict[Provider, tuple[Callable[[Job], None], float]] = {
@@ -60,10 +64,8 @@ def fetch(
     market, report = settings.market, report or FetchReport()
     catalog = Catalog(Catalog.of(settings).path, replace_fields(market, renames=()))
     catalog.check_writable()
-    watched = (*watched_assets(settings.universe, settings), "BTC", "ETH")
-    assets = tuple(dict.fromkeys(symbol for asset in watched for symbol in symbols_of(asset, market.renames)))
-    stored, asked = catalog.load(assets), {} if full else catalog.fetched()
-    stored = replace(stored, bars={}, traded=None) if full else stored
+    takes_all = settings.universe == ALL and not (settings.selection.file or settings.selection.lists)
+    asked, assets, stored = {} if full else catalog.fetched(), tuple[str, ...](), MarketData()
     chosen = sorted(set(providers), key=list(_FETCHERS).index)
     if "binance" in chosen and market.exchange != DEFAULT_MARKET.exchange:
         chosen.remove("binance")
@@ -75,6 +77,18 @@ def fetch(
             raise SettingsError(report.notes[0])
     for provider in chosen:
         fetcher, pause = _FETCHERS[provider]
+        try:
+            if takes_all and provider == "binance":
+                fetcher, stored = binance.fetch_every_pair, catalog.load()
+            elif not assets:
+                assets = _assets(settings, today, for_signals=takes_all)
+                stored = catalog.load(assets)
+        except DataError as error:
+            if not report.failures:
+                raise
+            report.failures[provider] = str(error)
+            continue
+        stored = replace(stored, bars={}, traded=None) if full else stored
         with closing(Web(settings.fetch, pause, partial(on_request, provider))) as web:
             jobs = [Job(settings.fetch, assets, stored, today, web, market.observed.quote, asked)]
             if provider == "binance" and market.traded != market.observed:
@@ -98,6 +112,17 @@ def fetch(
             else:
                 on_stored(provider)
     return report
+
+
+def _assets(settings: Settings, today: int, *, for_signals: bool) -> tuple[str, ...]:
+    """Of hundreds of pairs, only those that were ever selected need signals."""
+    settings = resolve_universe(settings)
+    coins = settings.universe
+    if for_signals and settings.selection.top:
+        days = range(day_number(settings.fetch.since), today)
+        coins = coins_of_days(Catalog.of(settings).load(coins), settings, days)
+    watched = (*watched_assets(coins, settings), "BTC", "ETH")
+    return tuple(dict.fromkeys(symbol for asset in watched for symbol in symbols_of(asset, settings.market.renames)))
 
 
 def _save(job: Job, catalog: Catalog, report: FetchReport) -> None:

@@ -136,10 +136,12 @@ def _looks_like_dollars(table: Table, volume: str, close: str) -> bool:
 
 def _closes_by_column(table: Table) -> list[str]:
     """None unless all look like tickers, and at least half are known coins or pairs."""
-    names = [name for name in table.columns if name != table.find(*TIME_COLUMNS)]
+    remarks = table.find("remark", "remarks", "note", "notes", "comment", "comments")
+    names = [name for name in table.columns if name not in (table.find(*TIME_COLUMNS), remarks)]
+    spelt = str.upper if "".join(names).islower() else str
     known = [name.upper() in COINS or (asset_of_symbol(name) or name.upper()) != name.upper() for name in names]
     tickers = all(
-        is_known or (ASSET.fullmatch(name) and plain(name) not in ("volume", "total", "cash"))
+        is_known or (ASSET.fullmatch(spelt(name)) and plain(name) not in ("volume", "total", "cash"))
         for name, is_known in zip(names, known, strict=True)
     )
     return (

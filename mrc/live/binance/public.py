@@ -42,6 +42,10 @@ def listings(rest: Rest, symbols: Sequence[str]) -> dict[str, Listing]:
     return {each.symbol: each for each in info.symbols}
 
 
+def every_listing(rest: Rest) -> list[Listing]:
+    return rest.public("/api/v3/exchangeInfo", _ExchangeInfo).symbols
+
+
 def daily_bars(rest: Rest, symbol: str, first_day: int, last_day: int) -> dict[int, list[float]]:
     bars: dict[int, list[float]] = {}
     while first_day <= last_day:

@@ -4,6 +4,7 @@ from mrc.errors import MrcError, RunError, SettingsError
 from mrc.text import printable
 
 BAD_TIMESTAMP, UNKNOWN_SYMBOL, UNKNOWN_ORDER = -1021, -1121, -2013
+WITHDRAWN_SYMBOL = -1122
 _BAD_KEY = (-1002, -1022, -2008, -2014, -2015)
 # After these an order may or may not have been executed.
 _NO_VERDICT = (-1000, -1001, -1006, -1007, -1008)

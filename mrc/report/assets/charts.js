@@ -16,7 +16,7 @@ function regimeShading(run) {
 
 // The largest on average, then the rest as one, then cash.
 function allocation(run) {
-  const series = run.names.map((name, at) => [name, run.days.map((day) => day.evidence[4][at])]);
+  const series = run.names.map((name) => [name, run.days.map((day) => day.evidence[4][day.names.indexOf(name)] ?? 0)]);
   const cash = series.pop();
   series.sort((a, b) => sum(b[1]) - sum(a[1]));
   const rest = series.splice(MOST_ASSETS);

@@ -9,9 +9,10 @@ const target = (day) => day.evidence[4];
 
 function showEvidence(run, day) {
   const [returns, trend, activity] = day.evidence;
-  fill("prices", table(["", "Close", "1 day", "Trend", "On-chain z"], run.names.slice(0, -1).map((name, at) =>
+  fill("prices", table(["", "Close", "1 day", "Trend", "On-chain z", ...(day.trends ? ["Channels up", "Volatility"] : [])], day.names.slice(0, -1).map((name, at) =>
     [name, amount(day.close[at]), day.close[at] === null ? "–" : percent(returns[at], 1, true),
-      trend[at] === null ? "not tradable" : percent(trend[at], 1, true), fixed(activity[at], 2, true)])));
+      trend[at] === null ? "not tradable" : percent(trend[at], 1, true), fixed(activity[at], 2, true),
+      ...(day.trends ?? []).map((row) => (row[at] === null ? "–" : percent(row[at], 0)))])));
   const signals = Object.entries(day.signals), age = (date) => (Date.parse(day.date) - Date.parse(date)) / 864e5;
   fill("signals", signals.length
     ? table(["Signal", "Latest value", "Days old"], signals.map(([name, { value, date }]) => [name, amount(Number(value.toPrecision(6))), `${age(date)}`]))
@@ -19,7 +20,7 @@ function showEvidence(run, day) {
 }
 
 function showViews(run, day) {
-  fill("views", table(["", ...run.names], day.views.map((row, at) => [run.coalitions[at], ...row.map(weight)])));
+  fill("views", table(["", ...day.names], day.views.map((row, at) => [run.coalitions[at], ...row.map(weight)])));
   fill("rationales", ...day.words.map(([label, rationale, fallback], at) => element("div", "",
     element("span", "", element("b", "", run.coalitions[at]), " ", tag(label), ...(fallback ? [" ", tag("fallback")] : [])),
     element("p", "", (fallback ? `An earlier view stands in, as ${fallback}.\n` : "") + (rationale || "No rationale was given.")))));
@@ -42,19 +43,21 @@ function showCredit(run, day) {
 
 function showRisk(run, day) {
   const count = run.coalitions.length;
-  const council = run.names.map((_, column) => sum(day.parts.slice(0, count).map((row) => row[column])));
+  const council = day.names.map((_, column) => sum(day.parts.slice(0, count).map((row) => row[column])));
   const steps = day.parts.slice(count).map((row, at) => {
     const drivers = day.drivers[at];
     const why = drivers ? Object.entries(drivers).map(([name, value]) => `${name.replace("_", " ")} ${fixed(value)}`).join(", ") : "switched off";
-    return [element("span", "", run.sources[count + at], element("small", "", why)), ...row.map(points)];
+    return [element("span", "", day.sources[count + at], element("small", "", why)), ...row.map(points)];
   });
   const level = (name, row) => [name, ...row.map((value) => percent(value, 2))];
-  fill("risk", table(["", ...run.names], [level("Council", council), ...steps, level("Target", target(day))], [0, steps.length + 1]));
+  fill("risk", table(["", ...day.names], [level("Council", council), ...steps, level("Target", target(day))], [0, steps.length + 1]));
 }
 
 function showOrders(run, day) {
-  fill("orders", table(["", "Held", "Target", "Order", "Quantity", "Price", `Value, ${run.quote}`, "Fee", "Outcome"], run.names.flatMap((name, at) => {
-    const start = [name, percent(day.evidence[3][at] ?? 0, 2), percent(target(day)[at], 2)];
+  // A coin that has left the universe may still be held or sold.
+  const names = [...new Set([...day.names, ...day.orders.map((order) => order.asset), ...Object.keys(day.skipped)])];
+  fill("orders", table(["", "Held", "Target", "Order", "Quantity", "Price", `Value, ${run.quote}`, "Fee", "Outcome"], names.flatMap((name, at) => {
+    const start = [name, at < day.names.length ? percent(day.evidence[3][at] ?? 0, 2) : "", percent(target(day)[at] ?? 0, 2)];
     const rows = day.orders.filter((order) => order.asset === name).map(({ side, quantity, status, reason, fills }) => {
       const value = sum(fills.map((each) => each.quantity * each.price));
       return [...start, tag(side === "buy" ? "bull" : "bear", side), amount(quantity), amount(fills.length ? value / sum(fills.map((each) => each.quantity)) : null),
@@ -66,7 +69,7 @@ function showOrders(run, day) {
 
 function showWaterfall(run, day) {
   const column = byId("asset").selectedIndex, count = run.coalitions.length;
-  const bars = day.parts.map((row, at) => ({ name: run.sources[at], value: 100 * row[column], isView: at < count }))
+  const bars = day.parts.map((row, at) => ({ name: day.sources[at], value: 100 * row[column], isView: at < count }))
     .filter((bar, at) => bar.value || (bar.isView && count <= 7) || at === count);
   let level = 0;
   bars.forEach((bar) => { bar.base = level; level += bar.value; });
@@ -94,12 +97,12 @@ loadData().then(async (run) => {
     byId("later").disabled = at === run.dates.length - 1;
     fill("regime", tag(day.label), ` equity ${fixed(run.equity.MRC[at])} ${run.quote}`);
     fill("story", day.story.join(" "));
+    const coins = target(day).slice(0, -1), chosen = day.names.indexOf(byId("asset").value);
+    fill("asset", ...day.names.map((name) => new Option(name)));
+    byId("asset").selectedIndex = chosen < 0 ? coins.indexOf(Math.max(...coins)) : chosen;
     for (const part of [showEvidence, showViews, showCredit, showRisk, showOrders]) part(run, day);
     return showWaterfall(run, day);
   };
-  const largest = target(run.days[current]).slice(0, -1);
-  byId("asset").append(...run.names.map((name) => new Option(name)));
-  byId("asset").selectedIndex = largest.indexOf(Math.max(...largest));
   byId("asset").onchange = () => show(current);
   byId("earlier").onclick = () => show(current - 1);
   byId("later").onclick = () => show(current + 1);

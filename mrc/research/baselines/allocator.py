@@ -18,5 +18,6 @@ class Allocator(ABC):
         """
 
 
-def propose_all(allocator: Allocator, days: Iterable[MarketDay]) -> Floats:
-    return np.array([allocator.allocate(day) for day in days])
+def propose_all(allocator: Allocator, days: Iterable[MarketDay], assets: tuple[str, ...] | None = None) -> Floats:
+    """`assets` are all the coins of these days, where those change."""
+    return np.array([allocator.allocate(day.over(assets or day.assets)) for day in days])

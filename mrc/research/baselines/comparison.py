@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 
 from mrc.agents.building import describe_agents
 from mrc.backtesting.inputs import Inputs, load_inputs
 from mrc.backtesting.scheduled import trade_schedule
+from mrc.council.arrays import Floats
 from mrc.council.overlays import OVERLAYS
-from mrc.errors import MrcError
+from mrc.errors import MrcError, SettingsError
 from mrc.research.baselines.proposals import (
     COUNCIL,
     DRL_BASELINES,
@@ -23,12 +25,13 @@ from mrc.research.baselines.proposals import (
     settings_for,
 )
 from mrc.research.cells import read_stored, store
+from mrc.research.periods import LABELLINGS, REGIME_COLUMNS, by_regime
 from mrc.research.recording import Prices
 from mrc.research.spending import within_one_budget
 from mrc.research.statistics import welch_p
 from mrc.research.study import Row, Study, curves_plot, mean_row, row, sharpe_bars
 from mrc.research.workers import Workers
-from mrc.runs.metrics import Curve, measure
+from mrc.runs.metrics import Curve, Metrics, measure
 from mrc.runs.summary import STRATEGY_NAMES
 from mrc.settings import Settings, load_settings
 from mrc.trading.accounting.benchmarks import benchmark_curves
@@ -46,25 +49,22 @@ def baselines_study(
     seeds: int,
     fees: Sequence[float],
     *,
+    by_name: bool,
     risk_controls: bool,
     folder: Path,
     workers: Workers,
 ) -> Study:
+    skipped = {name: why for name in names if (why := obstacle(name, settings, on_cluster=bool(workers.scheduler)))}
+    if skipped and by_name:
+        raise SettingsError(" ".join(f"Cannot run {reason}." for reason in _reasons(skipped)))
     inputs = load_inputs(settings)
     settings, days = inputs.settings, list(inputs.market_days())
     levels = [
         load_settings(settings, {"costs.fee_bps": fee, **({} if risk_controls else _UNCONTROLLED)}) for fee in fees
     ]
-    evidence = [trace_evidence(day, settings.universe) for day in days]
-    prices = Prices(
-        [day.evidence.date for day in days],
-        [each.close for each in evidence],
-        [each.reused for each in evidence],
-        [day.state for day in days],
-    )
+    evidence, prices = list(map(trace_evidence, days)), Prices.of_market(days, inputs.assets)
     del days
 
-    skipped = {name: why for name in names if (why := obstacle(name, settings, on_cluster=bool(workers.scheduler)))}
     council_seeds = seeds if settings.agents.kind == "llm" else 1
     entries = [(COUNCIL, settings.seed + n) for n in range(council_seeds)]
     entries += [(name, settings.seed + n) for name in names if name not in skipped for n in range(seeds)]
@@ -73,10 +73,11 @@ def baselines_study(
 
     rows: list[Row] = []
     details: list[Row] = []
+    regimes: list[Row] = []
     plots = []
     for level in levels:
         suffix = f", {level.costs.fee_bps:g} bps" if len(levels) > 1 else ""
-        jobs = [partial(trade_schedule, prices.schedule(each, level), level) for each in targets.values()]
+        jobs = [partial(trade_schedule, prices.schedule(each), level) for each in targets.values()]
         curves = dict(zip(targets, workers.results(jobs), strict=True))
         rivals = {
             STRATEGY_NAMES[name]: curve for name, curve in benchmark_curves(level, evidence, inputs.market).items()
@@ -89,7 +90,11 @@ def baselines_study(
         council = [each.sharpe for (name, _), each in metrics.items() if name == COUNCIL]
         for name in (COUNCIL, *names):
             samples = [each for (own, _), each in metrics.items() if own == name]
-            p = None if name == COUNCIL else welch_p([each.sharpe for each in samples], council)
+            p = (
+                None
+                if name == COUNCIL
+                else welch_p([each.sharpe for each in samples], council, len(names) - len(skipped))
+            )
             rows.append(
                 mean_row(name + suffix, samples, fee_bps=level.costs.fee_bps, welch_p=p, not_run=skipped.get(name))
             )
@@ -97,20 +102,18 @@ def baselines_study(
             row(name + suffix, measure(curve, rivals["Equal weight"]), fee_bps=level.costs.fee_bps)
             for name, curve in rivals.items()
         ]
+        regimes += _regime_rows(curves, targets, rivals, prices, suffix)
         plots.append(
             curves_plot(
                 {name + suffix: (prices.dates, equity) for name, equity in _mean_equity(curves, rivals).items()}
             )
         )
 
-    findings = [
-        f"Not run: {', '.join(name for name in skipped if skipped[name] == why)}, as {why}."
-        for why in dict.fromkeys(skipped.values())
-    ]
+    findings = [f"Not run: {reason}." for reason in _reasons(skipped)]
     if fallbacks := sum(each.fallbacks for each in proposed.values()):
         findings.append(f"{fallbacks:,} answers were fallbacks; seeds.csv has them by run.")
     findings.append("The baselines are small adaptations of those systems, not the originals.")
-    columns = {"runs": ("Seeds", "d"), "welch_p": ("Welch p", ".3f")}
+    columns = {"runs": ("Seeds", "d"), "welch_p": ("Welch p", ".3f"), **REGIME_COLUMNS}
     return Study(
         "Baselines",
         _context(settings, fees, risk_controls),
@@ -118,9 +121,34 @@ def baselines_study(
         findings,
         [sharpe_bars(rows), *plots],
         columns,
-        {"seeds.csv": details},
+        {"seeds.csv": details, "regimes.csv": regimes},
         failures,
+        {"regimes.csv": "By the regime known before each day"},
     )
+
+
+def _reasons(skipped: dict[str, str]) -> list[str]:
+    return [
+        f"{', '.join(name for name in skipped if skipped[name] == why)}, as {why}"
+        for why in dict.fromkeys(skipped.values())
+    ]
+
+
+def _regime_rows(
+    curves: dict[Entry, Curve], targets: dict[Entry, Floats], rivals: dict[str, Curve], prices: Prices, suffix: str
+) -> list[Row]:
+    labels, entries = np.array([state.regime.label for state in prices.states]), {repr(each): each for each in curves}
+    named = {key: curves[entry] for key, entry in entries.items()} | rivals | {"equal_weight": rivals["Equal weight"]}
+    groups: dict[tuple[str, str], list[tuple[Metrics, Row]]] = {}
+    held = {key: targets[entry] for key, entry in entries.items()}
+    for key, label, metrics, more in by_regime(named, held, labels, LABELLINGS[0]):
+        if key != "equal_weight":
+            groups.setdefault((label, entries[key][0] if key in entries else key), []).append((metrics, more))
+    rows = []
+    for (label, name), found in groups.items():
+        cash = None if name in rivals else fmean(more["cash"] for _, more in found)
+        rows.append(mean_row(f"{label}: {name}{suffix}", [each for each, _ in found], **found[0][1] | {"cash": cash}))
+    return rows
 
 
 def _gather(

@@ -12,8 +12,10 @@ from mrc.agents.building import build_consultant, build_panel
 from mrc.agents.llm.usage import ModelUsage
 from mrc.backtesting.direct import decide_directly
 from mrc.backtesting.inputs import Inputs
+from mrc.council.arrays import CASH
 from mrc.data.market import MarketData
 from mrc.data.perception.replay import market_days
+from mrc.data.selection import coins_of_days
 from mrc.errors import MrcError
 from mrc.research.baselines.allocator import propose_all
 from mrc.research.baselines.llm import LLM_BASELINES
@@ -51,8 +53,10 @@ def proposals_path(folder: Path, name: str, inputs: Inputs) -> Path:
 
 def learn(name: str, settings: Settings, market: MarketData) -> Proposals:
     # By name, so that type checks do not need PyTorch.
-    learner = resolve_name("mrc.research.baselines.drl:build_learner")(name, settings.universe, settings.seed)
-    return Proposals(propose_all(learner, market_days(market, settings.universe, settings, *settings.window)).tolist())
+    build, (first_day, last_day) = resolve_name("mrc.research.baselines.drl:build_learner"), settings.window
+    assets = coins_of_days(market, settings, range(first_day - 1, last_day + 1))
+    days = market_days(market, settings.universe, settings, first_day, last_day)
+    return Proposals(propose_all(build(name, assets, settings.seed), days, assets).tolist())
 
 
 def consult(name: str, settings: Settings, market: MarketData) -> tuple[Proposals | MrcError, ModelUsage | None]:
@@ -61,14 +65,16 @@ def consult(name: str, settings: Settings, market: MarketData) -> tuple[Proposal
     inputs = Inputs(settings, market, consultant or build_panel(settings), [])
     inputs.panel.look_ahead(day.evidence for day in inputs.market_days())
     outcome: Proposals | MrcError
+    assets = inputs.assets
     try:
         with closing(inputs.panel):
             if consultant is None:
                 decisions = list(decide_directly(inputs))
                 fallbacks = sum(bool(view.fallback) for each in decisions for view in each.views.values())
-                outcome = Proposals([list(each.blend.council.values()) for each in decisions], fallbacks)
+                blends = [[each.blend.council.get(name, 0.0) for name in (*assets, CASH)] for each in decisions]
+                outcome = Proposals(blends, fallbacks)
             else:
-                portfolios = propose_all(LLM_BASELINES[name](consultant, settings.universe), inputs.market_days())
+                portfolios = propose_all(LLM_BASELINES[name](consultant, assets), inputs.market_days(), assets)
                 outcome = Proposals(portfolios.tolist(), consultant.fallbacks)
     except MrcError as error:
         outcome = error

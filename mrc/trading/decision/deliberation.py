@@ -12,6 +12,7 @@ from mrc.council.arrays import CASH, Flags, Floats
 from mrc.council.council import Council, Outcome
 from mrc.council.credit import Credit
 from mrc.council.market_state import MarketState
+from mrc.council.trend import Trends
 from mrc.data.perception.market_day import MarketDay
 from mrc.days import DAY_NS, close_ns, to_date
 from mrc.runs.records import BlendTrace, Decision, EvidenceTrace, RiskTrace, SignalTrace, StepTrace
@@ -25,8 +26,8 @@ class Deliberation:
     def __init__(self, settings: Settings) -> None:
         self._council = Council(settings.universe, settings.agents.names, settings)
         self.coalitions = self._council.coalitions
-        self._universe = settings.universe
         self._components = (*settings.universe, CASH)
+        self._selects, self._members = settings.selection.is_active, set[str]()
         self._open: tuple[MarketDay, Credit, CreditReport] | None = None
 
     def restore(self, past: Sequence[Decision]) -> None:
@@ -35,10 +36,11 @@ class Deliberation:
             self._change_assets(tuple(decision.target)[:-1])
             state = recorded_state(decision, self._council.assets)
             self._decide(state, self._council.settle(state), decision.views)
-        self._change_assets(self._universe)
+            self._members = decision.evidence.returns.keys() - decision.evidence.left
 
     def open(self, day: MarketDay) -> Agenda:
         """Settle yesterday's views, which gives the credit that the readout sees."""
+        self._change_assets(day.assets)
         credit = self._council.settle(day.state)
         names, agents = self.coalitions.names, self.coalitions.agents
         report = CreditReport(
@@ -66,7 +68,7 @@ class Deliberation:
             date=day.evidence.date,
             regime=day.state.regime,
             target=_named(self._components, outcome.target),
-            evidence=trace_evidence(day, self._universe),
+            evidence=trace_evidence(day),
             views=views,
             credit=report,
             blend=self._trace_blend(outcome),
@@ -77,6 +79,7 @@ class Deliberation:
     def _change_assets(self, assets: tuple[str, ...]) -> None:
         if assets != self._council.assets:
             self._council.change_assets(assets)
+            self._components = (*assets, CASH)
 
     def _decide(self, state: MarketState, credit: Credit, views: Mapping[str, View]) -> Outcome:
         portfolios = view_portfolios(
@@ -116,8 +119,12 @@ class Deliberation:
             f"{asset} has a bar again after a gap of {gap.days} day(s), at {gap.price_ratio:.4g} times its last close."
             for asset, gap in sorted(day.ended_gaps.items())
         ]
+        if self._selects:
+            before, self._members = self._members, set(day.assets).difference(day.left)
+            for words, coins in (("Joined", self._members - before), ("Left", before - self._members)):
+                notes += [f"{words} the universe: {', '.join(sorted(coins))}."] if coins and before else []
         for column in np.flatnonzero(~day.state.tradable).tolist():
-            asset = self._universe[column]
+            asset = day.assets[column]
             if any(view.weights.get(asset) for view in views.values()):
                 notes.append(f"{asset} cannot be traded today, so the weight that views gave it counts as cash.")
         return notes
@@ -127,6 +134,10 @@ def view_portfolios(views: Sequence[View], universe: Sequence[str], tradable: Fl
     """A row for each view, divided by its sum. Weight on an asset that cannot be traded earns nothing, as cash does."""
     components = (*universe, CASH)
     portfolios = np.array([list(map(view.weights.get, components, repeat(0.0))) for view in views], dtype=float)
+    known = set(components)
+    for row, view in enumerate(views):
+        if not known.issuperset(view.weights):  # coins that a selection does not have today
+            portfolios[row, -1] += sum(weight for name, weight in view.weights.items() if name not in known)
     portfolios /= portfolios.sum(axis=1, keepdims=True)
     if not tradable.all():
         idle = np.flatnonzero(~tradable)
@@ -135,10 +146,10 @@ def view_portfolios(views: Sequence[View], universe: Sequence[str], tradable: Fl
     return portfolios
 
 
-def trace_evidence(day: MarketDay, universe: Sequence[str]) -> EvidenceTrace:
-    today, close = day.evidence.date, close_ns(day.day)
+def trace_evidence(day: MarketDay) -> EvidenceTrace:
+    today, close, universe = day.evidence.date, close_ns(day.day), day.assets
     return EvidenceTrace(
-        close=_known(universe, day.closes),
+        close=day.closes,
         returns=_named(universe, day.state.returns),
         trend=_known(universe, day.state.trend),
         activity=_known(universe, day.state.activity),
@@ -147,16 +158,23 @@ def trace_evidence(day: MarketDay, universe: Sequence[str]) -> EvidenceTrace:
             for each in day.latest_signals
         },
         reused=sorted(asset for asset, gap in day.ended_gaps.items() if gap.symbol_reused),
+        left=day.left,
+        liquidity=day.liquidity,
+        trend_share=_known(universe, trends.share) if (trends := day.state.trends) else {},
+        volatility=_known(universe, trends.volatility) if trends else {},
     )
 
 
 def recorded_state(decision: Decision, universe: Sequence[str]) -> MarketState:
     """The market state that a stored decision was made on."""
     evidence = decision.evidence
-    trend = np.array([evidence.trend.get(asset, math.nan) for asset in universe])
-    activity = np.array([evidence.activity.get(asset, math.nan) for asset in universe])
-    returns = np.array([evidence.returns[asset] for asset in universe])
-    return MarketState(decision.regime, ~np.isnan(trend), returns, trend, activity)
+
+    def listed(values: Mapping[str, float]) -> Floats:
+        return np.array([values.get(asset, math.nan) for asset in universe])
+
+    trend, returns = listed(evidence.trend), np.array([evidence.returns[asset] for asset in universe])
+    trends = Trends(listed(evidence.trend_share), listed(evidence.volatility)) if evidence.trend_share else None
+    return MarketState(decision.regime, ~np.isnan(trend), returns, trend, listed(evidence.activity), trends)
 
 
 def _named(names: Sequence[str], values: Floats) -> dict[str, float]:

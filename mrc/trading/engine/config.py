@@ -1,11 +1,14 @@
 """The components' configs: frozen, and made of nothing but JSON."""
 
-from typing import Any
+from typing import Any, Self
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import force_setattr
 from nautilus_trader.model import ActorId, OmsType, StrategyId
 
+from mrc.data.liquidity import Liquidity
+from mrc.days import day_number
+from mrc.runs.records import Decision
 from mrc.settings import Settings, load_settings
 
 
@@ -59,6 +62,12 @@ class ScheduledDay(Struct, frozen=True):
     close: dict[str, float]
     reused: list[str]
     target: dict[str, float]
+    liquidity: dict[str, Liquidity] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, decision: Decision) -> Self:
+        seen = decision.evidence
+        return cls(day_number(decision.date), seen.close, seen.reused, decision.members_target, seen.liquidity)
 
 
 class ScheduleConfig(CouncilStrategyConfig, frozen=True):

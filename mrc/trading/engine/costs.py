@@ -1,9 +1,12 @@
 """Fees and slippage in exact basis points, as the engine's own models."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from nautilus_trader.execution import FeeModel, FillModel
 from nautilus_trader.model import BookOrder, BookType, Money, OrderBook, OrderSide, Price, Quantity
+
+from mrc.trading.execution.sizing import Lot
 
 
 class BasisPointFee(FeeModel):
@@ -38,8 +41,23 @@ class BasisPointSlippage(FillModel):
         side, price, sign = (OrderSide.SELL, _best_ask, 1) if _order.is_buy else (OrderSide.BUY, _best_bid, -1)
         if price is None:
             return None
-        if self._rate:
-            price = Price(float(price) * (1 + sign * self._rate), price.precision)
+        if rate := self._move(_instrument, _order):
+            price = Price(float(price) * (1 + sign * rate), price.precision)
         book = OrderBook(_instrument.id, BookType.L2_MBP)
         book.add(BookOrder(side, price, _order.quantity, 1), 0, 0, 0)
         return book
+
+    def _move(self, instrument: Any, order: Any) -> float:
+        return self._rate
+
+
+class MarketImpact(BasisPointSlippage):
+    """Adds the square-root law to the slippage. The executor shows it each day's liquidity before the orders."""
+
+    _lots: Mapping[str, Lot]
+
+    def show(self, lots: Mapping[str, Lot]) -> None:
+        self._lots = lots
+
+    def _move(self, instrument: Any, order: Any) -> float:
+        return self._rate + self._lots[instrument.base_currency.code].impact(float(order.quantity))

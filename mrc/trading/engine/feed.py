@@ -28,11 +28,10 @@ class HostData:
 def build_host_data(market: MarketData, names: MarketSettings) -> HostData:
     bars: dict[BarType, list[Bar]] = {}
     true_volumes: dict[int, dict[str, float]] = {}
-    # Of the traded pairs only the prices are read.
-    for quote, tables, volumes in ((names.observed.quote, market.bars, true_volumes), (names.quote, market.traded, {})):
+    for quote, tables in ((names.observed.quote, market.bars), (names.quote, market.traded)):
         for asset, table in (tables or {}).items():
             bar_type = daily_bar_type(names, asset, quote)
-            bars[bar_type] = _build_bars(asset, bar_type, table, volumes)
+            bars[bar_type] = _build_bars(asset, quote, bar_type, table, true_volumes)
     observations = releases(market)
     daily = []
     for day in sorted(observations.keys() | true_volumes.keys()):
@@ -67,12 +66,14 @@ def build_instrument(names: MarketSettings, asset: str, quote: str, filters: Fil
     )
 
 
-def _build_bars(asset: str, bar_type: BarType, table: Bars, true_volumes: dict[int, dict[str, float]]) -> list[Bar]:
+def _build_bars(
+    asset: str, quote: str, bar_type: BarType, table: Bars, true_volumes: dict[int, dict[str, float]]
+) -> list[Bar]:
     _check_prices(asset, table)
     bars, size_precision, (least, most) = [], _size_precision(asset), _VOLUME_RANGE
     for day, (open_, high, low, close, volume) in bar_rows(table):
         if not least <= volume <= most:
-            true_volumes.setdefault(day, {})[asset] = volume
+            true_volumes.setdefault(day, {})[asset + quote] = volume
             volume = most if volume > most else least
         prices = [Price(price, _PRICE_PRECISION) for price in (open_, high, low, close)]
         stamp, size = close_ns(day), Quantity(volume, size_precision)

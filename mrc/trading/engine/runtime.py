@@ -10,6 +10,7 @@ from mrc.agents.panel import Panel
 from mrc.errors import MrcError, RunError, describe
 from mrc.runs.records import Decision
 from mrc.settings import Settings
+from mrc.trading.engine.costs import MarketImpact
 from mrc.trading.execution.executor import Executor
 
 
@@ -25,6 +26,7 @@ class Runtime:
     on_reset: Callable[[], None] = lambda: None
     own_host: bool = False  # nobody else reads its cache or its log
     raises_at_start: bool = True  # false where the caller is sure to ask for the failure
+    impact_model: MarketImpact | None = None  # the venue's fill model, if it is ours
     failure: BaseException | None = None
     started: set[str] = field(default_factory=set)
     _panel: Panel | None = None

@@ -5,46 +5,57 @@ from dataclasses import replace as with_fields
 
 from msgspec.structs import replace
 
-from mrc.days import close_ns, day_closed_at, day_number
+from mrc.days import close_ns, day_closed_at
 from mrc.errors import RunError
 from mrc.runs.records import Decision, ExecutionTrace, Fill, OrderTrace
 from mrc.settings import Settings
 from mrc.trading.accounting.valuation import Holdings, Valuer
+from mrc.trading.engine.config import ScheduledDay
+from mrc.trading.execution.calendar import NOT_DUE, is_due
 from mrc.trading.execution.executor import Broker, Finish, Order, Timing, trace_execution
-from mrc.trading.execution.sizing import plan_rebalance, with_price_allowance
+from mrc.trading.execution.sizing import Lot, plan_rebalance, with_liquidity, with_price_allowance
 
 _CURRENT_NS = 300 * 10**9
+
+type _Done = Callable[[ExecutionTrace], None]
 
 
 class AccountExecutor:
     """In a backtest, where orders fill at the close and balances follow at once."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._costs = settings, settings.costs
+    def __init__(self, settings: Settings, show_lots: Callable[[Mapping[str, Lot]], None] = lambda _: None) -> None:
+        """`show_lots` tells a fill model the day's liquidity."""
+        self._settings, self._costs, self._show_lots = settings, settings.costs, show_lots
+        self._last_traded: int | None = None
         self._quote, self._rate, self._valuer = settings.market.quote, settings.costs.fee, Valuer()
         self._has_filled = False
 
     def rebalance(self, broker: Broker, decision: Decision, timing: Timing, finish: Finish) -> None:
-        holdings = self.value(broker, decision.evidence.close, decision.evidence.reused)
+        self.follow(broker, ScheduledDay.of(decision), timing, finish)
+
+    def follow(self, broker: Broker, day: ScheduledDay, timing: Timing, finish: _Done) -> None:
+        execution = self._settings.execution
+        holdings = self._valuer.value(*broker.balances(), day.close, day.reused, execution.write_off_days)
         if timing is Timing.OVERTAKEN:
             finish(replace(trace_execution(holdings, [], {}), notes=["Not traded: a later day had closed."]))
+        elif is_due(execution, self._last_traded, day.day):
+            self._trade_in_time(broker, day, timing, holdings, finish)
         else:
-            self._trade_in_time(broker, decision, timing, holdings, finish)
+            finish(trace_execution(holdings, [], dict.fromkeys(holdings.quantities, NOT_DUE)))
 
-    def value(self, broker: Broker, closes: Mapping[str, float], reused: list[str]) -> Holdings:
-        return self._valuer.value(*broker.balances(), closes, reused)
-
-    def trade(
+    def _trade(
         self,
         broker: Broker,
-        target: Mapping[str, float],
+        day: ScheduledDay,
         holdings: Holdings,
-        finish: Callable[[ExecutionTrace], None],
+        finish: _Done,
         prices: Mapping[str, float] | None = None,
     ) -> None:
         """`prices` size the orders, where they are not the closes."""
         sized = holdings if prices is None else with_fields(holdings, prices=prices)
-        plan = plan_rebalance(sized, target, broker.lots, self._settings.execution.band)
+        self._last_traded, lots = day.day, with_liquidity(broker.lots, day.liquidity, self._costs)
+        self._show_lots(lots)
+        plan = plan_rebalance(sized, day.target, lots, self._settings.execution.band)
         sells = [Order(asset, "sell", quantity) for asset, quantity in plan.sells.items()]
 
         def buy() -> None:
@@ -59,9 +70,9 @@ class AccountExecutor:
         self._send(broker, sells, buy)
 
     def _trade_in_time(
-        self, broker: Broker, decision: Decision, timing: Timing, holdings: Holdings, finish: Finish
+        self, broker: Broker, day: ScheduledDay, timing: Timing, holdings: Holdings, finish: _Done
     ) -> None:
-        self.trade(broker, decision.target, holdings, finish)
+        self._trade(broker, day, holdings, finish)
 
     def _send(self, broker: Broker, orders: list[Order], ended: Callable[[], None]) -> None:
         broker.send(orders, ended)
@@ -91,9 +102,12 @@ class LiveAccountExecutor(AccountExecutor):
         self._costs, self._patience = with_price_allowance(settings.costs), settings.live.timeout_seconds
 
     def _trade_in_time(
-        self, broker: Broker, decision: Decision, timing: Timing, holdings: Holdings, finish: Finish
+        self, broker: Broker, day: ScheduledDay, timing: Timing, holdings: Holdings, finish: _Done
     ) -> None:
-        day, closes = day_number(decision.date), decision.evidence.close
+        # Earlier members of a selection have a close too, and may never trade again.
+        closes = {
+            asset: close for asset, close in day.close.items() if asset in day.target or asset in holdings.quantities
+        }
 
         def since(time_ns: int) -> dict[str, float]:
             return {asset: price for asset in closes if (price := broker.price_since(asset, time_ns))}
@@ -108,11 +122,11 @@ class LiveAccountExecutor(AccountExecutor):
             if unpriced := [asset for asset in closes if asset not in current()]:
                 refuse(f"the close is past, and there is no current price for {', '.join(unpriced)}")
             else:
-                self.trade(broker, decision.target, holdings, finish, current())
+                self._trade(broker, day, holdings, finish, current())
 
         if timing is Timing.AT_CLOSE:
-            self.trade(broker, decision.target, holdings, finish, {**closes, **since(close_ns(day) + 1)})
-        elif day < day_closed_at(broker.now_ns()) - 1:
+            self._trade(broker, day, holdings, finish, {**closes, **since(close_ns(day.day) + 1)})
+        elif day.day < day_closed_at(broker.now_ns()) - 1:
             refuse("a later day has closed")
         else:
             broker.watch_quotes()
