@@ -1,5 +1,5 @@
-# A local model, masked, net of Binance's fee. First: OLLAMA_CONTEXT_LENGTH=16384 ollama serve; ollama pull qwen3-vl:8b
-# Ollama's default context is too short for these prompts, and it cuts them without saying so.
+# A local model, masked, net of Binance's fee. First:
+#   OLLAMA_CONTEXT_LENGTH=16384 ollama serve; ollama pull qwen3-vl:8b-instruct
 start: 2023-03-01
 end: 2025-12-31
 
@@ -8,9 +8,10 @@ agents:
 
 llm:
   base_url: http://127.0.0.1:11434/v1
-  model: qwen3-vl:8b
-  concurrency: 2  # at most the server's OLLAMA_NUM_PARALLEL, or requests time out in its queue
-  max_tokens: 8192  # thinking counts too
+  model: qwen3-vl:8b-instruct  # plain qwen3-vl:8b always thinks first
+  check_context: true  # Ollama's default is too short for these prompts, and it cuts them without saying so
+  concurrency: 1  # Ollama answers this model's requests one at a time
+  max_tokens: 1024
   timeout_seconds: 900
   prices:
-    qwen3-vl:8b: {input: 0, output: 0}
+    qwen3-vl:8b-instruct: {input: 0, output: 0}

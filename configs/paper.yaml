@@ -11,7 +11,8 @@ llm:
   model: qwen3-vl:8b
   temperature: 0.7
   mask: false
-  concurrency: 2
+  check_context: true
+  concurrency: 1
   max_tokens: 8192
   timeout_seconds: 900
 

@@ -88,6 +88,8 @@ def add_council(engine: "BacktestEngine | LiveNode", settings: Config | Sequence
 
 def _for_any_host(settings: Settings) -> Settings:
     """Checked now, and with nothing left that depends on the current folder."""
+    if settings.resample_days:
+        raise SettingsError("A host's own bars cannot be resampled. Remove resample_days, or use `mrc backtest`.")
     settings = resolve_universe(settings)
     if renamed := [each.old for each in settings.market.renames if {each.old, each.new} & set(settings.universe)]:
         raise SettingsError(f"A host's own bars of {renamed[0]} cannot be restated. Remove it from market.renames.")

@@ -53,10 +53,16 @@ def build_panel(settings: Settings, asker: "Asker | None" = None) -> Panel:
     return LlmPanel(settings, *_llm_parts(settings, asker))
 
 
-def build_consultant(settings: Settings) -> "Consultant":
+def build_consultant(settings: Settings, asker: "Asker | None" = None) -> "Consultant":
     from mrc.agents.llm.consultant import Consultant
 
-    return Consultant(settings, *_llm_parts(settings, None))
+    return Consultant(settings, *_llm_parts(settings, asker))
+
+
+def build_client(settings: Settings) -> "Asker":
+    from mrc.agents.llm.client import ModelClient
+
+    return ModelClient(settings.llm, settings.seed, _warn)
 
 
 def _specialists(settings: Settings) -> dict[str, Agent]:
@@ -66,12 +72,10 @@ def _specialists(settings: Settings) -> dict[str, Agent]:
 
 def _llm_parts(settings: Settings, asker: "Asker | None") -> tuple[dict[str, Agent], "Asker"]:
     """The user's own agents, and whom to ask for the other views."""
-    from mrc.agents.llm.client import ModelClient
-
     gc.collect()  # an earlier engine's components must not be freed on the model client's thread
     specialists = _specialists(settings)
     own = {each.name: specialists[each.name] for each in settings.agents.own}
-    return own, asker or ModelClient(settings.llm, settings.seed, _warn)
+    return own, asker or build_client(settings)
 
 
 def describe_agents(settings: Settings) -> str:
@@ -82,9 +86,10 @@ def describe_agents(settings: Settings) -> str:
     own = [member.name for member in agents.own]
     kind = "rule-based agents, not the paper's LLM agents"
     if agents.kind == "llm":
-        models = ", ".join(dict.fromkeys(map(settings.llm.model_for, agents.roles)))
-        kind = f"LLM agents ({models}), " + (
-            "masked" if settings.llm.mask else "NOT masked: the model may remember these dates"
+        models = list(dict.fromkeys(map(settings.llm.model_for, agents.roles)))
+        cutoff = settings.llm.cutoff_of(models)
+        kind = f"LLM agents ({', '.join(models)}), {'masked' if settings.llm.mask else 'NOT masked'}; " + (
+            f"the model may remember days up to {cutoff}" if cutoff else "the model may remember any past day"
         )
     return kind + (f"; your own: {', '.join(own)}" if own else "")
 

@@ -1,7 +1,7 @@
 """Whoever gives the views of all three stages."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from msgspec import Struct
 
@@ -43,8 +43,8 @@ class Panel(ABC):
     def look_ahead(self, days: Iterator[Evidence]) -> None:  # noqa: B027 (optional)
         """Offers the evidence of every coming day, in order, to a panel that gains by starting early."""
 
-    def remember(self, views: Mapping[str, View]) -> None:  # noqa: B027 (optional)
-        """The views of the day before the first, for a panel that falls back on earlier ones."""
+    def remember(self, views: Mapping[str, View], reports: Sequence[CreditReport] = ()) -> None:  # noqa: B027
+        """The views of the day before the first, to fall back on, and the credit reports of the days before it."""
 
     def close(self) -> None:  # noqa: B027 (optional)
         """Finish what is under way, and start nothing more."""

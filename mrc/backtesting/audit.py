@@ -54,7 +54,7 @@ class Audit:
 
 def audit(settings: Settings, samples: int, progress: Progress = lambda done, total: None) -> Audit:
     with watching_agents(settings) as outside_reads:
-        inputs = load_inputs(settings, Rehearsal(settings))
+        inputs = load_inputs(settings, Rehearsal)
         first_day, last_day = inputs.settings.window
         if first_day == last_day:
             raise SettingsError("An audit needs two days or more, to have a future to scramble. Set an earlier start.")

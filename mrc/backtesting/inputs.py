@@ -1,6 +1,7 @@
 """Settles what the settings leave open, and loads the data and agents for it."""
 
 import datetime
+import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from dataclasses import replace as with_fields
@@ -18,6 +19,7 @@ from mrc.data.catalog import Catalog
 from mrc.data.market import MarketData
 from mrc.data.perception.market_day import SIGNAL_DAYS, MarketDay
 from mrc.data.perception.replay import market_days, needed_market
+from mrc.data.resampling import resample
 from mrc.data.selection import coins_of_days
 from mrc.data.simulated import simulate_market
 from mrc.data.universe import resolve_universe
@@ -67,9 +69,14 @@ class Inputs:
         return market_days(self.market, self.settings.universe, self.settings, *self.settings.window)
 
 
-def load_inputs(settings: Settings, asker: "Asker | None" = None) -> Inputs:
-    settings, panel, notices = resolve_agents(resolve_universe(settings), asker)
+def load_inputs(settings: Settings, new_asker: "Callable[[Settings], Asker] | None" = None) -> Inputs:
+    """`new_asker` builds what takes the place of the model client."""
+    settings, panel, notices = resolve_agents(resolve_universe(settings))
     settings, market, more = load_market(settings)
+    if settings.agents.kind == "llm":
+        panel.close()
+        settings = _settle_prompts(settings, market)
+        panel = build_panel(settings, new_asker(settings) if new_asker else None)
     if isinstance(panel, RecordedPanel):
         panel.check(settings.agents.names, settings.universe, *map(to_date, settings.window))
     inputs = Inputs(settings, market, panel, notices + more)
@@ -87,14 +94,32 @@ def load_market(settings: Settings) -> tuple[Settings, MarketData, list[str]]:
                 f"The bars of {', '.join(silent[:12])} have no volume, which costs.impact, costs.max_volume_share and "
                 "selection.top need. Import bars that have it, or leave those coins out."
             )
+    if settings.resample_days:
+        market = resample(market, settings.resample_days, settings.seed)
+        notices.append(
+            f"RESAMPLED MARKET (seed {settings.seed}): blocks of {settings.resample_days} days in random order. "
+            "It never happened, and its dates are only labels."
+        )
     return settings, market, notices
 
 
-def resolve_agents(settings: Settings, asker: "Asker | None" = None) -> tuple[Settings, Panel, list[str]]:
+def _settle_prompts(settings: Settings, market: MarketData) -> Settings:
+    from mrc.agents.llm.versions import OLDER_PROMPTS, has_cache, was_paid_with_older_prompts
+
+    if settings.llm.prompt_version is not None:
+        return settings
+    first_day = settings.window[0]
+    days = market_days(market, settings.universe, settings, first_day, first_day)
+    if is_older := has_cache(settings) and was_paid_with_older_prompts(settings, next(days).evidence):
+        logging.getLogger("mrc").warning("Note: %s", OLDER_PROMPTS)  # before anything is bought
+    return load_settings(settings, {"llm.prompt_version": 1 if is_older else 2})
+
+
+def resolve_agents(settings: Settings) -> tuple[Settings, Panel, list[str]]:
     """Settings whose agents are found from any folder, their panel, and notices on code that has changed."""
     settings = load_settings(settings, _absolute_paths(settings))  # also checks settings that were built by hand
     settings, notices = pin_code(settings)
-    panel = build_panel(settings, asker)
+    panel = build_panel(settings)
     if isinstance(panel, RecordedPanel):
         settings = _follow_recording(settings, panel)
     if strangers := sorted(set(settings.multipliers.anchors) - {*settings.agents.names, *PAPER_ANCHORS}):

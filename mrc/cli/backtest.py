@@ -52,14 +52,14 @@ def _show_both_methods(settings: Settings, summary: "Summary") -> None:
 
 
 def _estimate(settings: Settings) -> None:
-    from mrc.backtesting.estimate import estimate_backtest
+    from mrc.backtesting.estimate import estimate_backtests
     from mrc.cli.results import print_estimate
 
     if settings.agents.kind != "llm":
         echo(f"With agents.kind={settings.agents.kind} a backtest makes 0 model calls, and costs nothing.")
         return
     with progress_bar("Estimating") as progress:
-        estimate = estimate_backtest(settings, progress)
+        estimate = estimate_backtests([settings], progress)
     print_estimate(estimate, settings)
 
 

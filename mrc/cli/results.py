@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 from rich import box
 from rich.table import Table
 
+from mrc.agents.llm.tokens import context_needed
 from mrc.agents.llm.usage import Usage
 from mrc.cli.common import console, echo
+from mrc.runs.memory import Memory
 from mrc.runs.metrics import Curve, measure
 from mrc.runs.summary import STRATEGY_NAMES, Summary
 from mrc.settings import Settings
@@ -49,6 +51,8 @@ def print_summary(summary: Summary, settings: Settings) -> None:
     if (intervals := summary.sharpe_intervals) is not None:
         (low, high), (behind, ahead) = intervals.sharpe, intervals.difference
         echo(f"95% intervals: Sharpe {low:.2f} to {high:.2f}; over equal weight's {behind:+.2f} to {ahead:+.2f}")
+    if summary.memory is not None:
+        _print_memory(summary.memory)
     if summary.llm is not None:
         _print_usage(summary.llm.roles, summary.llm.total, measured=True)
         spent = f" and spent ${summary.llm.spent_usd:,.4f}" if summary.llm.total.cost_usd is not None else ""
@@ -59,6 +63,16 @@ def print_summary(summary: Summary, settings: Settings) -> None:
     echo("Regime days: " + " / ".join(f"{days:,} {label}" for label, days in summary.regime_days.items()))
     for notice in summary.notices:
         echo(f"Note: {notice}", "yellow")
+
+
+def _print_memory(memory: Memory) -> None:
+    echo(memory.verdict, "bold yellow")
+    if memory.cutoff is not None:
+        table = figures_table("Days", "Return", "Sharpe", "Equal weight", "IR")
+        for title, part in memory.parts.items():
+            figures = f"{part.return_pct:,.2f}%", f"{part.sharpe:.2f}", f"{part.equal_weight_return_pct:,.2f}%"
+            table.add_row(title, f"{part.days:,}", *figures, f"{part.information_ratio:.2f}")
+        console.print(table)
 
 
 def print_methods(summary: Summary, defensive: Curve) -> None:
@@ -86,6 +100,9 @@ def print_estimate(estimate: "Estimate", settings: Settings) -> None:
     ):
         if cap is not None and needed is not None and needed > cap:
             echo(f"llm.{key}={cap:g} would stop the run before its end; running it again resumes.", "yellow")
+    if estimate.longest_prompt:
+        needed = context_needed(estimate.longest_prompt, llm.max_tokens)
+        echo(f"The longest prompt has {estimate.longest_prompt:,} tokens, so the server needs a context of {needed:,}.")
     echo("Tokens are approximate. Repairs, retries and a model's thinking come on top. Nothing was sent.")
 
 

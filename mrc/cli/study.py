@@ -1,5 +1,6 @@
 """`mrc study`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,11 +14,12 @@ from mrc.cli.common import (
     SetOption,
     read_settings,
 )
-from mrc.cli.studying import numbers_of, resumable, study_once, study_run
+from mrc.cli.studying import numbers_of, resumable, show_estimate, study_once, study_run
 from mrc.errors import SettingsError
 from mrc.settings.loading import dump_settings, parse_assignments
 
 if TYPE_CHECKING:
+    from mrc.backtesting.inputs import Progress
     from mrc.report.stored import StoredRun
     from mrc.research.study import Study
     from mrc.research.workers import Workers
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Costs, ablations, and whether it is skill or luck.", no_args_is_help=True)
 
 JobsOption = Annotated[int | None, typer.Option("--jobs", min=1, help="Processes at once.", show_default="all cores")]
+EstimateOption = Annotated[bool, typer.Option("--estimate", help="Print the model calls and cost, and spend nothing.")]
 SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 
@@ -112,6 +115,7 @@ def grid(
     vary: Annotated[
         list[str] | None, typer.Option(metavar="KEY=[A,B]", help="A setting, or window, and its values.")
     ] = None,
+    estimate: EstimateOption = False,
     config: ConfigOption = None,
     assignments: SetOption = None,
     catalog: CatalogOption = None,
@@ -120,11 +124,15 @@ def grid(
     scheduler: SchedulerOption = None,
 ) -> None:
     """Cross any settings. Run again, it resumes."""
+    from mrc.backtesting.estimate import estimate_backtests
     from mrc.research.axes import cross
     from mrc.research.grid import grid_study
 
     settings = read_settings(config, assignments, catalog)
     points = cross(settings, parse_assignments(vary or ()))
+    if estimate:
+        show_estimate(settings, partial(estimate_backtests, [point.settings for point in points]))
+        return
     resumable(
         "grid",
         dump_settings(settings) + repr(vary),
@@ -143,6 +151,7 @@ def baselines(
     risk_controls: Annotated[
         bool, typer.Option(help="Smoothing and overlays, for MRC and the baselines alike.")
     ] = True,
+    estimate: EstimateOption = False,
     config: ConfigOption = None,
     assignments: SetOption = None,
     catalog: CatalogOption = None,
@@ -152,12 +161,16 @@ def baselines(
 ) -> None:
     """The paper's main table: MRC beside five LLM systems and five DRL methods. Run again, it resumes."""
     from mrc.research.baselines.comparison import baselines_study
+    from mrc.research.baselines.estimate import estimate_baselines
     from mrc.research.baselines.proposals import BASELINES
 
     settings = read_settings(config, assignments, catalog)
     names = BASELINES if only is None else tuple(dict.fromkeys(name.strip().lower() for name in only.split(",")))
     if unknown := [name for name in names if name not in BASELINES]:
         raise SettingsError(f"There is no baseline {unknown[0]!r}. Choose from: {', '.join(BASELINES)}.")
+    if estimate:
+        show_estimate(settings, partial(estimate_baselines, settings, names, seeds))
+        return
     levels = [settings.costs.fee_bps] if fees is None else numbers_of("--fees", fees)
 
     def study(folder: Path, workers: "Workers") -> "Study":
@@ -218,6 +231,7 @@ def gamma(
 def coalitions(
     seeds: Annotated[int, typer.Option(min=1, max=100)] = 5,
     models: Annotated[str | None, typer.Option(metavar="NAME,...", help="Compare these language models.")] = None,
+    estimate: EstimateOption = False,
     config: ConfigOption = None,
     assignments: SetOption = None,
     catalog: CatalogOption = None,
@@ -226,10 +240,16 @@ def coalitions(
     scheduler: SchedulerOption = None,
 ) -> None:
     """Each coalition alone over seeds; with a model, also its failures and latency by stage. Run again, it resumes."""
-    from mrc.research.coalitions import coalitions_study
+    from mrc.backtesting.estimate import estimate_backtests
+    from mrc.research.coalitions import coalitions_study, points_of
 
     settings = read_settings(config, assignments, catalog)
     names = list(dict.fromkeys(filter(None, map(str.strip, (models or "").split(",")))))
+    if estimate:
+        show_estimate(
+            settings, partial(estimate_backtests, [each.settings for each in points_of(settings, names, seeds)])
+        )
+        return
     identity = dump_settings(settings) + repr((names, seeds))
     resumable(
         "coalitions",
@@ -266,3 +286,35 @@ def power(
         scheduler,
         lambda workers: power_study(settings, {"choice": chosen, "timing": timed}, seeds, trials, workers),
     )
+
+
+@app.command()
+def memory(
+    days: Annotated[int, typer.Option(min=1, help="How many to ask about, on each side of the cutoff.")] = 30,
+    estimate: EstimateOption = False,
+    config: ConfigOption = None,
+    assignments: SetOption = None,
+    catalog: CatalogOption = None,
+    out: OutOption = None,
+) -> None:
+    """Whether the model recognises the days that it is shown, their coins, and what came next."""
+    from mrc.agents.building import build_client
+    from mrc.agents.llm.rehearsal import Rehearsal
+    from mrc.backtesting.estimate import Estimate
+    from mrc.research.memory import memory_study
+    from mrc.research.recalling import ask_questions
+
+    settings = read_settings(config, assignments, catalog)
+
+    def rehearse(progress: "Progress") -> Estimate:
+        questions, calls, _ = ask_questions(settings, days, Rehearsal, progress)
+        return Estimate.of(calls, len({each.evidence.date for each in questions}))
+
+    def study(workers: "Workers") -> "Study":
+        questions, _, client = ask_questions(settings, days, build_client, workers.progress)
+        return memory_study(settings, questions, client)
+
+    if estimate:
+        show_estimate(settings, rehearse)
+    else:
+        study_once("memory", out, None, None, study)

@@ -13,9 +13,12 @@ from mrc.cli.common import (
 )
 from mrc.errors import RunError, SettingsError
 from mrc.parsing import parse_number
+from mrc.settings import Settings
 from mrc.text import printable
 
 if TYPE_CHECKING:
+    from mrc.backtesting.estimate import Estimate
+    from mrc.backtesting.inputs import Progress
     from mrc.report.stored import StoredRun
     from mrc.research.study import Study
     from mrc.research.workers import Workers
@@ -74,6 +77,17 @@ def study_once(
     with staged(out, RESULTS) as folder:
         write_study(result, folder)
     _print(result, out)
+
+
+def show_estimate(settings: Settings, rehearse: Callable[["Progress"], "Estimate"]) -> None:
+    from mrc.cli.results import print_estimate
+
+    with progress_bar("Estimating") as progress:
+        estimate = rehearse(progress)
+    if estimate.total.calls or estimate.cached:
+        print_estimate(estimate, settings)
+    else:
+        echo("This study makes 0 model calls, and costs nothing.")
 
 
 def _print(study: "Study", folder: Path) -> None:

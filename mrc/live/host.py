@@ -76,7 +76,7 @@ class Host:
         settings, days = self._context.settings, self._days
         ahead = market_days(market, settings.universe, settings, days[0], days[-1], self._score)
         self._panel.look_ahead(day.evidence for day in ahead)
-        self._panel.remember(self._past[-1].views if self._past else {})
+        self._panel.remember(self._past[-1].views if self._past else {}, [each.credit for each in self._past])
         self._wait(lambda: len(self._data.requests) == len(feeds_of(settings)))
         self._do(lambda: self._data.deliver(build_host_data(needed_market(market, settings, days), settings.market)))
 

@@ -154,7 +154,7 @@ def _resolve(settings: Settings, venue: Venue) -> tuple[Settings, MarketData | N
             raise SettingsError("A replay's sandbox knows no market impact. Set costs.impact=0, or use `mrc backtest`.")
         inputs = load_inputs(settings)
         return inputs.settings, inputs.market, inputs.notices
-    if settings.agents.kind == "recorded" or settings.simulated:
+    if settings.agents.kind == "recorded" or settings.simulated or settings.resample_days:
         raise SettingsError(f"Recorded views and simulated markets cannot trade on {venue}. Use --venue replay.")
     check_market(venue, settings.market)
     if settings.selection.file:  # read again each day; a wrong one is refused now

@@ -41,7 +41,7 @@ def days_to_take_over(run: Path, settings: Settings, journal: Journal, first_day
     if not (is_open(theirs) and is_open(settings)):
         require_same("universe", theirs.universe, settings.universe, owner)
     require_same("agents", theirs.agents.names, settings.agents.names, owner)
-    if theirs.simulated != settings.simulated:
+    if theirs.prices_in_words != settings.prices_in_words:
         raise SettingsError(
             f"{owner} and this one are not both on real data. Start from a backtest on the same market."
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
 from mrc.agents.building import describe_agents
 from mrc.council.arrays import Floats
@@ -59,5 +60,6 @@ def _read_live(folder: Path) -> StoredRun:
         benchmarks.trade(day_number(decision.date), decision.evidence)
     curves = {"mrc": account, **benchmarks.curves()}
     summary = summarise(settings, decisions, curves, agents=describe_agents(settings), data_digest="")
+    summary = summary if venue == "replay" else replace(summary, memory=None)  # no model has seen tomorrow
     equity = {name: curve.equity for name, curve in curves.items()}
     return StoredRun(settings, summary, decisions, equity, venue)

@@ -24,17 +24,21 @@ _COLUMNS = {
 }
 
 
-def coalitions_study(settings: Settings, models: Sequence[str], seeds: int, folder: Path, workers: Workers) -> Study:
+def points_of(settings: Settings, models: Sequence[str], seeds: int) -> list[Point]:
     """Without `models`, the settings' own agents."""
     if models and settings.agents.kind != "llm":
         raise SettingsError("Models are compared with LLM agents. Add a config that has them, such as -c ollama.")
     variants = {model: load_settings(settings, {"llm.model": model, "llm.models": {}}) for model in models}
-    is_random = settings.agents.kind == "llm" or settings.simulated
-    points = [
+    is_random = settings.agents.kind == "llm" or settings.simulated or settings.resample_days
+    return [
         Point(name, {}, load_settings(each, {"seed": settings.seed + number}))
         for name, each in (variants or {"": settings}).items()
         for number in range(seeds if is_random else 1)
     ]
+
+
+def coalitions_study(settings: Settings, models: Sequence[str], seeds: int, folder: Path, workers: Workers) -> Study:
+    points = points_of(settings, models, seeds)
     cells, failures = dict[str, list[Cell]](), []
     for point, outcome in zip(points, run_cells(points, folder, workers, by_coalition=True), strict=True):
         if isinstance(outcome, MrcError):
@@ -45,16 +49,19 @@ def coalitions_study(settings: Settings, models: Sequence[str], seeds: int, fold
     stages = [each for model, own in cells.items() for each in _stage_rows(model, own)]
     findings = ["A coalition alone holds its view as given, without caps or overlays."]
     if any(each.get("welch_p") is not None for each in rows):
-        source = "simulated markets" if settings.simulated else "a model's answers, and says nothing of other markets"
+        source = (
+            "the markets drawn"
+            if settings.simulated or settings.resample_days
+            else "a model's answers, and says nothing of other markets"
+        )
         findings.append(
             "IR p is Welch's test of the information ratio against MRC's, allowing for the number of coalitions. "
             f"It measures the luck of {source}."
         )
-    elif not is_random and seeds > 1:
+    elif len(points) < seeds:
         findings.append("These agents give the same views for every seed, so one was run, and there is no test.")
-    market = "a SIMULATED market" if settings.simulated else "real prices"
     context = [
-        f"On {market}, at {settings.costs.in_words}.",
+        f"On {settings.prices_in_words}, at {settings.costs.in_words}.",
         f"Views: {'; '.join(dict.fromkeys(describe_agents(point.settings) for point in points))}.",
     ]
     details, shown = ({"stages.csv": stages}, {"stages.csv": "Calls by stage"}) if stages else ({}, {})

@@ -59,7 +59,7 @@ def grid_study(points: Sequence[Point], folder: Path, workers: Workers) -> Study
         name: (cells[0].dates, np.mean([cell.equity for cell in cells], axis=0))
         for name, cells in list(done.items())[:_MOST_CURVES]
     }
-    market = "a SIMULATED market" if any(point.settings.simulated for point in points) else "real prices"
+    market = " and ".join(dict.fromkeys(point.settings.prices_in_words for point in points))
     context = [
         f"{len(points)} cells on {market}.",
         f"Views: {'; '.join(dict.fromkeys(describe_agents(point.settings) for point in points))}.",

@@ -79,7 +79,7 @@ def power_study(
         for who in ("agent", "council")
     ]
     context = [
-        f"{settings.start} to {settings.end}, on {'a SIMULATED market' if settings.simulated else 'real prices'}.",
+        f"{settings.start} to {settings.end}, on {settings.prices_in_words}.",
         f"Views: noise with planted skill, over {seeds} seeds, {tested} of them through the placebo test.",
     ]
     plots = [plot("Sharpe ratio gained, by strength", traces, yaxis={"hoverformat": ".2f"})]

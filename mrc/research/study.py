@@ -77,9 +77,8 @@ def mean_row(name: str, samples: Sequence[Metrics], **more: object) -> Row:
 
 def describe_run(run: StoredRun) -> list[str]:
     summary, costs = run.summary, run.settings.costs
-    market = "a SIMULATED market" if summary.simulated else "real prices"
     return [
-        f"{summary.start} to {summary.end}, on {market}, at {costs.in_words}.",
+        f"{summary.start} to {summary.end}, on {run.settings.prices_in_words}, at {costs.in_words}.",
         f"Views: {summary.agents}.",
     ]
 

@@ -6,8 +6,10 @@ from itertools import pairwise
 
 from mrc.agents.llm.usage import Call
 from mrc.agents.rules.stance import is_abstention
+from mrc.council.arrays import CASH
 from mrc.runs.records import CUT_TO_VOLUME, NO_VOLUME, Decision
 
+_NOTICEABLE = 1e-4
 _SIGNAL_FAMILIES = {
     "fred": "FRED series",
     "web3": "web3 series",
@@ -49,6 +51,15 @@ def gather_notices(decisions: Sequence[Decision]) -> list[str]:
     }
     notices = _abstention_notices(decisions)
     notices += [f"{title}: {_by_days(counts, days)}." for title, counts in counted.items() if counts]
+    declined = [
+        f"{name} on {each.date}"
+        for each in decisions
+        for name, view in each.views.items()
+        if "declined" in view.fallback
+    ]
+    notices += [f"The model or its content filter declined to answer: {_some(declined)}."] * bool(declined)
+    if capped := count_capped(decisions):
+        notices.append(f"Caps overruled the council's views: {_by_days(capped, days)}.")
     notices += _reuse_notices(decisions)
     notices += _write_off_notices(decisions)
     unfilled = Counter(order.asset for each in executions for order in each.orders if order.status != "filled")
@@ -95,6 +106,14 @@ def _write_off_notices(decisions: Sequence[Decision]) -> Iterator[str]:
         yield f"{share:.1%} of the final equity has no current price. execution.write_off_days would count it as lost."
 
 
+def count_capped(decisions: Sequence[Decision]) -> Counter[str]:
+    counts = Counter[str]()
+    for effect in (step.effect for each in decisions for step in each.risk.steps if step.name == "caps"):
+        lowered = {name == CASH for name, change in effect.items() if change < -_NOTICEABLE}
+        counts.update("limits.max_cash" if is_cash else "limits.max_weight" for is_cash in sorted(lowered))
+    return counts
+
+
 def count_abstentions(decisions: Sequence[Decision]) -> Counter[str]:
     """The days on which each specialist had no opinion."""
     return Counter(agent for each in decisions for agent in each.credit.omega if is_abstention(each.views[agent]))
@@ -115,7 +134,7 @@ def _abstention_notices(decisions: Sequence[Decision]) -> list[str]:
 
 def model_notices(calls: Sequence[Call]) -> list[str]:
     cut = sum(call.prompt_cut for call in calls)
-    advice = "Raise the server's context length, then change seed or llm.cache_dir to ask again."
+    advice = "Raise the server's context length, and run again."
     return [f"The server seems to have cut {cut:,} of {len(calls):,} prompts short. {advice}"] if cut else []
 
 

@@ -12,8 +12,9 @@ from msgspec import Struct, field
 from mrc.agents.llm.usage import ModelUsage
 from mrc.council.regime import LABELS, Label
 from mrc.runs.bootstrap import SharpeIntervals, sharpe_intervals
+from mrc.runs.memory import Memory, split_by_memory
 from mrc.runs.metrics import Curve, Metrics, measure, return_pct_by_regime
-from mrc.runs.notices import count_abstentions, gather_notices
+from mrc.runs.notices import count_abstentions, count_capped, gather_notices
 from mrc.runs.records import Decision, ExecutionTrace
 from mrc.settings import Settings
 
@@ -52,6 +53,8 @@ class Summary(Struct, frozen=True):
     llm: ModelUsage | None = None
     sharpe_intervals: SharpeIntervals | None = None
     abstentions: dict[str, int] = field(default_factory=dict)  # days without an opinion, by specialist
+    capped: dict[str, int] = field(default_factory=dict)  # days on which a cap overruled the views, by limit
+    memory: Memory | None = None  # where a model gave the views
 
 
 def summarise(
@@ -90,6 +93,8 @@ def summarise(
         llm=llm,
         sharpe_intervals=sharpe_intervals(curves["mrc"].returns, curves["equal_weight"].returns),
         abstentions=dict(count_abstentions(decisions)),
+        capped=dict(count_capped(decisions)),
+        memory=split_by_memory(settings, [each.date for each in decisions], curves),
     )
 
 

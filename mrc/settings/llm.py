@@ -1,5 +1,8 @@
 """Settings of `agents.kind: llm`."""
 
+import datetime
+import re
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
@@ -27,6 +30,7 @@ class LlmSettings(Section, frozen=True):
     concurrency: Annotated[int, Meta(ge=1, le=512)] = 8
     timeout_seconds: Positive = 300.0
     retries: Annotated[int, Meta(ge=0, le=100)] = 5
+    check_context: bool = False
     # What is asked
     model: str | None = None
     models: dict[str, str] = field(default_factory=dict)
@@ -38,6 +42,9 @@ class LlmSettings(Section, frozen=True):
     mask: bool = True
     debate_rounds: Annotated[int, Meta(ge=0, le=10)] = 0
     prompts_dir: str | None = None
+    prompt_version: Literal[1, 2] | None = None
+    report_lag_days: Annotated[int, Meta(ge=0, le=30)] = 0
+    training_cutoff: datetime.date | dict[str, datetime.date] | None = None
     # What it may cost
     cache_dir: str = "cache"
     offline: bool = False
@@ -48,13 +55,19 @@ class LlmSettings(Section, frozen=True):
 
     def __post_init__(self) -> None:
         check_variable("api_key_env", self.api_key_env)
-        check_url("base_url", self.base_url)
+        check_url("base_url", self.base_url and re.sub(r"\?api-version=[\w.-]+$", "", self.base_url))  # Azure's
         if taken := sorted(self.extra_body.keys() & {"model", "messages", "stream", "n", "response_format"}):
             raise ValueError(f"extra_body cannot set {taken[0]}; remove it")
 
     def model_for(self, role: str) -> str:
         """A role is a specialist's name, `debate` or `readout`."""
         return self.models.get(role) or self.model or ""
+
+    def cutoff_of(self, models: Iterable[str]) -> datetime.date | None:
+        """The last day that any of them may remember. None if that is not known for one."""
+        if not isinstance(known := self.training_cutoff, dict):
+            return known
+        return max(known[model] for model in names) if (names := set(models)) and names <= known.keys() else None
 
     def check_ready(self, roles: tuple[str, ...]) -> None:
         if unknown := sorted(self.models.keys() - {*roles, DEBATE}):

@@ -109,6 +109,7 @@ class Settings(Parameters, frozen=True, kw_only=True):
     seed: Annotated[int, Meta(ge=0)] = 0
     catalog: str = "catalog"
     simulated: bool = False
+    resample_days: Annotated[int, Meta(ge=1, le=365)] | None = None
     market: MarketSettings = MarketSettings()
     agents: AgentSettings = AgentSettings()
     llm: LlmSettings = LlmSettings()
@@ -158,6 +159,10 @@ class Settings(Parameters, frozen=True, kw_only=True):
     def on_daily_bars(self) -> Self:
         """For our own hosts, which deliver daily bars whatever the catalog holds."""
         return replace(self, market=replace(self.market, bar_spec=DAILY_BARS))
+
+    @property
+    def prices_in_words(self) -> str:
+        return "a RESAMPLED market" if self.resample_days else "a SIMULATED market" if self.simulated else "real prices"
 
     @property
     def coins_in_words(self) -> str:

@@ -82,3 +82,15 @@ def test_real_answers_are_accepted_counted_and_replayed(cli, tmp_path):
     replay = demo("replay", {"llm.offline": True})
     assert replay.decisions == live.decisions
     assert replay.summary["llm"]["requests_sent"] == 0
+
+
+def test_the_memory_study_runs_on_it_and_the_context_is_read(cli, tmp_path):
+    with llama_server(tmp_path) as url:
+        more = {"simulated": True, "end": "2022-11-20", "llm.base_url": url, "llm.check_context": True}
+        given = [f"--set={key}={json.dumps(value)}" for key, value in (SETTINGS | more).items()]
+        given += ["--days", "1", f"--set=llm.cache_dir={tmp_path / 'cache'}"]
+        refused = cli("study", "memory", *given, "--set=llm.max_tokens=8000", "--out", tmp_path / "refused")
+        done = cli("study", "memory", *given, "--out", tmp_path / "memory")
+    assert (refused.status, "context of 8,192 tokens" in refused.err) == (2, True)
+    assert done.status == 0, done.err
+    assert "No memory of dates or outcomes was found" in done.out

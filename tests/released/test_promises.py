@@ -81,3 +81,12 @@ def test_its_names_and_arguments_remain():
         assert list(inspect.signature(getattr(mrc, name)).parameters)[: len(arguments)] == arguments
     rest = {"BasisPointFee", "BasisPointSlippage", "DataError", "MrcError", "RunError", "Settings", "SettingsError"}
     assert rest <= set(mrc.__all__)
+
+
+def test_its_paid_run_says_that_new_prompts_would_be_bought_again(stored, tmp_path, caplog):
+    with ModelServer() as server:
+        given = {"llm.base_url": server.url, "llm.max_tokens": 3000}
+        backtest(tmp_path / "higher", given, stored / "llm-run/config.yaml")
+        assert ("buys every reply again" in caplog.text, server.requests) == (True, [])
+        backtest(tmp_path / "new", given | {"llm.prompt_version": 2}, stored / "llm-run/config.yaml")
+    assert len(server.requests) == 14

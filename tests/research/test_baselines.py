@@ -10,6 +10,7 @@ import pytest
 from mrc.backtesting.inputs import load_inputs
 from mrc.research.baselines import proposals
 from mrc.research.baselines.llm import LLM_BASELINES
+from mrc.research.baselines.memories import LAYERS, LayeredMemory, Memory
 from mrc.settings import load_settings
 from tests.research.conftest import SMALL
 from tests.standins.model_server import ModelServer, default_answer
@@ -21,9 +22,15 @@ ROLES = {
     "belief": "one short belief",
     "bull": "case for taking risk",
     "bear": "case for caution",
+    "judge": "lead the researchers",
+    "trader": "You are the trader",
+    "bold": "fails to take",
+    "careful": "could go wrong",
+    "balanced": "overstates",
     "risk": "the last word",
+    "lesson": "one short lesson",
     "rememberer": "three layers",
-    "summary": "long-term memory",
+    "summary": "Sum up these",
     "forecaster": "what you expect",
     "reflection": "the result is in",
     "facts": "facts alone",
@@ -82,47 +89,71 @@ def counts(heard):
     return {role: len(turns) for role, turns in heard.items()}
 
 
-def test_fincon_keeps_its_last_ten_beliefs(converse):
+def test_fincons_beliefs_reach_its_analysts(converse):
     heard = converse("fincon")
     assert counts(heard) == {"manager": DAYS, "belief": DAYS - 1}
-    assert heard["belief"][1] == {"belief a", "manager b"}
-    assert heard["manager"][-1] == SPECIALISTS | {f"belief {turn}" for turn in "bcdefghijk"}
+    beliefs = {f"belief {turn}" for turn in "bcdefghijk"}
+    assert (heard["belief"][1], heard["manager"][-1]) == ({"belief a", "manager b"}, SPECIALISTS | beliefs)
+    assert all(turn in converse.prompts[analyst][-1] for analyst in SPECIALISTS for turn in beliefs)
+    assert [len(converse.prompts[analyst]) for analyst in SPECIALISTS] == [DAYS] * 3
 
 
-def test_tradingagents_argue_in_turn_and_remember_nothing(converse):
+def test_tradingagents_go_through_research_trading_and_risk_with_lessons(converse):
     heard = converse("tradingagents")
-    assert counts(heard) == dict.fromkeys(["bull", "bear", "risk"], DAYS)
-    assert [heard[role][2] - SPECIALISTS for role in ("bull", "bear", "risk")] == [
-        set(),
-        {"bull c"},
-        {"bull c", "bear c"},
-    ]
+    expected = {
+        "bull": "",
+        "bear": "bull",
+        "judge": "bull bear",
+        "trader": "judge",
+        "bold": "trader",
+        "careful": "trader bold",
+        "balanced": "trader bold careful",
+        "risk": "judge trader bold careful balanced",
+    }
+    for role, others in expected.items():
+        assert heard[role][1] - SPECIALISTS == {"lesson a", *(f"{each} b" for each in others.split())}
+    assert heard["lesson"][3] == {"risk d"} and sum("lesson" in each for each in heard["risk"][-1]) == 2
+    assert all(f"## {title} evidence" in converse.prompts["risk"][0] for title in ("Market", "On-chain", "Macro"))
 
 
-def test_finmem_has_five_decisions_with_their_own_results_and_a_summary(converse):
+def test_finmem_fills_its_layers_with_its_own_results(converse):
     heard = converse("finmem")
-    assert counts(heard) == {"rememberer": DAYS, "summary": 2}
-    assert heard["summary"][1] == {"summary a", *(f"rememberer {turn}" for turn in "fghij")}
-    assert heard["rememberer"][-1] == SPECIALISTS | {"summary b", *(f"rememberer {turn}" for turn in "ghijk")}
+    assert heard["summary"] == [{f"rememberer {turn}" for turn in "abcdefg"}]
+    assert "summary a" in heard["rememberer"][-1] and "Weekly summary, 4 days old" in converse.prompts["rememberer"][-1]
     second_day = list(converse.inputs.market_days())[1]
     earned = np.array(converse.outcome.portfolios[0][:-1]) @ second_day.state.returns
     assert f"Earned {earned:+.2%}" in converse.prompts["rememberer"][1]
 
 
-def test_cryptotrade_remembers_one_day(converse):
+def test_an_old_memory_is_recalled_on_a_like_day_and_each_layer_fades_at_its_own_rate():
+    crash, rally, memory = np.array([-1.0, -1]), np.array([1.0, 1]), LayeredMemory()
+    for layer in LAYERS:
+        memory.add(layer, Memory("old crash", 0, crash, 1.0))
+        memory.add(layer, Memory("new rally", 100, rally, 0.3))
+    assert [text for _, text in memory.recall(101, rally, 1)] == ["new rally"] * 3
+    assert [text for _, text in memory.recall(101, crash, 1)] == ["new rally", "old crash", "old crash"]
+    for _ in range(9):
+        memory.reinforce(paid=False)
+    assert [text for _, text in memory.recall(101, np.array([1.0, -1]), 1)] == ["new rally"] * 3
+
+
+def test_cryptotrade_sees_a_week_of_prices_and_reflects_on_a_week_of_results(converse):
     heard = converse("cryptotrade")
     assert counts(heard) == {"forecaster": DAYS, "reflection": DAYS - 1}
-    assert (heard["reflection"][4], heard["forecaster"][5]) == ({"forecaster e"}, SPECIALISTS | {"reflection e"})
+    assert heard["reflection"][-1] == {f"forecaster {turn}" for turn in "efghijk"}
+    assert heard["forecaster"][5] == SPECIALISTS | {"reflection e"}
+    assert "asset|7|6|5|4|3|2|1" in converse.prompts["forecaster"][0]
 
 
 def test_fsreason_keeps_facts_and_opinions_apart_and_averages_them(converse):
     heard = converse("fsreason")
     assert heard == {"facts": [{"market", "onchain"}] * DAYS, "opinions": [{"macro"}] * DAYS}
+    assert ["## Macro" in converse.prompts[role][0] for role in ("facts", "opinions")] == [False, True]
     assert sorted(converse.outcome.portfolios[-1]) == [0, 0, 0, 0, 0.5, 0.5]
 
 
 def test_a_role_that_fails_is_a_counted_fallback(converse):
-    assert counts(converse("tradingagents", spoil="bull")) == {"bear": DAYS, "risk": DAYS}
+    assert counts(converse("tradingagents", spoil="bull"))["risk"] == DAYS
     assert converse.outcome.fallbacks == DAYS
 
 

@@ -61,12 +61,14 @@ class ModelServer:
     def __init__(self, delay: float = 0, respond: Callable[[dict[str, Any]], Any] | None = None) -> None:
         self.delay = delay
         self.respond = respond
+        self.pages: dict[str, Any] = {}  # what other paths answer
+        self.chat_path = "/v1/chat/completions"
         self.requests: list[dict[str, Any]] = []
         self.headers: list[dict[str, str]] = []  # with names in lower case
         self.peak_concurrency = 0
         self._in_flight = 0
         self._lock = threading.Lock()
-        self._server = _Server(self._answer)
+        self._server = _Server(self._answer, self)
         self.url = f"http://127.0.0.1:{self._server.server_port}/v1"
 
     def __enter__(self) -> Self:
@@ -103,8 +105,9 @@ class ModelServer:
 class _Server(ThreadingHTTPServer):
     request_queue_size = 1024
 
-    def __init__(self, answer: Callable[[dict[str, Any], dict[str, str]], Response]) -> None:
+    def __init__(self, answer: Callable[[dict[str, Any], dict[str, str]], Response], owner: ModelServer) -> None:
         super().__init__(("127.0.0.1", 0), _Handler)
+        self.owner = owner
         self.answer = answer
         self.connections: set[socket.socket] = set()
 
@@ -121,11 +124,13 @@ class _Handler(BaseHTTPRequestHandler):
         self.server.connections.discard(self.connection)
 
     def do_POST(self) -> None:
-        length = int(self.headers["Content-Length"])
+        length = int(self.headers["Content-Length"] or 0)
         content = self.rfile.read(length)
         if len(content) < length:
             response = Response(0)
-        elif self.path != "/v1/chat/completions":
+        elif self.path in self.server.owner.pages:
+            response = Response(200, self.server.owner.pages[self.path])
+        elif self.path != self.server.owner.chat_path:
             response = Response(404, "404 page not found")
         else:
             headers = {name.lower(): value for name, value in self.headers.items()}
@@ -141,6 +146,8 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header(name, value)
         self.end_headers()
         self.wfile.write(payload)
+
+    do_GET = do_POST
 
     def log_message(self, *_: Any) -> None:
         pass

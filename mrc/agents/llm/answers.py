@@ -3,15 +3,17 @@
 import json
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from mrc.agents.llm.exchange import Reply
+from mrc.agents.llm.responses import DECLINED
 from mrc.agents.view import View, find_fault
 from mrc.council.arrays import CASH
 from mrc.council.regime import LABELS
 
 ASKED_TEXT_LENGTH = 600
 _KEPT_TEXT_LENGTH = 2000
+_ROUNDING = 0.02
 # A model may write a dollar stablecoin for cash, or a pair for its coin.
 _QUOTES = ("USDT", "USDC")
 _THINKING = re.compile(r"<think(?:ing)?>.*?(?:</think(?:ing)?>|\Z)", re.DOTALL)
@@ -19,6 +21,16 @@ _THINKING = re.compile(r"<think(?:ing)?>.*?(?:</think(?:ing)?>|\Z)", re.DOTALL)
 
 class BadAnswer(Exception):
     """What is wrong with an answer, in words fit for a repair request."""
+
+
+class Declined(BadAnswer):
+    """Asking again would not help."""
+
+
+class Recollection(NamedTuple):
+    date: str
+    coins: dict[str, str]  # by the name shown
+    rises: bool
 
 
 def view_schema(labels: Mapping[str, str]) -> dict[str, Any]:
@@ -35,7 +47,24 @@ def argument_schema() -> dict[str, Any]:
     return _object(argument={"type": "string", "maxLength": ASKED_TEXT_LENGTH})
 
 
-def read_view(reply: Reply, labels: Mapping[str, str]) -> View:
+def recollection_schema(labels: Mapping[str, str]) -> dict[str, Any]:
+    return _object(
+        date={"type": "string", "maxLength": 10},
+        coins=_object(**dict.fromkeys(labels.values(), {"type": "string", "maxLength": 12})),  # noqa: RUF024 (read only)
+        direction={"type": "string", "enum": ["up", "down"]},
+    )
+
+
+def read_recollection(reply: Reply) -> Recollection:
+    answer = _find_answer(reply, "direction")
+    direction, coins = _text(answer["direction"]).strip().lower(), answer.get("coins")
+    if direction not in ("up", "down") or not isinstance(coins, dict):
+        raise BadAnswer("direction must be up or down, and coins an object from names to tickers")
+    named = {name.upper(): _text(coin).strip() for name, coin in coins.items()}
+    return Recollection(_text(answer.get("date", "")), named, direction == "up")
+
+
+def read_view(reply: Reply, labels: Mapping[str, str], *, needs_cash: bool = True) -> View:
     """`labels` maps each tradable asset to the name that the model was shown."""
     answer = _find_answer(reply, "weights")
     given = answer["weights"]
@@ -55,6 +84,9 @@ def read_view(reply: Reply, labels: Mapping[str, str]) -> View:
     regime: Any = _text(answer.get("regime", "")).strip().lower()[:40]
     if fault := find_fault(View(weights, regime), weights):
         raise BadAnswer(fault)
+    total = sum(weights.values())
+    if needs_cash and CASH not in weights and min(abs(total - 1), abs(total / 100 - 1)) > _ROUNDING:
+        raise BadAnswer(f"the weights add up to {total:g}, and cash is not given")
     assets = {shown: asset for asset, shown in labels.items()} | {CASH: CASH}
     return View(
         {assets[shown]: weight for shown, weight in weights.items()}, regime, _text(answer.get("rationale") or "")
@@ -74,6 +106,10 @@ def _object(**properties: object) -> dict[str, Any]:
 
 def _find_answer(reply: Reply, key: str) -> dict[str, Any]:
     """The last JSON object with that key, outside any thinking. Some servers put it all in the reasoning field."""
+    if reply.finish_reason == DECLINED:
+        raise Declined("the model or its content filter declined to answer")
+    if reply.context_full:
+        raise BadAnswer("the answer was cut off, as the server's context is full")
     if reply.finish_reason == "length":
         raise BadAnswer("the answer was cut off at the token limit")
     text = reply.text if reply.text.strip() else reply.reasoning

@@ -7,7 +7,7 @@ from typing import Any
 from mrc.agents.llm import briefing_prices as prices
 from mrc.agents.llm import briefing_signals as signals
 from mrc.agents.llm.briefing_odds import odds_table
-from mrc.agents.llm.briefing_text import MISSING, number, quoted, signed, table
+from mrc.agents.llm.briefing_text import MISSING, Look, number, quoted, signed, table
 from mrc.agents.llm.masking import Mask
 from mrc.agents.panel import CreditReport
 from mrc.agents.view import View, shares
@@ -19,6 +19,7 @@ from mrc.settings import Settings
 SPECIALISTS = ("market", "onchain", "macro")
 _OWN_AGENT = "member"
 _TEXT_LIMIT = 800
+_FEWEST_DAYS = 20  # for a Sharpe ratio that means anything
 # A council of eight has 254 views for the readout, so they share an allowance of characters.
 _ALL_TEXT_LIMIT, _LEAST_TEXT = 9600, 80
 
@@ -34,6 +35,8 @@ class Briefing:
         self._places = {name: place for place, name in enumerate(settings.agents.names, 1)}
         # A rationale is shown in several of a day's prompts.
         self._hide = lru_cache(maxsize=512)(mask.hide)
+        self._look = Look(mask.enabled, settings.llm.prompt_version == 1)
+        self.models_words = self._hide if self._look.is_first else lru_cache(maxsize=512)(mask.pass_on)
 
     def subject(self, member: str) -> str:
         """The name of the template that briefs this member."""
@@ -50,45 +53,49 @@ class Briefing:
         return {
             "date": "" if self._mask.enabled else evidence.date.isoformat(),
             "assets": list(self._mask.labels(evidence.assets).values()),
+            "gauge": True,
             "regime": evidence.regime.label,
             "regime_score": signed(evidence.regime.score, 2),
         }
 
     def evidence(self, member: str, evidence: Evidence) -> Variables:
-        mask, labels, masked = self._mask, self._mask.labels(evidence.assets), self._mask.enabled
+        mask, labels, look = self._mask, self._mask.labels(evidence.assets), self._look
         subject = self.subject(member)
-        variables: Variables = {"custom": signals.custom_table(evidence, member, mask)}
+        variables: Variables = {"custom": signals.custom_table(evidence, member, mask, look)}
         if subject == "market":
-            variables["indicators"] = prices.indicator_table(evidence, labels, masked)
+            variables["indicators"] = prices.indicator_table(evidence, labels, look)
             variables["history"] = prices.history_table(evidence, labels)
         else:
-            variables["prices"] = prices.price_table(evidence, labels, masked)
+            variables["prices"] = prices.price_table(evidence, labels, look)
         if subject == "onchain":
-            variables["activity"] = signals.activity_table(evidence, labels, masked)
+            variables["activity"] = signals.activity_table(evidence, labels, look)
             variables["without_activity"] = signals.without_activity(evidence, labels)
         if subject == "macro":
-            reference = "reference coin" if masked else "BTC"
+            reference = "reference coin" if look.masked else "BTC"
             variables |= {
                 "reference": reference,
-                "daily": signals.daily_table(evidence, masked),
-                "monthly": signals.monthly_table(evidence, masked),
-                "web3": signals.web3_table(evidence, mask, reference),
-                "trading": prices.trading_line(evidence, "BTC", masked),
-                "futures": signals.futures_table(evidence, labels, masked, reference),
-                "fear_greed": signals.fear_greed(evidence),
+                "daily": signals.daily_table(evidence, look),
+                "monthly": signals.monthly_table(evidence, look),
+                "web3": signals.web3_table(evidence, mask, look, reference),
+                "trading": prices.trading_line(evidence, "BTC", look),
+                "futures": signals.futures_table(evidence, labels, look, reference),
+                "fear_greed": signals.fear_greed(evidence, look),
                 "posts": signals.posts_table(evidence, labels),
-                "odds": odds_table(evidence, labels, masked),
+                "odds": odds_table(evidence, labels, look),
             }
         return variables
 
     def digests(self, members: Sequence[str], evidence: Evidence) -> Variables:
         labels, subjects = self._mask.labels(evidence.assets), set(map(self.subject, members))
         return {
-            "prices": prices.price_digest(evidence, labels),
-            "activity": signals.activity_digest(evidence, labels) if "onchain" in subjects else "",
-            "macro": signals.macro_digest(evidence, labels) if "macro" in subjects else "",
-            "odds": odds_table(evidence, labels, self._mask.enabled, per_asset=2) if "macro" in subjects else "",
+            "prices": prices.price_digest(evidence, labels, self._look),
+            "activity": signals.activity_digest(evidence, labels, self._look) if "onchain" in subjects else "",
+            "macro": signals.macro_digest(evidence, labels, self._look) if "macro" in subjects else "",
+            "odds": odds_table(evidence, labels, self._look, per_asset=2) if "macro" in subjects else "",
         }
+
+    def week(self, evidence: Evidence) -> str:
+        return prices.week_table(evidence, self._mask.labels(evidence.assets))
 
     def views(self, views: Mapping[str, View], evidence: Evidence) -> list[Variables]:
         labels = self._mask.labels(evidence.assets)
@@ -98,7 +105,9 @@ class Briefing:
                 "name": self.name(coalition),
                 "regime": view.regime,
                 "weights": _weights(view, labels),
-                "rationale": quoted(view.rationale, limit, self._hide),
+                "rationale": quoted(
+                    view.rationale, limit, self._hide if coalition in self._own_agents else self.models_words
+                ),
                 "stand_in": bool(view.fallback),
             }
             for coalition, view in views.items()
@@ -106,14 +115,15 @@ class Briefing:
 
     def transcript(self, transcript: Sequence[tuple[str, str]]) -> list[Variables]:
         return [
-            {"speaker": self.name(speaker), "argument": quoted(argument, _TEXT_LIMIT, self._hide)}
+            {"speaker": self.name(speaker), "argument": quoted(argument, _TEXT_LIMIT, self.models_words)}
             for speaker, argument in transcript
         ]
 
     def credit(self, report: CreditReport) -> Variables:
         def measured(scores: Mapping[str, float], name: str) -> str:
-            # The ledger holds zeros until two returns give it a spread.
-            return signed(scores.get(name), 2) if report.settled >= 2 else MISSING
+            if self._look.is_first:  # the ledger holds zeros until two returns give it a spread
+                return signed(scores.get(name), 2) if report.settled >= 2 else MISSING
+            return signed(scores.get(name), 2) if report.settled >= _FEWEST_DAYS else "too few days"
 
         members = [
             [self.name(name), measured(report.shapley, name), number(weight, ".2f")]

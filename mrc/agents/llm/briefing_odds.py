@@ -4,13 +4,13 @@ import calendar
 import datetime
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from mrc.agents.llm.briefing_text import number, percent, quoted, table
+from mrc.agents.llm.briefing_text import Look, number, percent, quoted, table
 from mrc.agents.measurements import find
 from mrc.evidence import Evidence
 
@@ -37,18 +37,29 @@ class _Quote(NamedTuple):
 class _Bet(NamedTuple):
     distance_from_even: float
     cells: list[str]
+    deadline: datetime.date
 
 
-def odds_table(evidence: Evidence, labels: Mapping[str, str], masked: bool, per_asset: int = 8) -> str:
+def odds_table(evidence: Evidence, labels: Mapping[str, str], look: Look, per_asset: int = 8) -> str:
     """Each asset's open questions with odds nearest to even. Masked, only those about its price can be shown."""
     quotes = {name: _recent_quotes(evidence, name) for name in evidence.signals if name.startswith("polymarket/")}
     coins_named = Counter(quote.question for recent in quotes.values() for quote in recent)
-    rows = []
+    rows, masked = [], look.masked
     for asset, label in labels.items():
         recent = quotes.get(f"polymarket/{asset}", ())
         bets = [_bet(evidence, asset, quote, coins_named[quote.question] == 1, masked) for quote in recent]
-        rows += [[label, *bet.cells] for bet in sorted(filter(None, bets))[:per_asset]]
+        shown = sorted(filter(None, bets))[:per_asset]
+        rows += [[label, *cells] for cells in (_told_apart(shown) if look.is_coarse else (bet.cells for bet in shown))]
     return table(["asset", "yes is", "strike", "ends in", "chance", *([] if masked else ["question"])], rows)
+
+
+def _told_apart(bets: list[_Bet]) -> Iterator[list[str]]:
+    """Masked, two questions can read alike and have other odds. They are numbered by their deadlines."""
+    for bet in bets:
+        alike = sorted((each for each in bets if each.cells[:3] == bet.cells[:3]), key=lambda each: each.deadline)
+        place = next(at for at, each in enumerate(alike, 1) if each is bet)
+        event, strike, ends, chance = bet.cells
+        yield [event, strike, f"{ends} (no. {place} of {len(alike)} to end)" if len(alike) > 1 else ends, chance]
 
 
 def _recent_quotes(evidence: Evidence, name: str) -> list[_Quote]:
@@ -83,7 +94,11 @@ def _bet(evidence: Evidence, asset: str, quote: _Quote, one_coin: bool, masked: 
     else:
         cells = ["see question", "none"]
     cells += [_horizon(deadline, evidence.date), number(100 * price, ".0f", "%")]
-    return _Bet(abs(price - 0.5), cells if masked else [*cells, quoted(question, _QUESTION_LIMIT, str)])
+    return _Bet(
+        abs(price - 0.5),
+        cells if masked else [*cells, quoted(question, _QUESTION_LIMIT, str)],
+        deadline or datetime.date.max,
+    )
 
 
 @lru_cache(maxsize=4096)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mrc.agents.llm.briefing_text import number, percent, signed, table
+from mrc.agents.llm.briefing_text import Look, number, percent, signed, table
 from mrc.council.arrays import Floats
 from mrc.evidence import Evidence
 
@@ -16,17 +16,17 @@ _PERCENT_A_YEAR = 100 * math.sqrt(365)
 type _Columns = dict[str, list[str]]
 
 
-def price_table(evidence: Evidence, labels: Mapping[str, str], masked: bool) -> str:
+def price_table(evidence: Evidence, labels: Mapping[str, str], look: Look) -> str:
     """The short form, for members whose subject is not prices."""
-    columns = _closes(evidence, masked) | _returns(evidence, (*_HORIZONS, 90))
+    columns = _closes(evidence, look) | _returns(evidence, (*_HORIZONS, 90), look)
     return _by_asset(evidence, labels, columns | {"vol30": _plain(_volatility(evidence, 30))})
 
 
-def indicator_table(evidence: Evidence, labels: Mapping[str, str], masked: bool) -> str:
-    columns = _closes(evidence, masked) | _returns(evidence, _HORIZONS)
+def indicator_table(evidence: Evidence, labels: Mapping[str, str], look: Look) -> str:
+    columns = _closes(evidence, look) | _returns(evidence, _HORIZONS, look)
     columns |= {f"vol{days}": _plain(_volatility(evidence, days)) for days in _HORIZONS}
     # Over one day RSI is only the return's sign, so the usual 14 days take that place.
-    columns |= {f"rsi{days}": _plain(_rsi(evidence, days)) for days in (7, 14, 30)}
+    columns |= {f"rsi{days}": _plain(_rsi(evidence, days, look)) for days in (7, 14, 30)}
     columns |= {f"atr{days}": _plain(_atr(evidence, days), ".1f") for days in _HORIZONS}
     columns["volume"] = _plain(_ratio(evidence.volume[-7:].mean(axis=0), evidence.volume[-90:].mean(axis=0)), ".1f")
     return _by_asset(evidence, labels, columns)
@@ -37,13 +37,18 @@ def history_table(evidence: Evidence, labels: Mapping[str, str]) -> str:
     return _by_asset(evidence, labels, {str(ago): _plain(100 * close[-1 - ago] / close[-1]) for ago in _HISTORY_DAYS})
 
 
-def price_digest(evidence: Evidence, labels: Mapping[str, str]) -> str:
-    columns = _returns(evidence, (7, 30))
-    columns |= {"vol30": _plain(_volatility(evidence, 30)), "rsi14": _plain(_rsi(evidence, 14))}
+def week_table(evidence: Evidence, labels: Mapping[str, str]) -> str:
+    close = evidence.close
+    return _by_asset(evidence, labels, {str(ago): _plain(100 * close[-1 - ago] / close[-1]) for ago in range(7, 0, -1)})
+
+
+def price_digest(evidence: Evidence, labels: Mapping[str, str], look: Look) -> str:
+    columns = _returns(evidence, (7, 30), look)
+    columns |= {"vol30": _plain(_volatility(evidence, 30)), "rsi14": _plain(_rsi(evidence, 14, look))}
     return _by_asset(evidence, labels, columns)
 
 
-def trading_line(evidence: Evidence, asset: str, masked: bool) -> str:
+def trading_line(evidence: Evidence, asset: str, look: Look) -> str:
     """One asset's log return, volatility and quote volume; empty if it cannot be traded today."""
     if asset not in evidence.assets:
         return ""
@@ -51,11 +56,14 @@ def trading_line(evidence: Evidence, asset: str, masked: bool) -> str:
     close = evidence.close[-30:, column]
     turnover = close * evidence.volume[-30:, column]
     usual = float(turnover.mean())
+    volume = f"quote volume {number(turnover[-1] / usual if usual else None, '.2f', ' times its 30-day mean')}"
+    if look.is_coarse:  # its return and volatility would tell which alias it has
+        return volume
     return (
         f"1-day log return {percent(math.log(close[-1] / close[-2]))}, "
         f"30-day volatility {number(_volatility(evidence, 30)[column], '.0f', '%')}, "
-        f"quote volume {number(turnover[-1] / usual if usual else None, '.2f', ' times its 30-day mean')}"
-        + ("" if masked else f" ({number(turnover[-1], '.3g', ' USD')})")
+        + volume
+        + ("" if look.masked else f" ({number(turnover[-1], '.3g', ' USD')})")
     )
 
 
@@ -68,12 +76,15 @@ def _plain(values: Floats, form: str = ".0f") -> list[str]:
     return [number(value, form) for value in values.tolist()]
 
 
-def _closes(evidence: Evidence, masked: bool) -> _Columns:
-    return {} if masked else {"close": _plain(evidence.close[-1], ".6g")}
+def _closes(evidence: Evidence, look: Look) -> _Columns:
+    return {} if look.masked else {"close": _plain(evidence.close[-1], ".6g")}
 
 
-def _returns(evidence: Evidence, horizons: tuple[int, ...]) -> _Columns:
-    return {f"ret{days}": [signed(100 * gain) for gain in evidence.returns(days).tolist()] for days in horizons}
+def _returns(evidence: Evidence, horizons: tuple[int, ...], look: Look) -> _Columns:
+    return {
+        f"ret{days}": [signed(100 * gain, 0 if look.is_coarse else 1) for gain in evidence.returns(days).tolist()]
+        for days in horizons
+    }
 
 
 def _volatility(evidence: Evidence, days: int) -> Floats:
@@ -86,11 +97,22 @@ def _volatility(evidence: Evidence, days: int) -> Floats:
     return daily * _PERCENT_A_YEAR
 
 
-def _rsi(evidence: Evidence, days: int) -> Floats:
-    """Cutler's form, with plain sums, which depends on the window alone. It is 50 if nothing moved."""
+def _rsi(evidence: Evidence, days: int, look: Look) -> Floats:
+    """Wilder's, which is 50 if nothing moved. The first prompts had Cutler's, with plain sums."""
+    if not look.is_first:
+        return np.array([_wilder(closes[~np.isnan(closes)], days) for closes in evidence.close.T])
     moves = evidence.close[-days:] - evidence.close[-days - 1 : -1]
     travelled = np.abs(moves).sum(axis=0)
     return np.where(travelled == 0, 50.0, 100 * _ratio(np.maximum(moves, 0).sum(axis=0), travelled))
+
+
+def _wilder(closes: Floats, days: int) -> float:
+    """The plain mean of the first moves, and then each later one at a weight of 1/days."""
+    if len(moves := np.diff(closes)) < days:
+        return math.nan
+    weights = (1 - 1 / days) ** np.minimum(np.arange(len(moves))[::-1], len(moves) - days)
+    travelled = float(weights @ np.abs(moves))
+    return 100 * float(weights @ np.maximum(moves, 0)) / travelled if travelled else 50.0
 
 
 def _atr(evidence: Evidence, days: int) -> Floats:

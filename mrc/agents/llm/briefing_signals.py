@@ -1,12 +1,13 @@
 """What the on-chain, macro and sentiment series say. Masked, they show changes and z-scores but no level."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from mrc.agents.llm.briefing_text import MISSING, number, percent, quoted, signed, table
+from mrc.agents.llm.briefing_text import MISSING, Look, number, percent, quoted, signed, table
 from mrc.agents.llm.masking import Mask
 from mrc.agents.measurements import average, change, difference, find
 from mrc.council.arrays import Floats
@@ -52,26 +53,29 @@ _FEAR_GREED = "sentiment/fear_greed"
 _MONTH, _QUARTER, _YEAR = 28, 89, 365
 _FEWEST_FOR_Z = 8
 _NAME_LIMIT = 80
+_FRESH_DAYS = 3
+_MOODS, _MOOD_EDGES = ("extreme fear", "fear", "neutral", "greed", "extreme greed"), (25, 45, 55, 75)
 
 
-def activity_table(evidence: Evidence, labels: Mapping[str, str], masked: bool) -> str:
+def activity_table(evidence: Evidence, labels: Mapping[str, str], look: Look) -> str:
     rows = [
-        [label, title, *_flow(series, masked)]
+        [label, title, *_flow(evidence, series, look)]
         for asset, label in labels.items()
         for title, series in _activity(evidence, asset).items()
     ]
-    return table(["asset", "metric", *_level_column(masked), "week", "month", "z"], rows)
+    return table(["asset", "metric", *_level_column(look), "week", "month", "z"], rows)
 
 
 def without_activity(evidence: Evidence, labels: Mapping[str, str]) -> list[str]:
     return [label for asset, label in labels.items() if not _activity(evidence, asset)]
 
 
-def activity_digest(evidence: Evidence, labels: Mapping[str, str]) -> str:
+def activity_digest(evidence: Evidence, labels: Mapping[str, str], look: Look) -> str:
     lines = []
     for asset, label in labels.items():
         if changes := [
-            f"{title} {percent(_growth(rows, 28), 0)}" for title, rows in _activity(evidence, asset).items()
+            f"{title} {percent(_growth(rows, 28), 0)}{_staleness(evidence, rows, look)}"
+            for title, rows in _activity(evidence, asset).items()
         ]:
             lines.append(f"{label}: {', '.join(changes)}")
     if absent := without_activity(evidence, labels):
@@ -79,31 +83,31 @@ def activity_digest(evidence: Evidence, labels: Mapping[str, str]) -> str:
     return "\n".join(lines)
 
 
-def daily_table(evidence: Evidence, masked: bool) -> str:
+def daily_table(evidence: Evidence, look: Look) -> str:
     rows = []
     for known in _DAILY:
         cells = [MISSING]
         if series := find(evidence.signals, known.signal):
             moves = [_move(known, series, days) for days in (7, 30, 90)]
-            cells = [*_level(series, masked), *moves, signed(_z(_last(series, _YEAR)))]
+            cells = [*_level(evidence, series, look), *moves, signed(_z(_last(series, _YEAR)))]
         rows.append([known.title, *cells])
-    return table(["series", *_level_column(masked), "7d", "30d", "90d", "z"], rows)
+    return table(["series", *_level_column(look), "7d", "30d", "90d", "z"], rows)
 
 
-def monthly_table(evidence: Evidence, masked: bool) -> str:
+def monthly_table(evidence: Evidence, look: Look) -> str:
     # A year's change in prices is the inflation rate, which dates a prompt as well as any level.
-    spans = {"1m": _MONTH, "3m": _QUARTER} | ({} if masked else {"12m": _YEAR})
+    spans = {"1m": _MONTH, "3m": _QUARTER} | ({} if look.masked else {"12m": _YEAR})
     rows = []
     for known in _MONTHLY:
         cells = [MISSING]
         if series := find(evidence.signals, known.signal):
             moves = [_move(known, series, days) for days in spans.values()]
-            cells = [*_level(series, masked), *moves, signed(_z(np.diff(_last(series, _YEAR))))]
+            cells = [*_level(evidence, series, look), *moves, signed(_z(np.diff(_last(series, _YEAR))))]
         rows.append([known.title, *cells])
-    return table(["series", *_level_column(masked), *spans, "z"], rows)
+    return table(["series", *_level_column(look), *spans, "z"], rows)
 
 
-def web3_table(evidence: Evidence, mask: Mask, reference: str) -> str:
+def web3_table(evidence: Evidence, mask: Mask, look: Look, reference: str) -> str:
     """`reference` is the name under which Bitcoin's market-wide series appear."""
     titles = {name: title.format(reference) for name, title in _WEB3.items()}
     for name in sorted(name for name in evidence.signals if name.startswith("web3/") and name not in titles):
@@ -112,28 +116,32 @@ def web3_table(evidence: Evidence, mask: Mask, reference: str) -> str:
     rows = []
     for name, title in titles.items():
         series = find(evidence.signals, name)
-        rows.append([title, *(_flow(series, mask.enabled) if series else [MISSING])])
-    return table(["series", *_level_column(mask.enabled), "week", "month", "z"], rows)
+        rows.append([title, *(_flow(evidence, series, look) if series else [MISSING])])
+    return table(["series", *_level_column(look), "week", "month", "z"], rows)
 
 
-def futures_table(evidence: Evidence, labels: Mapping[str, str], masked: bool, reference: str) -> str:
+def futures_table(evidence: Evidence, labels: Mapping[str, str], look: Look, reference: str) -> str:
     rows = []
     for asset, label in ({"BTC": reference} | {a: label for a, label in labels.items() if a != "BTC"}).items():
         for kind in ("funding", "basis"):
             if series := find(evidence.signals, f"{kind}/{asset}"):
                 year = _last(series, _YEAR)
                 means = [average(series, days) for days in (1, 7, 30)]
-                level = [] if masked else [number(means[0], ".3g")]
+                level = ([] if look.masked else [number(means[0], ".3g")]) + _age(evidence, series, look)
                 rows.append([f"{label} {kind}", *level, *(signed(_z(year, mean)) for mean in means)])
             elif asset == "BTC":
                 rows.append([f"{label} {kind}", MISSING])
-    return table(["series", *_level_column(masked), "z1", "z7", "z30"], rows)
+    return table(["series", *_level_column(look), "z1", "z7", "z30"], rows)
 
 
-def fear_greed(evidence: Evidence) -> str:
-    """The last 30 days' values, oldest first."""
-    series = find(evidence.signals, _FEAR_GREED)
-    return " ".join(number(value, ".0f") for value in _last(series, 30).tolist()) if series else MISSING
+def fear_greed(evidence: Evidence, look: Look) -> str:
+    """The last 30 days' values, oldest first. They are public and name their day, so masked there are only bands."""
+    if (series := find(evidence.signals, _FEAR_GREED)) is None:
+        return MISSING
+    text = " ".join(number(value, ".0f") for value in _last(series, 30).tolist())
+    if look.is_coarse:
+        text = f"latest: {_mood(series.latest)}; week: {_mood(average(series, 7))}; month: {_mood(average(series, 30))}"
+    return text + _staleness(evidence, series, look)
 
 
 def posts_table(evidence: Evidence, labels: Mapping[str, str]) -> str:
@@ -144,12 +152,16 @@ def posts_table(evidence: Evidence, labels: Mapping[str, str]) -> str:
     return table(["asset", "tone7", "posts7", "tone30", "posts30"], rows)
 
 
-def macro_digest(evidence: Evidence, labels: Mapping[str, str]) -> str:
+def macro_digest(evidence: Evidence, labels: Mapping[str, str], look: Look) -> str:
     moves = []
     for known in (*_DAILY, *(_Known(name, title) for name, title in _WEB3.items() if "{}" not in title)):
         series = find(evidence.signals, known.signal)
-        moves.append(f"{known.title} {_move(known, series, 30) if series else MISSING}")
+        moves.append(
+            f"{known.title} {_move(known, series, 30) if series else MISSING}" + _staleness(evidence, series, look)
+        )
     mood = find(evidence.signals, _FEAR_GREED)
+    latest = mood.latest if mood else None
+    reading = f": {_mood(latest)}" if look.is_coarse else f" (0 to 100): {number(latest, '.0f')}"
     tones = [
         f"{label} {_tone(evidence, series, 7)[0]}"
         for asset, label in labels.items()
@@ -157,12 +169,12 @@ def macro_digest(evidence: Evidence, labels: Mapping[str, str]) -> str:
     ]
     return (
         f"Changes over 30 days: {', '.join(moves)}\n"
-        f"Fear & Greed (0 to 100): {number(mood.latest if mood else None, '.0f')}\n"
+        f"Fear & Greed{reading}{_staleness(evidence, mood, look)}\n"
         f"Tone of the week's posts (-1 to +1): {', '.join(tones) or MISSING}"
     )
 
 
-def custom_table(evidence: Evidence, agent: str, mask: Mask) -> str:
+def custom_table(evidence: Evidence, agent: str, mask: Mask, look: Look) -> str:
     """The agent's own series. Their frequency and sign are unknown, so changes are in standard deviations."""
     prefix, rows = f"custom/{agent}/", []
     for name in sorted(name for name in evidence.signals if name.startswith(prefix)):
@@ -174,12 +186,12 @@ def custom_table(evidence: Evidence, agent: str, mask: Mask) -> str:
             rows.append(
                 [
                     quoted(name.removeprefix(prefix), _NAME_LIMIT, mask.hide),
-                    *_level(series, mask.enabled),
+                    *_level(evidence, series, look),
                     *(signed(move / spread if move is not None and spread else None) for move in moves),
                     signed(_z(values)),
                 ]
             )
-    return table(["series", *_level_column(mask.enabled), "step", "7d", "30d", "z"], rows)
+    return table(["series", *_level_column(look), "step", "7d", "30d", "z"], rows)
 
 
 def _activity(evidence: Evidence, asset: str) -> dict[str, Series]:
@@ -187,22 +199,41 @@ def _activity(evidence: Evidence, asset: str) -> dict[str, Series]:
     return {title: series for title, series in found.items() if series}
 
 
-def _level_column(masked: bool) -> list[str]:
-    return [] if masked else ["latest"]
+def _level_column(look: Look) -> list[str]:
+    return ["latest"] * (not look.masked) + ["age"] * (not look.is_first)
 
 
-def _level(series: Series, masked: bool) -> list[str]:
-    return [] if masked else [number(series.latest, ".6g")]
+def _level(evidence: Evidence, series: Series, look: Look) -> list[str]:
+    return ([] if look.masked else [number(series.latest, ".6g")]) + _age(evidence, series, look)
+
+
+def _days_old(evidence: Evidence, series: Series) -> int:
+    return max(0, day_number(evidence.date) - int(series.times[-1].astype("datetime64[D]").astype(np.int64)))
+
+
+def _age(evidence: Evidence, series: Series, look: Look) -> list[str]:
+    """Masked, a monthly figure's age in days would give away the day of the month."""
+    days = _days_old(evidence, series)
+    return [] if look.is_first else [f"{round(days / 30)}mo" if look.masked and days > _MONTH else f"{days}d"]
+
+
+def _staleness(evidence: Evidence, series: Series | None, look: Look) -> str:
+    is_stale = series is not None and not look.is_first and _days_old(evidence, series) > _FRESH_DAYS
+    return f" ({_age(evidence, series, look)[0]} old)" if series and is_stale else ""
+
+
+def _mood(value: float | None) -> str:
+    return MISSING if value is None else _MOODS[bisect_right(_MOOD_EDGES, value)]
 
 
 def _move(known: _Known, series: Series, days: int) -> str:
     return signed(difference(series, days), 2, "pt") if known.in_points else percent(change(series, days))
 
 
-def _flow(series: Series, masked: bool) -> list[str]:
+def _flow(evidence: Evidence, series: Series, look: Look) -> list[str]:
     """Whole weeks are compared, since activity falls at weekends."""
     z = _z(_last(series, 90), average(series, 7))
-    return [*_level(series, masked), percent(_growth(series, 7)), percent(_growth(series, 28)), signed(z)]
+    return [*_level(evidence, series, look), percent(_growth(series, 7)), percent(_growth(series, 28)), signed(z)]
 
 
 def _last(series: Series, days: int) -> Floats:

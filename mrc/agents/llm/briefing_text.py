@@ -4,11 +4,24 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 from mrc.text import printable
 
 MISSING = "missing"
 _LINE_BREAKS = str.maketrans("\u2028\u2029", "  ")
+
+
+class Look(NamedTuple):
+    """`is_first` writes as the first version of the prompts did, so that replies that were paid for are found."""
+
+    masked: bool
+    is_first: bool = False
+
+    @property
+    def is_coarse(self) -> bool:
+        """Exact figures are a fingerprint of the day."""
+        return self.masked and not self.is_first
 
 
 def number(value: float | None, form: str, unit: str = "") -> str:

@@ -25,6 +25,7 @@ class _Charges:
     per_call: float = 0.0
     per_prompt_token: float = 0.0
     per_completion_token: float = 0.0
+    completion_tokens: int = 0
 
 
 class Budget:
@@ -41,7 +42,7 @@ class Budget:
     async def call(
         self, model: str, prompt_tokens: int, completion_tokens: int | None, check_running: Callable[[], None]
     ) -> AsyncIterator[float]:
-        """Admit one HTTP request of at most that many tokens, once it fits. Yields the USD reserved for it."""
+        """Admit one HTTP request of at most that many tokens, once it fits. Yields the most that it may cost."""
         while True:
             check_running()
             self.check_calls()
@@ -52,7 +53,7 @@ class Budget:
         self.calls += 1
         self._reserved.append(worst)
         try:
-            yield needed
+            yield worst
         finally:
             self._reserved.remove(worst)
             self._call_ended.set()
@@ -66,25 +67,28 @@ class Budget:
     def charge(self, model: str, prompt_tokens: int, completion_tokens: int, reported: float | None) -> float | None:
         """Record a call's cost, and return it if it is known."""
         price = self._settings.prices.get(model)
-        cost = price.charge(prompt_tokens, completion_tokens) if reported is None and price else reported
+        # A gateway that does not know a model's price reports 0.
+        cost = price.charge(prompt_tokens, completion_tokens) if price and not reported else reported
         if cost is not None:
             self.cost_usd += cost
             seen = self._seen[model]
+            seen.completion_tokens = max(seen.completion_tokens, completion_tokens)
             seen.per_call = max(seen.per_call, cost)
             seen.per_prompt_token = max(seen.per_prompt_token, cost / max(1, prompt_tokens))
             seen.per_completion_token = max(seen.per_completion_token, cost / max(1, completion_tokens))
         return cost
 
     def write_off(self, reserved_usd: float) -> None:
-        """A call that timed out may have been billed all the same, so it counts against the cap."""
+        """What may have been billed without our being told counts against the cap."""
         self._unconfirmed_usd += reserved_usd
 
     def _foresee(self, model: str, prompt_tokens: int, completion_tokens: int | None) -> tuple[float, float]:
         """What to reserve beside other calls, and what must be left for this call to go alone."""
         price, seen = self._settings.prices.get(model), self._seen.get(model)
         dearest = seen.per_call if seen else 0.0
-        if completion_tokens is None:  # nothing bounds the answer
-            needed = max(dearest, price.charge(prompt_tokens, 0) if price else 0.0)
+        # Some servers' limit does not cover thinking, and then nothing bounds the answer.
+        if completion_tokens is None or (seen and seen.completion_tokens > completion_tokens):
+            needed = max(dearest, price.charge(prompt_tokens, seen.completion_tokens if seen else 0) if price else 0.0)
             return 4 * needed if seen else math.inf, needed
         if price:
             worst = max(dearest, price.charge(prompt_tokens, completion_tokens))
@@ -103,7 +107,12 @@ class Budget:
             return sum(self._reserved) + worst <= left
         if needed <= left:
             return True
-        unconfirmed = f", timed-out calls may have cost ${self._unconfirmed_usd:.4f}" if self._unconfirmed_usd else ""
+        if math.isinf(self._unconfirmed_usd):
+            raise BudgetSpent(
+                "llm.max_cost_usd cannot be kept: a call got no answer, and what it cost is not known. Run again, "
+                "or set llm.prices so that such a call can be reckoned."
+            )
+        unconfirmed = f", unconfirmed calls may have cost ${self._unconfirmed_usd:.4f}" if self._unconfirmed_usd else ""
         raise BudgetSpent(
             f"Stopped at llm.max_cost_usd (${cap:g}): ${self.cost_usd:.4f} is spent{unconfirmed}, and the next call "
             f"could exceed the cap. {RESUMES} Raise the cap to go further at once."

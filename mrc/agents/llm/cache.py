@@ -12,13 +12,15 @@ from pathlib import Path
 
 import msgspec
 
-from mrc.agents.llm.exchange import Reply, Request
+from mrc.agents.llm.exchange import Reply, Request, ran_out_of_context
 from mrc.errors import DataError
 from mrc.settings.llm import LlmSettings
 
 FILE_NAME = "replies.sqlite"
 FORMAT_VERSION = 1
 _LOCK_WAIT_SECONDS = 60.0
+# With the first prompts, a key held `max_tokens`. These are the usual ones.
+_OLDER_LIMITS = (2048, 8192, 4096, 1024, 16384, None)
 _TABLES = (
     "CREATE TABLE replies (key TEXT PRIMARY KEY, model TEXT NOT NULL, reply BLOB NOT NULL, messages BLOB NOT NULL)",
     "CREATE TABLE images (digest TEXT PRIMARY KEY, png BLOB NOT NULL)",
@@ -26,13 +28,24 @@ _TABLES = (
 
 
 def request_key(request: Request, settings: LlmSettings, seed: int) -> str:
-    """Covers all that decides an answer, and nothing about where it is asked."""
+    """Covers all that decides a finished answer, and nothing about where it is asked or how long it may be."""
+    return _key(request, settings, seed, "any")
+
+
+def key_to_store(request: Request, settings: LlmSettings, seed: int, reply: Reply) -> str:
+    """An answer that `max_tokens` cut off holds for that limit alone. One that the context cut is only a record."""
+    if reply.is_spoilt:
+        return _key(request, settings, seed, "spoilt")
+    return _key(request, settings, seed, settings.max_tokens if reply.finish_reason == "length" else "any")
+
+
+def _key(request: Request, settings: LlmSettings, seed: int, limit: int | str | None) -> str:
     asked = [
         request.model,
         _outline(request),
         request.schema,  # not sorted: a model writes the properties in the schema's order
         None if settings.temperature is None else float(settings.temperature),
-        settings.max_tokens,
+        limit,
         settings.response_format,
         msgspec.to_builtins(settings.extra_body, order="sorted", str_keys=True),
         seed,
@@ -68,6 +81,18 @@ class ReplyCache:
             row = database and database.execute("SELECT reply FROM replies WHERE key = ?", [key]).fetchone()
             return msgspec.json.decode(row[0], type=Reply) if row else None
 
+    def find(self, request: Request, settings: LlmSettings, seed: int) -> Reply | None:
+        """A reply that need not be asked for again. Offline, a spoilt one will do, so that a run can be repeated."""
+        older = _OLDER_LIMITS if settings.prompt_version == 1 else ()
+        for limit in dict.fromkeys([settings.max_tokens, "any", *older, *["spoilt"] * settings.offline]):
+            if (reply := self.get(_key(request, settings, seed, limit))) is None:
+                continue
+            if reply.finish_reason == "length" and limit not in (settings.max_tokens, "spoilt"):
+                continue
+            if settings.offline or not (reply.is_spoilt or ran_out_of_context(reply, settings.max_tokens)):
+                return reply
+        return None
+
     def read(self, key: str) -> StoredExchange | None:
         reply, database = self.get(key), self._connection
         if reply is None or database is None:
@@ -91,6 +116,8 @@ class ReplyCache:
         with self._explaining_failures(), self._for_writing() as database:
             database.execute("BEGIN IMMEDIATE")
             database.executemany("INSERT OR IGNORE INTO images VALUES (?, ?)", pngs.items())
+            if reply.is_spoilt:
+                database.execute("DELETE FROM replies WHERE key = ?", [reply.key])
             row = [reply.key, request.model, msgspec.json.encode(reply), messages]
             if database.execute("INSERT OR IGNORE INTO replies VALUES (?, ?, ?, ?)", row).rowcount:
                 return reply

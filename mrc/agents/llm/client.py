@@ -1,6 +1,7 @@
 """Answers a request from the cache, or from the model server within the limits set."""
 
 import asyncio
+import math
 import random
 import time
 from collections import defaultdict
@@ -13,13 +14,20 @@ from typing import TYPE_CHECKING, Any
 from msgspec.structs import replace
 
 from mrc.agents.llm.budget import RESUMES, Budget, BudgetSpent
-from mrc.agents.llm.cache import ReplyCache, request_key
+from mrc.agents.llm.cache import ReplyCache, key_to_store, request_key
 from mrc.agents.llm.dialect import Dialect, completion_limit
-from mrc.agents.llm.exchange import Reply, Request
-from mrc.agents.llm.refusals import CONTEXT_ADVICE, diagnose, is_passing, refusal
-from mrc.agents.llm.responses import Completion, Failure
+from mrc.agents.llm.exchange import Reply, Request, ran_out_of_context
+from mrc.agents.llm.pace import Pace
+from mrc.agents.llm.refusals import CONTEXT_ADVICE, diagnose, is_filtered, is_passing, refusal
+from mrc.agents.llm.responses import DECLINED, Completion, Failure
 from mrc.agents.llm.slots import Slots
-from mrc.agents.llm.tokens import estimate_prompt_tokens, estimate_text_tokens, fewest_text_tokens, most_prompt_tokens
+from mrc.agents.llm.tokens import (
+    context_needed,
+    estimate_prompt_tokens,
+    estimate_text_tokens,
+    fewest_text_tokens,
+    most_prompt_tokens,
+)
 from mrc.errors import MrcError, RunError, SettingsError
 from mrc.settings.llm import LlmSettings
 
@@ -49,7 +57,8 @@ class ModelClient:
         self._warned: set[str] = set()
         self._cache = ReplyCache(Path(settings.cache_dir))
         self._budget = Budget(settings)
-        self._slots = Slots(settings.concurrency)
+        self._pace = Pace(settings.concurrency)
+        self._contexts: dict[str, int | None] = {}
         self._easel = Slots(1)
         self._painter = ThreadPoolExecutor(1, "mrc-charts")
         self._transport: Transport | None = None
@@ -75,16 +84,20 @@ class ModelClient:
         key = request_key(request, self._settings, self._seed)
         if key in self._pending:
             reply, free = (await asyncio.shield(self._pending[key]))[0], True
-        elif (stored := self._cache.get(key)) is not None:
+        elif (stored := self._cache.find(request, self._settings, self._seed)) is not None:
             reply, free = stored, True
         else:
             task = self._pending[key] = asyncio.create_task(self._fetch(key, request, priority, urgent))
             task.add_done_callback(lambda done: done.cancelled() or done.exception())  # nobody may be waiting
             reply, free = await asyncio.shield(task)
-        if reply.prompt_cut:
+        if reply.is_spoilt:
+            cause = (
+                "counted under half of the tokens sent, so its server is cutting prompts"
+                if reply.prompt_cut
+                else "stopped far short of llm.max_tokens, so its context is full"
+            )
             self._warn_once(
-                f"{request.model} counted under half of the tokens sent, so its server is cutting prompts. "
-                f"{CONTEXT_ADVICE}. Replies to cut prompts are cached, so then change seed or llm.cache_dir."
+                f"{request.model} {cause}. {CONTEXT_ADVICE}, and run again: such replies are asked for anew."
             )
         if reply.cost_usd is None and (price := self._settings.prices.get(request.model)):
             reply = replace(reply, cost_usd=price.charge(reply.prompt_tokens, reply.completion_tokens))
@@ -144,22 +157,44 @@ class ModelClient:
         self, key: str, request: Request, pngs: Mapping[str, bytes], priority: int, urgent: bool
     ) -> tuple[Reply, bool]:
         # The slot is kept between retries, so that a struggling server gets fewer requests and not more.
-        async with self._slots.hold(priority, urgent):
-            if (stored := self._cache.get(key)) is not None:  # another process asked meanwhile
+        async with self._pace.slots.hold(priority, urgent):
+            # Another process may have asked meanwhile.
+            if (stored := self._cache.find(request, self._settings, self._seed)) is not None:
                 return stored, True
+            await self._check_context(request)
             retries = 0
             while True:
+                while self._pace.wait_seconds > 0 and self._error is None:
+                    await self._sleep(self._pace.wait_seconds)
+                answers = self._pace.answers
                 dialect = self._dialects[request.model]
                 body = dialect.body(request, pngs, self._settings, self._seed)
                 outcome = await self._send(key, request, body)
                 if isinstance(outcome, Reply):
                     return self._keep(request, pngs, outcome), False
+                if is_filtered(outcome):
+                    declined = Reply(key, str(outcome), "", DECLINED, 0, 0, 0.0, 0.0)
+                    return self._cache.put(request, pngs, declined), False
                 self._raise_if_incurable(outcome, request)
                 if is_passing(outcome):
                     await self._back_off(outcome, request.model, retries)
-                    retries += 1
+                    # While others get through, a rate limit is a queue and no outage.
+                    retries = 0 if outcome.status == 429 and self._pace.answers > answers else retries + 1
                 elif dialect == self._dialects[request.model]:  # else another call has adapted it already
                     self._adapt(outcome, request, body)
+
+    async def _check_context(self, request: Request) -> None:
+        model = request.model
+        if self._settings.check_context and model not in self._contexts:
+            self._contexts[model] = await self._connect().context_tokens(model)
+            if self._contexts[model] is None:
+                self._warn_once(f"The server does not say how long the context of {model} is, so it was not checked.")
+        needed = context_needed(estimate_prompt_tokens(request), self._settings.max_tokens)
+        if (size := self._contexts.get(model)) is not None and size < needed:
+            raise SettingsError(
+                f"{model} has a context of {size:,} tokens, and a prompt with its answer needs about {needed:,}. "
+                f"{CONTEXT_ADVICE}, or lower llm.max_tokens."
+            )
 
     async def _send(self, key: str, request: Request, body: Mapping[str, Any]) -> Reply | Failure:
         model, budget = request.model, self._budget
@@ -168,12 +203,17 @@ class ModelClient:
             outcome = await self._connect().send(body)
             if isinstance(outcome, Completion):
                 self._server_reached = True
-                return self._bill(key, request, outcome, time.perf_counter() - started)
+                reply = self._bill(key, request, outcome, time.perf_counter() - started)
+                if outcome.usage.completion_tokens is None and not outcome.usage.cost_usd and math.isfinite(usd):
+                    budget.write_off(usd - (reply.cost_usd or 0.0))  # its thinking may be hidden
+                return replace(reply, context_full=ran_out_of_context(reply, completion_limit(body)))
             self._server_reached |= not outcome.unreachable
-            if outcome.timed_out:
+            usage = outcome.usage
+            cost = usage and budget.charge(
+                model, usage.prompt_tokens or 0, usage.completion_tokens or 0, usage.cost_usd
+            )
+            if cost is None and outcome.may_be_billed:
                 budget.write_off(usd)
-            elif usage := outcome.usage:
-                budget.charge(model, usage.prompt_tokens or 0, usage.completion_tokens or 0, usage.cost_usd)
             return outcome
 
     def _bill(self, key: str, request: Request, answer: Completion, seconds: float) -> Reply:
@@ -187,7 +227,10 @@ class ModelClient:
         return Reply(key, text, reasoning, finish_reason, prompt_tokens, completion_tokens, cost, seconds, cut)
 
     def _keep(self, request: Request, pngs: Mapping[str, bytes], reply: Reply) -> Reply:
-        standing = self._cache.put(request, pngs, reply)
+        standing = self._cache.put(
+            request, pngs, replace(reply, key=key_to_store(request, self._settings, self._seed, reply))
+        )
+        self._pace.note_answer()
         if reply.cost_usd is None and self._settings.max_cost_usd is not None:
             raise SettingsError(
                 f"llm.max_cost_usd cannot be kept, because the server does not say what {request.model} costs. "
@@ -205,7 +248,9 @@ class ModelClient:
             raise error
 
     def _adapt(self, failure: Failure, request: Request, body: Mapping[str, Any]) -> None:
-        change = self._dialects[request.model].adapted(failure.text, body) if failure.status in (400, 422) else None
+        change = (
+            self._dialects[request.model].adapted(failure.text, body) if failure.status in (400, 404, 422) else None
+        )
         if change is None:
             raise refusal(failure, request, self._settings)
         self._dialects[request.model], news = change
@@ -224,6 +269,11 @@ class ModelClient:
             )
         if seconds >= _NOTICEABLE_WAIT_SECONDS:
             self._warn_once(f"{model} is busy or failing, so requests wait before they are tried again.")
+        if failure.status == 429:
+            self._pace.slow_down(seconds)
+        await self._sleep(seconds)
+
+    async def _sleep(self, seconds: float) -> None:
         with suppress(TimeoutError):
             await asyncio.wait_for(self._stopped.wait(), seconds)
 

@@ -23,10 +23,17 @@ class Consultant(LlmPanel):
         self._asked_ahead = self._asked_ahead[self._coalitions.singles]
         self._faults: list[str] = []
 
+    def briefed_specialists(self, evidence: Evidence, notes: Sequence[Note]) -> dict[str, View]:
+        """In place of `specialists`, with notes before their evidence. These cannot be asked ahead."""
+        asked = {agent: self._ask_specialist(agent, evidence, notes) for agent in self._coalitions.agents}
+        views = {agent: view.result() for agent, view in asked.items()}
+        self._faults += [view.fallback for view in views.values()]
+        return views
+
     def specialists(self, evidence: Evidence) -> dict[str, View]:
         views = {agent: self.propose(agent, evidence) for agent in self._coalitions.agents}
         self._ask_ahead()
-        self._faults = [view.fallback for view in views.values()]
+        self._faults += [view.fallback for view in views.values()]
         return views
 
     def decision(self, role: str, evidence: Evidence, views: Mapping[str, View], notes: Sequence[Note]) -> View:
@@ -47,3 +54,4 @@ class Consultant(LlmPanel):
 
     def end_day(self, evidence: Evidence) -> None:
         self._count_fallbacks(evidence.date, self._faults)
+        self._faults = []

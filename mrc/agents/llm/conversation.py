@@ -2,11 +2,22 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 from msgspec.structs import replace
 
-from mrc.agents.llm.answers import BadAnswer, argument_schema, read_argument, read_view, view_schema
+from mrc.agents.llm.answers import (
+    BadAnswer,
+    Declined,
+    Recollection,
+    argument_schema,
+    read_argument,
+    read_recollection,
+    read_view,
+    recollection_schema,
+    view_schema,
+)
 from mrc.agents.llm.exchange import Message, Reply, Request
 from mrc.agents.llm.prompts import Prompts
 from mrc.agents.llm.usage import Call
@@ -47,8 +58,8 @@ class Conversations:
         self._prompts = prompts
         self._asker = asker
 
-    async def propose(self, agent: str, evidence: Evidence) -> View:
-        return await self._view(_Occasion(evidence, agent, agent), self._prompts.specialist(agent, evidence))
+    async def propose(self, agent: str, evidence: Evidence, notes: Sequence[tuple[str, str]] = ()) -> View:
+        return await self._view(_Occasion(evidence, agent, agent), self._prompts.specialist(agent, evidence, notes))
 
     async def debate(self, evidence: Evidence, views: Mapping[str, View]) -> View:
         occasion = _Occasion(evidence, JOINER.join(views), DEBATE)
@@ -78,9 +89,16 @@ class Conversations:
         text = await self._ask(_Occasion(evidence, role, READOUT), "remark", messages, argument_schema(), read_argument)
         return self._prompts.mask.reveal(text)
 
+    async def recall(self, role: str, evidence: Evidence) -> Recollection:
+        """What that role's model makes of the day, when it is asked to remember."""
+        schema = recollection_schema(self._prompts.mask.labels(evidence.assets))
+        occasion = _Occasion(evidence, "memory", role)
+        return await self._ask(occasion, "recall", self._prompts.memory(evidence), schema, read_recollection)
+
     async def _view(self, occasion: _Occasion, messages: tuple[Message, ...]) -> View:
         labels = self._prompts.mask.labels(occasion.evidence.assets)
-        view = await self._ask(occasion, "view", messages, view_schema(labels), lambda reply: read_view(reply, labels))
+        read = partial(read_view, labels=labels, needs_cash=self._settings.prompt_version != 1)
+        view = await self._ask(occasion, "view", messages, view_schema(labels), read)
         return replace(view, rationale=self._prompts.mask.reveal(view.rationale))
 
     async def _ask[Answer](
@@ -100,7 +118,7 @@ class Conversations:
             return read(reply)
         except BadAnswer as error:
             fault = str(error)
-            if repairing:
+            if repairing or isinstance(error, Declined):
                 raise
         finally:
             self.calls.append(

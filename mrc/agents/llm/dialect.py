@@ -38,6 +38,9 @@ class Dialect:
 
     def adapted(self, complaint: str, body: Mapping[str, Any]) -> tuple[Self, str] | None:
         """A dialect without what the server complained of, and what to tell the user."""
+        # OpenRouter does not say which parameter no provider takes, and `seed` is the one that many lack.
+        if "seed" in body and re.search(r"no endpoints found(?! for |.*(image|policy))", complaint, re.IGNORECASE):
+            return replace(self, dropped=self.dropped | {"seed"}), "has no provider that takes seed, so none is sent"
         named = [name for name in (*_LIMITS, "temperature", "seed") if name in body and name in complaint.lower()]
         if named:
             name = named[0]

@@ -43,3 +43,12 @@ class Reply(Struct, frozen=True):
     cost_usd: float | None  # None where neither the server nor llm.prices says
     seconds: float
     prompt_cut: bool = False  # the server counted far fewer tokens than were sent
+    context_full: bool = False  # it ended far short of its limit, for want of room
+
+    @property
+    def is_spoilt(self) -> bool:
+        return self.prompt_cut or self.context_full
+
+
+def ran_out_of_context(reply: Reply, limit: int | None) -> bool:
+    return reply.finish_reason == "length" and (limit is None or reply.completion_tokens < 0.9 * limit)

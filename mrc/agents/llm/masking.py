@@ -89,20 +89,25 @@ class Mask:
         """Coins become their aliases; dates, levels and coins outside the universe become placeholders."""
         return self._without(text, self._aliases)
 
-    def scrub(self, text: str) -> str:
+    def pass_on(self, text: str) -> str:
+        """Like `hide`, for what a masked model wrote. It saw no real level, so its numbers stay."""
+        return self._without(text, self._aliases, keep_levels=True)
+
+    def scrub(self, text: str, *, keep_levels: bool = False) -> str:
         """Like `hide`, for a model's own words: turning its guess of a ticker into an alias would confirm it."""
-        return self._without(text, {})
+        return self._without(text, {}, keep_levels=keep_levels)
 
     def reveal(self, text: str) -> str:
         return self._alias_pattern.sub(lambda match: self._tickers[match[0]], text) if self.enabled else text
 
-    def _without(self, text: str, aliases: Mapping[str, str]) -> str:
+    def _without(self, text: str, aliases: Mapping[str, str], *, keep_levels: bool = False) -> str:
         if not self.enabled:
             return text
-        text = _PRICED.sub(rf"\1{_LEVEL}", text)
+        text = text if keep_levels else _PRICED.sub(rf"\1{_LEVEL}", text)
         # Odd parts are coins. Their aliases hold digits, which must not be read as part of a date or a level.
         parts = self._coin_pattern.split(text)
-        parts[::2] = [_LEVELS.sub(_LEVEL, _DATES.sub(_DATE, part)) for part in parts[::2]]
+        parts[::2] = [_DATES.sub(_DATE, part) for part in parts[::2]]
+        parts[::2] = [part if keep_levels else _LEVELS.sub(_LEVEL, part) for part in parts[::2]]
         parts[1::2] = [aliases.get(self._coins[re.sub("[ _-]", "", name.lower())], _COIN) for name in parts[1::2]]
         return "".join(parts)
 

@@ -3,7 +3,7 @@
 import asyncio
 import datetime
 from collections import deque
-from collections.abc import Awaitable, Callable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from functools import partial
 from itertools import islice
@@ -39,15 +39,17 @@ class LlmPanel(Panel):
         self._conversations = Conversations(settings.llm, Prompts(settings), asker)
         self._loop = BackgroundLoop()
         self._upcoming: Iterator[Evidence] = iter(())
-        self._days: deque[tuple[datetime.date, dict[str, Future[View]]]] = deque()
+        self._days: deque[tuple[Evidence, dict[str, Future[View]]]] = deque()
         self._latest: dict[str, Future[View]] = {}
         self._asked_ahead = self._coalitions.members[:-1]
+        self._reports: deque[CreditReport] = deque(maxlen=settings.llm.report_lag_days + 1)
         self._days_done = self._answers = self.fallbacks = 0
 
     def look_ahead(self, days: Iterator[Evidence]) -> None:
         self._upcoming = days
 
-    def remember(self, views: Mapping[str, View]) -> None:
+    def remember(self, views: Mapping[str, View], reports: Sequence[CreditReport] = ()) -> None:
+        self._reports.extend(reports)
         self._latest = {name: _known(view) for name, view in views.items()}
 
     def propose(self, agent: str, evidence: Evidence) -> View:
@@ -57,10 +59,16 @@ class LlmPanel(Panel):
         return self._views_of(evidence)[JOINER.join(views)].result()
 
     def read_out(self, evidence: Evidence, views: Mapping[str, View], report: CreditReport) -> View:
-        question = partial(self._conversations.read_out, evidence, views, report)
-        answer = self._start(self._coalitions.names[-1], evidence, question)
+        self._views_of(evidence)
+        self._reports.append(report)
+        name, lag = self._coalitions.names[-1], self._settings.llm.report_lag_days
+        # Every day whose report is known by now is asked. Before the run has one that old, its first stands in.
+        for ahead, (day, asked) in enumerate(islice(self._days, lag + 1)):
+            if name not in asked:
+                known = self._reports[max(0, len(self._reports) - 1 - lag + ahead)]
+                asked[name] = self._start(name, day, partial(self._read_out, day, dict(asked), known))
         self._ask_ahead()  # while the model works
-        view = answer.result()
+        view = self._days[0][1][name].result()
         self._count_fallbacks(evidence.date, [each.fallback for each in (*views.values(), view)])
         return view
 
@@ -77,19 +85,19 @@ class LlmPanel(Panel):
         return ModelUsage(tally_by_role(calls), tally(calls), self._asker.calls, self._asker.cost_usd)
 
     def _views_of(self, evidence: Evidence) -> dict[str, Future[View]]:
-        while self._days and self._days[0][0] < evidence.date:
+        while self._days and self._days[0][0].date < evidence.date:
             self._days.popleft()
         if not self._days:
             self._ask_day(next(self._upcoming, evidence))
             self._ask_ahead()
-        date, views = self._days[0]
-        if date != evidence.date:
-            raise RuntimeError(f"views were asked ahead for {date}, but the engine is at {evidence.date}")
+        asked, views = self._days[0]
+        if asked.date != evidence.date:
+            raise RuntimeError(f"views were asked ahead for {asked.date}, but the engine is at {evidence.date}")
         return views
 
     def _ask_ahead(self) -> None:
         """Far enough to fill every slot, and no further: a run that stops early has paid for little it did not use."""
-        wanted = 3 + self._settings.llm.concurrency // 2
+        wanted = 3 + self._settings.llm.concurrency // 2 + self._settings.llm.report_lag_days
         for evidence in islice(self._upcoming, max(0, wanted - len(self._days))):
             self._ask_day(evidence)
 
@@ -97,19 +105,26 @@ class LlmPanel(Panel):
         views: dict[str, Future[View]] = {}
         for members in self._asked_ahead:
             name = JOINER.join(members)
-            if name in self._own_agents:
-                proposal = partial(self._own_agents[name].propose, evidence)
-                views[name] = _known(ask_for_view(proposal, name, evidence, self._settings.universe))
-            elif len(members) == 1:
-                views[name] = self._start(name, evidence, partial(self._conversations.propose, name, evidence))
+            if len(members) == 1:
+                views[name] = self._ask_specialist(name, evidence)
             else:
                 heard = {member: views[member] for member in members}
                 views[name] = self._start(name, evidence, partial(self._debate, evidence, heard))
-        self._days.append((evidence.date, views))
+        self._days.append((evidence, views))
+
+    def _ask_specialist(self, name: str, evidence: Evidence, notes: Sequence[tuple[str, str]] = ()) -> Future[View]:
+        if name in self._own_agents:
+            proposal = partial(self._own_agents[name].propose, evidence)
+            return _known(ask_for_view(proposal, name, evidence, self._settings.universe))
+        return self._start(name, evidence, partial(self._conversations.propose, name, evidence, notes))
 
     async def _debate(self, evidence: Evidence, heard: Mapping[str, Future[View]]) -> View:
         views = {member: await asyncio.wrap_future(view) for member, view in heard.items()}
         return await self._conversations.debate(evidence, views)
+
+    async def _read_out(self, evidence: Evidence, heard: Mapping[str, Future[View]], report: CreditReport) -> View:
+        views = {name: await asyncio.wrap_future(view) for name, view in heard.items()}
+        return await self._conversations.read_out(evidence, views, report)
 
     def _start(self, coalition: str, evidence: Evidence, question: Callable[[], Awaitable[View]]) -> Future[View]:
         view = self._loop.start(_answer_or_keep(question, evidence, self._latest.get(coalition)))
@@ -125,8 +140,8 @@ class LlmPanel(Panel):
         if faults and self.fallbacks > rate * self._answers * max(1, _GRACE_DAYS / self._days_done):
             raise RunError(
                 f"Too many fallbacks: by {date}, {self.fallbacks} of {self._answers} answers were "
-                f"unusable, the latest because {faults[-1]}. Use a more capable llm.model, raise llm.max_tokens if "
-                f"answers are cut off, or raise llm.max_fallback_rate (now {rate:g})."
+                f"unusable, the latest because {faults[-1]}. Use a more capable llm.model, raise llm.max_tokens or the "
+                f"server's context if answers are cut off, or raise llm.max_fallback_rate (now {rate:g})."
             )
 
 

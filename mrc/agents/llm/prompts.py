@@ -1,6 +1,7 @@
 """The messages of each role: a system message that never changes, then the day's data."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from traceback import extract_tb
 
@@ -10,7 +11,7 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 from mrc.agents.llm.briefing import SPECIALISTS, Briefing, Variables
 from mrc.agents.llm.briefing_text import quoted, shortened
 from mrc.agents.llm.charts import candle_charts
-from mrc.agents.llm.exchange import Message
+from mrc.agents.llm.exchange import Image, Message
 from mrc.agents.llm.masking import Mask
 from mrc.agents.panel import CreditReport
 from mrc.agents.view import View
@@ -20,6 +21,8 @@ from mrc.settings import Settings
 
 _SHIPPED = Path(__file__).with_name("templates")
 _ANSWER_LIMIT, _FAULT_LIMIT, _NOTE_LIMIT = 1500, 300, 900
+# A baseline's roles see every subject's tables, but for the two that exist to keep them apart.
+_SUBJECTS = {"facts": ("market", "onchain"), "opinions": ("market", "macro")}
 
 
 class Prompts:
@@ -29,8 +32,11 @@ class Prompts:
         self.mask = Mask(settings.universe, settings.seed, settings.llm.mask, is_pool=settings.selection.is_active)
         self._charts = settings.llm.charts
         self._briefing = Briefing(settings, self.mask)
+        self._is_first = settings.llm.prompt_version == 1
         constants = {
             "masked": settings.llm.mask,
+            "version": settings.llm.prompt_version or 2,
+            "report_lag_days": settings.llm.report_lag_days,
             "charts": settings.llm.charts,
             "max_weight": f"{settings.limits.max_weight:g}",
             "max_cash": f"{settings.limits.max_cash:g}",
@@ -41,11 +47,20 @@ class Prompts:
             for role in (*SPECIALISTS, "turn", "debate", "readout")
         }
 
-    def specialist(self, role: str, evidence: Evidence) -> tuple[Message, ...]:
-        text = self._templates.render("specialist", self._briefed(role, evidence))
-        drawn = role == "market" and self._charts
-        images = candle_charts(evidence, self.mask.labels(evidence.assets), self.mask.enabled) if drawn else ()
-        return self._system[role], Message("user", text, images)
+    def specialist(self, role: str, evidence: Evidence, notes: Sequence[tuple[str, str]] = ()) -> tuple[Message, ...]:
+        """It is not told the regime score, so that its label is a vote of its own."""
+        variables = self._briefed(role, evidence) | {"gauge": self._is_first}
+        text = self._templates.render("specialist", variables)
+        if notes:
+            text = f"{self._templates.render('notes', {'notes': self._notes(notes)})}\n\n{text}"
+        return self._system[role], Message("user", text, self._images(evidence) if role == "market" else ())
+
+    def memory(self, evidence: Evidence) -> tuple[Message, ...]:
+        """All that the three specialists are shown, with the request to recognise it."""
+        briefings = [self._briefed(role, evidence)["briefing"] for role in SPECIALISTS]
+        text = self._templates.render("memory", self._briefing.day(evidence) | {"gauge": False, "briefings": briefings})
+        system = Message("system", self._templates.render("memory_system", {}))
+        return system, Message("user", text, self._images(evidence))
 
     def turn(
         self, speaker: str, evidence: Evidence, views: Mapping[str, View], transcript: Sequence[tuple[str, str]]
@@ -74,16 +89,24 @@ class Prompts:
     def baseline(
         self, role: str, evidence: Evidence, views: Mapping[str, View], notes: Sequence[tuple[str, str]]
     ) -> tuple[Message, ...]:
-        shown = [{"title": title, "text": quoted(text, _NOTE_LIMIT, self.mask.hide)} for title, text in notes]
-        variables = self._briefing.day(evidence) | {"views": self._briefing.views(views, evidence), "notes": shown}
+        variables = self._briefing.day(evidence) | self._briefing.digests(_SUBJECTS.get(role, SPECIALISTS), evidence)
+        variables |= {"views": self._briefing.views(views, evidence), "notes": self._notes(notes)}
+        variables["week"] = self._briefing.week(evidence) if role == "forecaster" else ""
         system = Message("system", self._templates.render(f"baseline_{role}", {}))
         return system, Message("user", self._templates.render("baseline", variables))
 
     def repair(self, messages: Sequence[Message], answer: str, fault: str) -> tuple[Message, ...]:
         # Some servers refuse a blank message.
-        shown = shortened(answer.strip(), _ANSWER_LIMIT, self.mask.scrub).strip() or "(no answer)"
-        request = self._templates.render("repair", {"fault": quoted(fault, _FAULT_LIMIT, self.mask.scrub)})
+        scrub = partial(self.mask.scrub, keep_levels=not self._is_first)
+        shown = shortened(answer.strip(), _ANSWER_LIMIT, scrub).strip() or "(no answer)"
+        request = self._templates.render("repair", {"fault": quoted(fault, _FAULT_LIMIT, scrub)})
         return *messages, Message("assistant", shown), Message("user", request)
+
+    def _notes(self, notes: Sequence[tuple[str, str]]) -> list[Variables]:
+        return [{"title": title, "text": quoted(text, _NOTE_LIMIT, self.mask.pass_on)} for title, text in notes]
+
+    def _images(self, evidence: Evidence) -> tuple[Image, ...]:
+        return candle_charts(evidence, self.mask.labels(evidence.assets), self.mask.enabled) if self._charts else ()
 
     def _briefed(self, member: str, evidence: Evidence) -> Variables:
         day = self._briefing.day(evidence)

@@ -20,6 +20,17 @@ _LIMIT_TOO_HIGH = re.compile(
     r"max_(completion_)?tokens.{0,80}(too large|at most|less than|exceed|maximum|range|<=)", re.IGNORECASE
 )
 _NO_MODEL = re.compile(r"(invalid|unknown|not a valid|no such) model|model.{0,80}not.(found|exist)", re.IGNORECASE)
+_FILTERED = re.compile(
+    r"content.?filter|content.(management.)?policy|ResponsibleAI|moderation|was flagged|usage polic"
+    r"|PROHIBITED_CONTENT|data_inspection_failed|inappropriate content",
+    re.IGNORECASE,
+)
+_NO_CREDIT = re.compile(r"insufficient.(quota|credit|balance|funds)|credit balance|billing.hard.limit", re.IGNORECASE)
+
+
+def is_filtered(failure: Failure) -> bool:
+    """The server declines this one prompt, and would answer others."""
+    return failure.status in (400, 403, 422) and bool(_FILTERED.search(failure.text))
 
 
 def is_passing(failure: Failure) -> bool:
@@ -29,8 +40,10 @@ def is_passing(failure: Failure) -> bool:
 def diagnose(failure: Failure, request: Request, settings: LlmSettings) -> MrcError | None:
     """None if a retry or a simpler request may still succeed."""
     status, text, model = failure.status, failure.text, request.model
+    if _NO_CREDIT.search(text):
+        return _no_credit(failure)
     if status is None or status in (408, 429):
-        return _no_credit(failure) if "insufficient_quota" in text else None
+        return None
     if status < 400:
         return SettingsError(
             f"The model server redirects elsewhere (HTTP {status}). Set llm.base_url to the final address."

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 from mrc.agents.llm.answers import ASKED_TEXT_LENGTH
 from mrc.agents.llm.cache import ReplyCache, request_key
@@ -23,16 +24,9 @@ class Rehearsal:
         self._cache = ReplyCache(Path(settings.llm.cache_dir).expanduser())
 
     async def ask(self, request: Request, priority: int, urgent: bool = False) -> tuple[Reply, bool]:
-        key = request_key(request, self._llm, self._seed)
-        if (reply := self._cache.get(key)) is not None:
+        if (reply := self._cache.find(request, self._llm, self._seed)) is not None:
             return reply, True
-        names = request.schema["properties"].get("weights", {}).get("properties")
-        answer = (
-            {"rationale": _FILLER, "regime": "volatile", "weights": dict.fromkeys(names, 0.07)}
-            if names
-            else {"argument": _FILLER}
-        )
-        text = json.dumps(answer)
+        key, text = request_key(request, self._llm, self._seed), json.dumps(_placeholder(request.schema))
         prompt_tokens = estimate_prompt_tokens(request)
         completion_tokens = estimate_prompt_tokens(Request(request.model, (Message("assistant", text),), {}))
         price = self._llm.prices.get(request.model)
@@ -41,3 +35,11 @@ class Rehearsal:
 
     async def aclose(self) -> None:
         self._cache.close()
+
+
+def _placeholder(schema: dict[str, Any]) -> object:
+    if "properties" in schema:
+        return {name: _placeholder(part) for name, part in schema["properties"].items()}
+    if "enum" in schema:
+        return schema["enum"][-1]
+    return 0.07 if schema["type"] == "number" else _FILLER[: schema["maxLength"]]

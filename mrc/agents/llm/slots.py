@@ -11,8 +11,7 @@ class Slots:
     """Urgent work goes first, then the lowest priority number. Of two or more slots, one is kept for urgent work."""
 
     def __init__(self, size: int) -> None:
-        self._size = size
-        self._ordinary_limit = max(1, size - 1)
+        self.size = size
         self._taken = self._taken_by_ordinary = 0
         self._waiting: list[tuple[bool, int, int, asyncio.Future[None]]] = []
         self._arrivals = count()
@@ -33,10 +32,10 @@ class Slots:
                 self._admit()
 
     def _admit(self) -> None:
-        while self._waiting and self._taken < self._size:
+        while self._waiting and self._taken < self.size:
             ordinary, _, _, turn = self._waiting[0]
             if not turn.cancelled():
-                if ordinary and self._taken_by_ordinary >= self._ordinary_limit:
+                if ordinary and self._taken_by_ordinary >= max(1, self.size - 1):
                     return
                 self._taken += 1
                 self._taken_by_ordinary += ordinary

@@ -11,6 +11,7 @@ _DIGIT_BY_DIGIT = re.compile(r" ?[A-Za-z]{1,9}| ?[!-/:-@\[-`{-~]{1,2}|\s+|.")
 _DIGITS_IN_THREES = re.compile(r" ?[A-Za-z]{1,12}| ?[0-9]{1,3}| ?[^\w\s]{1,3}|\s+|\w{1,3}")
 _MESSAGE_FRAMING = 5
 _PATCH_PIXELS = 28
+_USUAL_ANSWER = 1024
 
 
 def estimate_text_tokens(text: str) -> int:
@@ -20,6 +21,10 @@ def estimate_text_tokens(text: str) -> int:
 def estimate_prompt_tokens(request: Request) -> int:
     text = sum(estimate_text_tokens(message.text) + _MESSAGE_FRAMING for message in request.messages)
     return text + _image_tokens(request)
+
+
+def context_needed(prompt_tokens: int, max_tokens: int | None) -> int:
+    return prompt_tokens + (max_tokens or _USUAL_ANSWER)
 
 
 def fewest_text_tokens(request: Request) -> int:

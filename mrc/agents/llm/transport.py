@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from email.utils import parsedate_to_datetime
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
 import msgspec
 import openai
@@ -28,7 +28,8 @@ class _Client(openai.AsyncOpenAI):
     @property
     def default_headers(self) -> dict[str, Any]:
         """Without those that openai takes from the environment, which are meant for OpenAI's servers alone."""
-        return {"Accept": "application/json", "Content-Type": "application/json", "User-Agent": self.user_agent}
+        usual = {"Accept": "application/json", "Content-Type": "application/json", "User-Agent": self.user_agent}
+        return usual | ({"api-key": self.api_key} if "api-version" in self.default_query else {})  # as Azure wants
 
 
 class Transport:
@@ -37,9 +38,12 @@ class Transport:
             raise SettingsError("No model server is named. Set llm.base_url, such as http://127.0.0.1:11434/v1.")
         self._key = _read_key(settings.api_key_env)
         self._timeout = settings.timeout_seconds
-        local = urlsplit(settings.base_url).hostname in ("127.0.0.1", "localhost", "::1")
+        url = urlsplit(settings.base_url)
+        local = url.hostname in ("127.0.0.1", "localhost", "::1")
+        self._base = url._replace(query="").geturl().rstrip("/").removesuffix("/chat/completions")
         self._client = _Client(
-            base_url=settings.base_url,
+            base_url=self._base,
+            default_query=dict(parse_qsl(url.query)),
             api_key=self._key or _NO_KEY,
             max_retries=0,
             timeout=openai.Timeout(None, connect=_CONNECT_SECONDS),
@@ -74,6 +78,30 @@ class Transport:
         finally:
             await self.aclose()
 
+    async def context_tokens(self, model: str) -> int | None:
+        """As Ollama, llama.cpp or vLLM has it set. It costs nothing; None if the server does not say."""
+        root = self._base.removesuffix("/v1")
+        if await self._fact(f"{root}/api/version"):
+            await self._fact(f"{root}/api/generate", {"model": model, "stream": False})  # this only loads the model
+            loaded = (await self._fact(f"{root}/api/ps")).get("models") or ()
+            sizes = [each.get("context_length") for each in loaded if each.get("name") in (model, f"{model}:latest")]
+        else:
+            sizes = [(await self._fact(f"{root}/props")).get("default_generation_settings", {}).get("n_ctx")]
+            listed = (await self._fact(f"{self._base}/models")).get("data") or ()
+            sizes += [each.get("max_model_len") for each in listed if each.get("id") == model]
+        return next((size for size in sizes if isinstance(size, int) and size > 0), None)
+
+    async def _fact(self, url: str, body: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        try:
+            async with asyncio.timeout(self._timeout):
+                asked = (
+                    self._client.post(url, cast_to=bytes, body=body) if body else self._client.get(url, cast_to=bytes)
+                )
+                found = json.loads(await asked)
+        except (openai.APIError, TimeoutError, ValueError):
+            return {}
+        return found if isinstance(found, dict) else {}
+
     async def aclose(self) -> None:
         await self._client.close()
 
@@ -83,7 +111,7 @@ class Transport:
             async with asyncio.timeout(self._timeout):
                 return read_response(200, await self._client.post("/chat/completions", cast_to=bytes, content=content))
         except TimeoutError:
-            return Failure(None, f"no answer within llm.timeout_seconds, {self._timeout:g}", timed_out=True)
+            return Failure(None, f"no answer within llm.timeout_seconds, {self._timeout:g}")
         except openai.APIStatusError as error:
             response = error.response
             return read_response(response.status_code, response.content, _seconds(response.headers.get("retry-after")))

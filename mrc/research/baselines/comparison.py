@@ -65,9 +65,7 @@ def baselines_study(
     evidence, prices = list(map(trace_evidence, days)), Prices.of_market(days, inputs.assets)
     del days
 
-    council_seeds = seeds if settings.agents.kind == "llm" else 1
-    entries = [(COUNCIL, settings.seed + n) for n in range(council_seeds)]
-    entries += [(name, settings.seed + n) for name in names if name not in skipped for n in range(seeds)]
+    entries = entries_of(settings, [name for name in names if name not in skipped], seeds)
     proposed, failures = _gather(entries, inputs, folder, workers)
     targets = {entry: prices.controlled(np.array(each.portfolios), levels[0]) for entry, each in proposed.items()}
 
@@ -125,6 +123,11 @@ def baselines_study(
         failures,
         {"regimes.csv": "By the regime known before each day"},
     )
+
+
+def entries_of(settings: Settings, names: Sequence[str], seeds: int) -> list[Entry]:
+    council = [(COUNCIL, settings.seed + n) for n in range(seeds if settings.agents.kind == "llm" else 1)]
+    return council + [(name, settings.seed + n) for name in names for n in range(seeds)]
 
 
 def _reasons(skipped: dict[str, str]) -> list[str]:
@@ -190,10 +193,9 @@ def _mean_equity(curves: dict[Entry, Curve], rivals: dict[str, Curve]) -> dict[s
 
 
 def _context(settings: Settings, fees: Sequence[float], risk_controls: bool) -> list[str]:
-    market = "a SIMULATED market" if settings.simulated else "real prices"
     costs = f"{' and '.join(f'{fee:g}' for fee in fees)} bps of fee and {settings.costs.slippage_bps:g} of slippage"
     return [
-        f"{settings.start} to {settings.end}, on {market}, at {costs}.",
+        f"{settings.start} to {settings.end}, on {settings.prices_in_words}, at {costs}.",
         f"MRC's views: {describe_agents(settings)}.",
         f"Smoothing and overlays are {'on' if risk_controls else 'off'} for all.",
     ]

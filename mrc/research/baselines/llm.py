@@ -4,16 +4,22 @@ from abc import abstractmethod
 from collections import deque
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from mrc.agents.llm.consultant import Consultant, Note
 from mrc.agents.view import View
 from mrc.council.arrays import CASH, Floats
 from mrc.data.perception.market_day import MarketDay
+from mrc.days import day_number
 from mrc.evidence import Evidence
 from mrc.research.baselines.allocator import Allocator
+from mrc.research.baselines.memories import LAYERS, LayeredMemory, Memory, likeness, situation_of
 from mrc.trading.decision.deliberation import view_portfolios
 
 _BELIEFS_KEPT = 10
-_RECENT_DAYS = 5
+_WEEK = 7
+_LESSONS_KEPT, _RECALLED = 90, 2
+_LARGE_RESULT = 0.02  # a day's lead over equal weight, or lag behind it
 _POSITIONS_NAMED = 6
 
 type Views = Mapping[str, View]
@@ -23,14 +29,18 @@ class LlmAllocator(Allocator):
     def __init__(self, consultant: Consultant, universe: Sequence[str]) -> None:
         self._ask, self._universe = consultant, universe
         self._held: tuple[Floats, str] | None = None
+        self._yesterday, self._lead = np.zeros(0), 0.0
 
     def allocate(self, day: MarketDay) -> Floats:
         evidence = day.evidence
-        decided = self._decide(evidence, self._ask.specialists(evidence), self._result(day))
+        decided = self._decide(evidence, self._specialists(evidence, result := self._result(day)), result)
         self._ask.end_day(evidence)
         portfolio: Floats = view_portfolios(decided, self._universe, day.state.tradable).mean(axis=0)
-        self._held = portfolio, decided[0].rationale
+        self._held, self._yesterday = (portfolio, decided[0].rationale), situation_of(evidence)
         return portfolio
+
+    def _specialists(self, evidence: Evidence, result: str | None) -> Views:
+        return self._ask.specialists(evidence)
 
     @abstractmethod
     def _decide(self, evidence: Evidence, views: Views, result: str | None) -> list[View]:
@@ -43,6 +53,7 @@ class LlmAllocator(Allocator):
         largest = (-portfolio[:-1]).argsort(kind="stable")[:_POSITIONS_NAMED].tolist()
         held = ", ".join(f"{self._universe[at]} {portfolio[at]:.0%} (moved {returns[at]:+.1%})" for at in largest)
         earned, market = float(portfolio[:-1] @ returns), float(returns[day.state.tradable].mean())
+        self._lead = earned - market
         return (
             f"Earned {earned:+.2%}, equal weight {market:+.2%}. "
             f"Held {CASH} {portfolio[-1]:.0%}, {held}. Reason: {reason}"
@@ -50,52 +61,83 @@ class LlmAllocator(Allocator):
 
 
 class FinCon(LlmAllocator):
-    """A manager decides, and turns each result into a belief for later days."""
+    """A manager decides, and turns each result into a belief, which its analysts read from then on."""
 
     def __init__(self, consultant: Consultant, universe: Sequence[str]) -> None:
         super().__init__(consultant, universe)
         self._beliefs: deque[Note] = deque(maxlen=_BELIEFS_KEPT)
 
-    def _decide(self, evidence: Evidence, views: Views, result: str | None) -> list[View]:
+    def _specialists(self, evidence: Evidence, result: str | None) -> Views:
         if result and (belief := self._ask.remark("belief", evidence, {}, [*self._beliefs, ("Last decision", result)])):
-            self._beliefs.append(("Belief", belief))
+            self._beliefs.append(("The manager's belief", belief))
+        return self._ask.briefed_specialists(evidence, list(self._beliefs))
+
+    def _decide(self, evidence: Evidence, views: Views, result: str | None) -> list[View]:
         return [self._ask.decision("manager", evidence, views, list(self._beliefs))]
 
 
 class TradingAgents(LlmAllocator):
-    """A bull and a bear argue, and a risk manager decides. Nothing is remembered."""
+    """Researchers argue and are judged, a trader proposes, three reviewers argue, and a risk manager decides.
 
-    def _decide(self, evidence: Evidence, views: Views, result: str | None) -> list[View]:
-        argued: list[Note] = []
-        for role, title in (("bull", "The optimist"), ("bear", "The pessimist")):
-            argued.append((title, self._ask.remark(role, evidence, views, argued) or "missing"))
-        return [self._ask.decision("risk_manager", evidence, views, argued)]
-
-
-class FinMem(LlmAllocator):
-    """One decider with today's views, its last five decisions, and a summary rewritten every five days."""
+    All hear the lessons that were drawn on the days most like today.
+    """
 
     def __init__(self, consultant: Consultant, universe: Sequence[str]) -> None:
         super().__init__(consultant, universe)
-        self._recent: deque[Note] = deque(maxlen=_RECENT_DAYS)
-        self._summary: list[Note] = []
-        self._settled = 0
+        self._lessons: deque[tuple[Floats, str]] = deque(maxlen=_LESSONS_KEPT)
 
     def _decide(self, evidence: Evidence, views: Views, result: str | None) -> list[View]:
+        if result and (lesson := self._ask.remark("lesson", evidence, {}, [("The decision", result)])):
+            self._lessons.append((self._yesterday, lesson))
+        today = situation_of(evidence)
+        alike = sorted(self._lessons, key=lambda each: -likeness(each[0], today))
+        lessons = [("Lesson of a like day", text) for _, text in alike[:_RECALLED]]
+        research = self._argue(evidence, views, lessons, bull="The optimist", bear="The pessimist", judge="The plan")
+        proposed = {**views, "trader": self._ask.decision("trader", evidence, views, [*lessons, research[-1]])}
+        reviewers = {role: f"The {role} reviewer" for role in ("bold", "careful", "balanced")}
+        reviews = self._argue(evidence, proposed, lessons, **reviewers)
+        return [self._ask.decision("risk_manager", evidence, proposed, [*lessons, research[-1], *reviews])]
+
+    def _argue(self, evidence: Evidence, views: Views, lessons: list[Note], **titles: str) -> list[Note]:
+        said: list[Note] = []
+        for role, title in titles.items():
+            said.append((title, self._ask.remark(role, evidence, views, [*lessons, *said]) or "missing"))
+        return said
+
+
+class FinMem(LlmAllocator):
+    """One decider. It remembers each result briefly, a week's summary longer, and a large result's lesson longest."""
+
+    def __init__(self, consultant: Consultant, universe: Sequence[str]) -> None:
+        super().__init__(consultant, universe)
+        self._memory, self._week = LayeredMemory(), list[Note]()
+
+    def _decide(self, evidence: Evidence, views: Views, result: str | None) -> list[View]:
+        day, today = day_number(evidence.date), situation_of(evidence)
         if result:
-            self._recent.append(("Recent decision, oldest first", result))
-            self._settled += 1
-            due = self._settled % _RECENT_DAYS == 0
-            if due and (summary := self._ask.remark("summary", evidence, {}, [*self._summary, *self._recent])):
-                self._summary = [("Summary", summary)]
-        return [self._ask.decision("rememberer", evidence, views, [*self._summary, *self._recent])]
+            self._memory.reinforce(paid=self._lead > 0)
+            (shallow, middle, deep), importance = LAYERS, min(1.0, abs(self._lead) / _LARGE_RESULT)
+            self._memory.add(shallow, Memory(result, day, self._yesterday, importance))
+            if importance == 1 and (lesson := self._ask.remark("lesson", evidence, {}, [("The decision", result)])):
+                self._memory.add(deep, Memory(lesson, day, self._yesterday, importance))
+            self._week.append(("Decision, oldest first", result))
+            if len(self._week) == _WEEK:
+                if summary := self._ask.remark("summary", evidence, {}, self._week):
+                    self._memory.add(middle, Memory(summary, day, today, 0.5))
+                self._week = []
+        return [self._ask.decision("rememberer", evidence, views, self._memory.recall(day, today, _RECALLED))]
 
 
 class CryptoTrade(LlmAllocator):
-    """One decider states an expectation, and the next day reflects on the result."""
+    """One decider sees the week's prices and states an expectation. Each day it reflects on the week's results."""
+
+    def __init__(self, consultant: Consultant, universe: Sequence[str]) -> None:
+        super().__init__(consultant, universe)
+        self._week: deque[Note] = deque(maxlen=_WEEK)
 
     def _decide(self, evidence: Evidence, views: Views, result: str | None) -> list[View]:
-        reflection = result and self._ask.remark("reflection", evidence, {}, [("Yesterday", result)])
+        self._week += [("Decision, oldest first", result)] if result else []
+        reflection = result and self._ask.remark("reflection", evidence, {}, list(self._week))
         return [self._ask.decision("forecaster", evidence, views, [("Reflection", reflection)] if reflection else [])]
 
 

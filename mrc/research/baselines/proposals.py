@@ -9,6 +9,8 @@ from pkgutil import resolve_name
 from msgspec import Struct
 
 from mrc.agents.building import build_consultant, build_panel
+from mrc.agents.llm.consultant import Consultant
+from mrc.agents.llm.conversation import Asker
 from mrc.agents.llm.usage import ModelUsage
 from mrc.backtesting.direct import decide_directly
 from mrc.backtesting.inputs import Inputs
@@ -59,23 +61,28 @@ def learn(name: str, settings: Settings, market: MarketData) -> Proposals:
     return Proposals(propose_all(build(name, assets, settings.seed), days, assets).tolist())
 
 
+def contender(name: str, settings: Settings, market: MarketData, asker: Asker | None = None) -> Inputs:
+    panel = build_panel(settings, asker) if name == COUNCIL else build_consultant(settings, asker)
+    inputs = Inputs(settings, market, panel, [])
+    panel.look_ahead(day.evidence for day in inputs.market_days())
+    return inputs
+
+
+def propose(name: str, inputs: Inputs) -> Proposals:
+    panel, assets = inputs.panel, inputs.assets
+    with closing(panel):
+        if isinstance(panel, Consultant):
+            portfolios = propose_all(LLM_BASELINES[name](panel, assets), inputs.market_days(), assets)
+            return Proposals(portfolios.tolist(), panel.fallbacks)
+        decisions = list(decide_directly(inputs))
+    fallbacks = sum(bool(view.fallback) for each in decisions for view in each.views.values())
+    return Proposals([[each.blend.council.get(name, 0.0) for name in (*assets, CASH)] for each in decisions], fallbacks)
+
+
 def consult(name: str, settings: Settings, market: MarketData) -> tuple[Proposals | MrcError, ModelUsage | None]:
     """MRC or an LLM baseline, with what it spent even if it failed."""
-    consultant = None if name == COUNCIL else build_consultant(settings)
-    inputs = Inputs(settings, market, consultant or build_panel(settings), [])
-    inputs.panel.look_ahead(day.evidence for day in inputs.market_days())
-    outcome: Proposals | MrcError
-    assets = inputs.assets
+    inputs = contender(name, settings, market)
     try:
-        with closing(inputs.panel):
-            if consultant is None:
-                decisions = list(decide_directly(inputs))
-                fallbacks = sum(bool(view.fallback) for each in decisions for view in each.views.values())
-                blends = [[each.blend.council.get(name, 0.0) for name in (*assets, CASH)] for each in decisions]
-                outcome = Proposals(blends, fallbacks)
-            else:
-                portfolios = propose_all(LLM_BASELINES[name](consultant, assets), inputs.market_days(), assets)
-                outcome = Proposals(portfolios.tolist(), consultant.fallbacks)
+        return propose(name, inputs), inputs.panel.usage()
     except MrcError as error:
-        outcome = error
-    return outcome, inputs.panel.usage()
+        return error, inputs.panel.usage()

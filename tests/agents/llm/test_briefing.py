@@ -6,6 +6,7 @@ import pytest
 from mrc.agents.llm import briefing_prices as prices
 from mrc.agents.llm import briefing_signals as signals
 from mrc.agents.llm.briefing_odds import odds_table
+from mrc.agents.llm.briefing_text import Look
 from mrc.council.regime import Regime
 from mrc.evidence import Evidence, Series
 
@@ -33,23 +34,24 @@ def first_row(table):
 
 def test_indicators_match_a_hand_calculation():
     day = evidence([100.0] * 148 + [120.0, 110.0])
-    row = first_row(prices.indicator_table(day, LABELS, masked=True))
-    assert (row["ret1"], row["ret7"], row["rsi7"], row["atr1"]) == ("-8.3", "+10.0", "67", "10.1")
+    row = first_row(prices.indicator_table(day, LABELS, Look(False)))
+    assert (row["ret1"], row["ret7"], row["rsi7"], row["atr1"]) == ("-8.3", "+10.0", "63", "10.1")  # 120/7 over 190/7
+    assert first_row(prices.indicator_table(day, LABELS, Look(True, is_first=True)))["rsi7"] == "67"
     assert row["vol7"] == f"{np.std([0] * 5 + [np.log(1.2), np.log(11 / 12)], ddof=1) * 365**0.5 * 100:.0f}"
     assert first_row(prices.history_table(day, LABELS))["5"] == "91"
 
 
 def test_a_window_without_a_bar_is_missing():
-    row = first_row(prices.indicator_table(evidence([np.nan] * 130 + [5.0] * 20), LABELS, masked=True))
+    row = first_row(prices.indicator_table(evidence([np.nan] * 130 + [5.0] * 20), LABELS, Look(True)))
     assert {row[name] for name in ("ret30", "vol30", "rsi30", "atr30", "volume")} == {"missing"}
-    assert (row["ret7"], row["rsi7"]) == ("+0.0", "50")
+    assert (row["ret7"], row["rsi7"]) == ("+0", "50")
 
 
 def test_activity_is_a_change_and_a_level_only_when_unmasked():
     day = evidence(named={"onchain/BTC/ChainTVL": series([400] * 14 + [500] * 7)})
-    row = first_row(signals.activity_table(day, LABELS, masked=True))
+    row = first_row(signals.activity_table(day, LABELS, Look(True)))
     assert (row["metric"], row["week"], row["month"], row.get("latest")) == ("value locked", "+25.0%", "missing", None)
-    assert first_row(signals.activity_table(day, LABELS, masked=False))["latest"] == "500"
+    assert first_row(signals.activity_table(day, LABELS, Look(False)))["latest"] == "500"
 
 
 def test_posts_are_weighted_by_engagement():
@@ -59,7 +61,7 @@ def test_posts_are_weighted_by_engagement():
 
 def odds(question, price=0.4, ago=0, masked=True, **more):
     day = evidence(named={"polymarket/BTC": series([price], [ago], label=question)}, **more)
-    return odds_table(day, LABELS, masked).partition("\n")[2]
+    return odds_table(day, LABELS, Look(masked)).partition("\n")[2]
 
 
 @pytest.mark.parametrize(
@@ -90,8 +92,41 @@ def test_stale_settled_and_just_crossed_questions_are_left_out():
 
 def test_a_strike_is_not_given_to_either_of_two_coins():
     rows = series([0.4], label="Will Ethereum reach $30,000 before Bitcoin?")
-    assert not odds_table(evidence(named={"polymarket/BTC": rows, "polymarket/ETH": rows}), LABELS, masked=True)
+    assert not odds_table(evidence(named={"polymarket/BTC": rows, "polymarket/ETH": rows}), LABELS, Look(True))
 
 
 def test_unmasked_questions_are_quoted():
     assert odds('Ban "Bitcoin"?\nSay yes', masked=False).endswith(r'|40%|"Ban \"Bitcoin\"?\nSay yes"')
+
+
+def test_rsi_is_wilders():
+    closes = 100 + np.random.default_rng(0).normal(size=40).cumsum()
+    moves = np.diff(closes)
+    gain, loss = np.maximum(moves[:14], 0).mean(), np.maximum(-moves[:14], 0).mean()
+    for move in moves[14:]:
+        gain, loss = (13 * gain + max(move, 0)) / 14, (13 * loss + max(-move, 0)) / 14
+    day = evidence([np.nan] * 110 + closes.tolist())
+    assert first_row(prices.indicator_table(day, LABELS, Look(True)))["rsi14"] == f"{100 - 100 / (1 + gain / loss):.0f}"
+
+
+def test_an_old_value_shows_its_age():
+    day = evidence(named={"fred/DFII10": series([1.0, 1.1], [11, 10]), "fred/CPIAUCSL": series([300.0], [70])})
+    assert first_row(signals.daily_table(day, Look(True)))["age"] == "10d"
+    assert [first_row(signals.monthly_table(day, Look(masked)))["age"] for masked in (True, False)] == ["2mo", "70d"]
+    assert "(10d old)" in signals.macro_digest(day, LABELS, Look(True))
+
+
+def test_masked_fear_and_greed_has_no_figure():
+    day = evidence(named={"sentiment/fear_greed": series([83] * 23 + [17] * 7)})
+    assert signals.fear_greed(day, Look(True)) == "latest: extreme fear; week: extreme fear; month: greed"
+    assert "17" not in signals.macro_digest(day, LABELS, Look(True)) and "83 17" in signals.fear_greed(day, Look(False))
+
+
+def test_masked_questions_that_read_alike_are_told_apart():
+    rows = series([0.5, 0.3], [0, 0])
+    rows.labels[:] = [f"Will Bitcoin dip to $15,000 by {end}, 2022?" for end in ("December 31", "September 30")]
+    shown = odds_table(evidence(named={"polymarket/BTC": rows}), LABELS, Look(True)).splitlines()[1:]
+    assert [line.split("|", 3)[3] for line in shown] == [
+        "months (no. 2 of 2 to end)|50%",
+        "months (no. 1 of 2 to end)|30%",
+    ]

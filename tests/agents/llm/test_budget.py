@@ -59,7 +59,7 @@ def test_a_cap_with_no_known_cost_stops_after_one_call_which_is_kept(tmp_path):
     assert (len(server.requests), again.replies[0].cost_usd, again.client.cost_usd) == (1, 0.05, 0)
 
 
-@pytest.mark.parametrize(("reported", "cost"), [(0.3, 0.3), (0, 0), (None, 0.05), (-1, 0.05), (float("nan"), 0.05)])
+@pytest.mark.parametrize(("reported", "cost"), [(0.3, 0.3), (0, 0.05), (None, 0.05), (-1, 0.05), (float("nan"), 0.05)])
 def test_a_reported_cost_goes_before_the_prices(tmp_path, reported, cost):
     with ModelServer(respond=writing(5, cost=reported)) as server:
         asked = ask_all(server, tmp_path, prices=PRICES)

@@ -42,7 +42,7 @@ def test_the_key_covers_all_that_decides_an_answer():
         replace(REQUEST, messages=(system, replace(user, text="other"))),
         replace(REQUEST, messages=(system, replace(user, images=(replace(CHART, digest="other"),)))),
     ]
-    changes = [{"temperature": 0}, {"max_tokens": 99}, {"response_format": "text"}, {"extra_body": {"top_p": 0.5}}]
+    changes = [{"temperature": 0}, {"response_format": "text"}, {"extra_body": {"top_p": 0.5}}]
     keys = [request_key(request, LlmSettings(), 1) for request in requests]
     keys += [request_key(REQUEST, LlmSettings(**change), 1) for change in changes]
     keys.append(request_key(REQUEST, LlmSettings(), 2))

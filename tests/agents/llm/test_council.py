@@ -146,7 +146,7 @@ def test_a_cut_off_answer_is_billed_and_the_previous_view_stands(backtest):
         if body["model"] == "readout":
             readouts.append(body)
             if len(readouts) in (2, 3, 4):  # both tries of day two, and the first of day three
-                return completion(default_answer(body)[:40], finish_reason="length")
+                return completion(default_answer(body)[:40], finish_reason="length", usage={"completion_tokens": 2048})
 
     with ModelServer(respond=respond) as server:
         run = backtest(server).run

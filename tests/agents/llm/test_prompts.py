@@ -14,6 +14,7 @@ from mrc.agents.panel import CreditReport
 from mrc.agents.view import View
 from mrc.coins import COINS
 from mrc.council.coalitions import Coalitions
+from mrc.council.regime import Regime
 from mrc.data.catalog import Catalog
 from mrc.data.perception.replay import market_days
 from mrc.data.simulated import simulate_market
@@ -122,7 +123,7 @@ def test_absent_signals_are_called_missing(days):
     assert "All activity data is missing for A01, A02" in text_of(PROMPTS.specialist("onchain", bare))
     macro = text_of(PROMPTS.specialist("macro", bare))
     assert all(part in macro for part in ("VIX|missing", "funding|missing", "Prediction markets\nmissing"))
-    assert "market|missing|missing|missing" in text_of(PROMPTS.readout(bare, {}, report(settled=0)))
+    assert "market" + "|too few days" * 3 in text_of(PROMPTS.readout(bare, {}, report(settled=3)))
 
 
 def test_views_are_normalised_and_stand_ins_marked(days):
@@ -190,3 +191,10 @@ def test_a_bad_override_is_named(days, tmp_path, name, content, message):
 def test_a_missing_folder_is_refused(tmp_path):
     with pytest.raises(SettingsError, match=r"llm\.prompts_dir"):
         with_settings(prompts_dir=str(tmp_path / "absent"))
+
+
+def test_specialists_vote_without_being_told_the_regime(days):
+    other = replace(days[0], regime=Regime(-0.9, "bear"))
+    for role in PAPER_AGENTS:
+        assert PROMPTS.specialist(role, other) == PROMPTS.specialist(role, days[0])
+    assert "-0.90, which reads as bear" in text_of(PROMPTS.debate(other, {}, []))
