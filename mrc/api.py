@@ -12,7 +12,9 @@ import pandas as pd
 from mrc.report.attribution import held_quantities, sources
 from mrc.report.explanation import explain
 from mrc.report.stored import read_run
+from mrc.report.tear_sheet import run_statistics
 from mrc.runs.folder import FILL_COLUMNS, fill_rows
+from mrc.runs.names import find_run
 from mrc.runs.widening import widened
 from mrc.settings import Settings, load_settings
 from mrc.settings.loading import Config
@@ -23,14 +25,14 @@ class Run:
     """A backtest or a live state. Frames are indexed by date unless they say otherwise.
 
     Args:
-        folder: What `mrc backtest` wrote, or the `--state` of `mrc live`.
+        folder: What `mrc backtest` wrote, the name of a run under `runs/`, or the `--state` of `mrc live`.
 
     Raises:
         DataError: The folder is unfinished or damaged.
     """
 
     def __init__(self, folder: str | Path) -> None:
-        self.folder = Path(folder)
+        self.folder = find_run(folder)
         stored = read_run(self.folder)
         self._run = replace(stored, decisions=widened(stored.decisions))
         self._dates = pd.DatetimeIndex([decision.date for decision in self._run.decisions], name="date")
@@ -39,7 +41,13 @@ class Run:
         return f"Run({str(self.folder)!r}, {self._run.summary.start} to {self._run.summary.end})"
 
     @property
+    def name(self) -> str | None:
+        """What `--name` or `mrc rename` called it."""
+        return self._run.name
+
+    @property
     def settings(self) -> Settings:
+        """As in config.yaml."""
         return self._run.settings
 
     @property
@@ -52,6 +60,11 @@ class Run:
     def metrics(self) -> pd.DataFrame:
         """A row for each strategy."""
         return pd.DataFrame.from_dict(self.summary["strategies"], orient="index")
+
+    @property
+    def statistics(self) -> pd.DataFrame:
+        """The report's figures, such as `cagr`, `sortino` and `beta_btc`, as fractions. A row for each strategy."""
+        return pd.DataFrame.from_dict(run_statistics(self._run), orient="index")
 
     @property
     def equity(self) -> pd.DataFrame:
@@ -128,6 +141,7 @@ def run_backtest(
     overrides: Mapping[str, object] | None = None,
     *,
     out: str | Path | None = None,
+    name: str | None = None,
 ) -> Run:
     """Run a backtest and write its folder, as `mrc backtest` does.
 
@@ -135,13 +149,14 @@ def run_backtest(
         config: A YAML file's path, a shipped config's name, a dict, a `Settings`, or a list of those.
         overrides: Values by dotted key, such as `{"costs.fee_bps": 0}`.
         out: A new or empty folder. Without one, a new folder under `runs/`.
+        name: What to call the run in reports and commands.
 
     Raises:
         MrcError: The settings or the data are unusable, or the run failed.
     """
     from mrc.backtesting.run import write_backtest
 
-    folder, _ = write_backtest(load_settings(config, overrides), None if out is None else Path(out))
+    folder, _ = write_backtest(load_settings(config, overrides), None if out is None else Path(out), name=name)
     return Run(folder)
 
 
@@ -149,6 +164,6 @@ def load_run(folder: str | Path) -> Run:
     """Open a stored run.
 
     Args:
-        folder: What `mrc backtest` wrote, or the `--state` of `mrc live`.
+        folder: What `mrc backtest` wrote, the name of a run under `runs/`, or the `--state` of `mrc live`.
     """
     return Run(folder)

@@ -30,6 +30,9 @@ class RulePanel(Panel):
     def __init__(self, agents: Mapping[str, Agent]) -> None:
         self._agents = agents
 
+    def local_agents(self) -> Mapping[str, Agent]:
+        return self._agents
+
     def propose(self, agent: str, evidence: Evidence) -> View:
         return self._agents[agent].propose(evidence)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from msgspec import Struct
 
+from mrc.agents.agent import Agent
 from mrc.agents.llm.usage import Call, ModelUsage
 from mrc.agents.view import View
 from mrc.evidence import Evidence
@@ -39,6 +40,10 @@ class Panel(ABC):
     @abstractmethod
     def read_out(self, evidence: Evidence, views: Mapping[str, View], report: CreditReport) -> View:
         """Stage 3: the whole council's view, given those of every smaller coalition."""
+
+    def local_agents(self) -> Mapping[str, Agent]:
+        """The specialists that run in this process, and so may keep a memory of their own."""
+        return {}
 
     def look_ahead(self, days: Iterator[Evidence]) -> None:  # noqa: B027 (optional)
         """Offers the evidence of every coming day, in order, to a panel that gains by starting early."""

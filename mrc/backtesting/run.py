@@ -7,9 +7,10 @@ from mrc.backtesting.engine import run_engine
 from mrc.backtesting.inputs import Progress, load_inputs
 from mrc.data.universe import as_stored
 from mrc.data.window import HELD_BENCHMARKS
-from mrc.report.pages import REPORT, write_report
+from mrc.report.pages import run_page
 from mrc.report.stored import StoredRun
-from mrc.runs.folder import check_destination, new_folder, staged, write_run
+from mrc.runs.folder import REPORT, check_destination, new_folder, staged, write_run
+from mrc.runs.names import check_name, write_name
 from mrc.runs.notices import model_notices
 from mrc.runs.summary import Summary, account_curve, summarise
 from mrc.runs.suspect_bars import suspect_bar_notices
@@ -18,9 +19,15 @@ from mrc.trading.accounting.benchmarks import benchmark_curves
 
 
 def write_backtest(
-    settings: Settings, out: Path | None, progress: Progress | None = None, *, report: bool = True
+    settings: Settings,
+    out: Path | None,
+    progress: Progress | None = None,
+    *,
+    report: bool = True,
+    name: str | None = None,
 ) -> tuple[Path, Summary]:
     check_destination(out)
+    name = None if name is None else check_name(name, out)
     inputs = load_inputs(settings)
     stored, settings = as_stored(inputs.settings, settings), inputs.settings
     decisions = run_engine(inputs, progress)
@@ -47,7 +54,9 @@ def write_backtest(
     out = out or new_folder("demo" if settings.simulated else settings.agents.kind)
     with staged(out) as folder:
         write_run(folder, stored, decisions, curves, summary, calls)
+        if name:
+            write_name(folder, name)
         if report:
-            equity = {name: curve.equity for name, curve in curves.items()}
-            write_report(StoredRun(settings, summary, decisions, equity), folder / REPORT)
+            equity = {strategy: curve.equity for strategy, curve in curves.items()}
+            run_page(StoredRun(stored, summary, decisions, equity, name=name)).write(folder / REPORT)
     return out, summary

@@ -4,11 +4,12 @@ import atexit
 import gc
 import io
 import sys
+from typing import Annotated
 
 import typer
 
-from mrc.cli import audit, backtest, data, explain, live, prompts, study
-from mrc.cli.common import warn
+from mrc.cli import advise, audit, backtest, data, explain, live, prompts, runs, serve, starters, study
+from mrc.cli.common import echo, warn
 from mrc.errors import MrcError
 
 app = typer.Typer(
@@ -16,9 +17,36 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # plain help fits 80 columns, and shows a flag without a type
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        echo(f"mrc {version('market-regime-council')} (NautilusTrader {version('nautilus_trader')})")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version and exit.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+app.command()(starters.init)
 app.command()(backtest.demo)
 app.command()(backtest.backtest)
+app.command()(runs.runs)
+app.command()(runs.rename)
+app.command()(runs.compare)
+app.command()(advise.advise)
+app.command()(serve.serve)
 app.command()(audit.audit)
 app.command()(explain.explain)
 app.command()(explain.report)

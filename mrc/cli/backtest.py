@@ -11,6 +11,10 @@ from mrc.settings import Settings, load_settings
 if TYPE_CHECKING:
     from mrc.runs.summary import Summary
 
+NameOption = Annotated[
+    str | None, typer.Option("--name", metavar="NAME", help="A name, which commands then take in place of the folder.")
+]
+
 
 def backtest(
     config: ConfigOption = None,
@@ -21,19 +25,22 @@ def backtest(
         bool, typer.Option("--estimate", help="Print the model calls, tokens and cost, and spend nothing.")
     ] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
+    name: NameOption = None,
 ) -> None:
     """Backtest the council on the catalog's data, beside equal weight, BTC and ETH."""
     settings = read_settings(config, assignments, catalog)
     if estimate:
         _estimate(settings)
     else:
-        _run(settings, out, report=not no_report)
+        _run(settings, out, name, report=not no_report)
 
 
-def demo(config: ConfigOption = None, assignments: SetOption = None, out: OutOption = None) -> None:
+def demo(
+    config: ConfigOption = None, assignments: SetOption = None, out: OutOption = None, name: NameOption = None
+) -> None:
     """Backtest on a seeded, simulated market. Needs no data, network or key."""
     settings = load_settings(read_settings(config, assignments), {"simulated": True})
-    summary = _run(settings, out)
+    summary = _run(settings, out, name)
     if not config and settings.agents.kind == "rules" and not settings.overlays.trend.enabled:
         _show_both_methods(settings, summary)
     echo("\nFor real data: mrc data fetch (or mrc data import PATH), then mrc backtest -c rules")
@@ -63,12 +70,12 @@ def _estimate(settings: Settings) -> None:
     print_estimate(estimate, settings)
 
 
-def _run(settings: Settings, out: Path | None, *, report: bool = True) -> "Summary":
+def _run(settings: Settings, out: Path | None, name: str | None, *, report: bool = True) -> "Summary":
     from mrc.backtesting.run import write_backtest
     from mrc.cli.results import print_summary
 
     with progress_bar("Deciding") as progress:
-        folder, summary = write_backtest(settings, out, progress, report=report)
+        folder, summary = write_backtest(settings, out, progress, report=report, name=name)
     print_summary(summary, settings)
     echo(f"\nRun folder: {folder}")
     echo(f"See why: {f'open {folder}/report.html, or ' * report}mrc explain {folder} {summary.end}")

@@ -1,13 +1,16 @@
 """Options and output that every command shares."""
 
+import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
+import msgspec
 import typer
 from rich.console import Console
 
+from mrc.runs.names import find_run
 from mrc.settings.loading import Config, load_settings, parse_assignments
 from mrc.settings.tree import Settings
 from mrc.text import printable
@@ -29,12 +32,35 @@ OutOption = Annotated[
     typer.Option("--out", metavar="DIR", help="Where to write.", show_default="a new folder under runs/"),
 ]
 
-RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.", show_default=False)]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def run_folder(given: Path | None) -> Path | None:
+    return given and find_run(given)
+
+
+def run_folders(given: list[Path]) -> list[Path]:
+    return [find_run(each) for each in given]
+
+
+RunArgument = Annotated[
+    Path, typer.Argument(metavar="RUN", help="A run's folder or name.", show_default=False, callback=run_folder)
+]
 DateArgument = Annotated[str, typer.Argument(metavar="DATE", help="A day of the run, as 2023-03-01.")]
 
 # Markup is off, so that text from files, providers and models stays text.
 console = Console(markup=False, highlight=False, emoji=False)
 error_console = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+@contextmanager
+def on_stderr() -> Iterator[None]:
+    """What is printed inside leaves standard output free for JSON."""
+    console.stderr = True
+    try:
+        yield
+    finally:
+        console.stderr = False
 
 
 def echo(text: str = "", style: str | None = None) -> None:
@@ -43,6 +69,10 @@ def echo(text: str = "", style: str | None = None) -> None:
 
 def warn(text: str, style: str = "yellow") -> None:
     error_console.print(printable(text), style=style, soft_wrap=True)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(msgspec.to_builtins(value), indent=2))
 
 
 def read_settings(

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from mrc.cli.common import echo
+from mrc.cli.tables import print_table
 from mrc.data.catalog import Catalog, UpdateReport
 from mrc.data.market import MarketData
 from mrc.data.names import Pair
@@ -32,7 +33,7 @@ def print_status(found: Status, universe: Sequence[str], today: int) -> None:
     )
     print_findings(found.assets, None)
     _print_table(
-        ("signal", "first", "last", "rows", "gaps", "days old", "at the last bar"),
+        ("signal", "first", "last", "rows", "gaps", "age", ""),
         [
             (
                 s.name,
@@ -46,6 +47,8 @@ def print_status(found: Status, universe: Sequence[str], today: int) -> None:
             for s in found.signals
         ],
     )
+    if found.signals:
+        echo("Age is in days. A stale signal had run out by the last bar.")
     echo()
     for agent, lacking in found.shortfalls(universe).items():
         if lacking:
@@ -106,18 +109,12 @@ def _print_gaps(assets: Sequence[AssetStatus], most: int | None) -> None:
 
 
 def _print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Plain columns, which a narrow terminal or a pipe never cuts short. Counts align right."""
+    """Counts align right."""
     if not rows:
         return
-    texts = [header, *([f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in row] for row in rows)]
-    formats = [
-        f"{'>' if isinstance(cell, int) else '<'}{max(len(row[column]) for row in texts)}"
-        for column, cell in enumerate(rows[0])
-    ]
-    lines = ["  ".join(map(format, row, formats)).rstrip() for row in texts]
+    texts = [[f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in row] for row in rows]
     echo()
-    echo(lines[0], style="bold")
-    echo("\n".join(lines[1:]))
+    print_table(header, texts, words=[at for at, cell in enumerate(rows[0]) if not isinstance(cell, int)])
 
 
 def count(number: int, noun: str) -> str:

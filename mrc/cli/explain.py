@@ -1,12 +1,11 @@
 """`mrc explain` and `mrc report`."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from mrc.cli.common import DateArgument, RunArgument, echo
+from mrc.cli.common import DateArgument, JsonOption, RunArgument, echo, print_json
 
 
 def explain(
@@ -15,7 +14,7 @@ def explain(
     asset: Annotated[
         str | None, typer.Option(metavar="SYMBOL", help="Split this weight, or cash, into its causes.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the same as JSON.")] = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Say what changed on one day and why, from evidence to fills."""
     from mrc.cli.explain_output import print_explanation
@@ -25,7 +24,7 @@ def explain(
     stored = read_run(run)
     day = explanation.explain(stored, date, asset)
     if as_json:
-        print(json.dumps(day.as_plain(), indent=2))
+        print_json(day.as_plain())
     else:
         print_explanation(day, stored.summary)
 
@@ -37,8 +36,9 @@ def report(
     ] = None,
 ) -> None:
     """Make a run's or a live state's report.html again."""
-    from mrc.report.pages import REPORT, write_report
+    from mrc.report.pages import run_page
     from mrc.report.stored import read_run
+    from mrc.runs.folder import REPORT
 
-    write_report(read_run(run), (out or run) / REPORT)
+    run_page(read_run(run)).write((out or run) / REPORT)
     echo(f"Wrote {(out or run) / REPORT}")

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 
 from mrc.cli.common import console, echo
-from mrc.cli.results import figures_table
+from mrc.cli.tables import print_table
 from mrc.report.attribution import STEP_WORDS, held_weights, source_words
 from mrc.report.explanation import Explanation
 from mrc.runs.records import Decision
@@ -13,7 +13,33 @@ from mrc.text import printable
 from mrc.trading.decision.deliberation import recorded_portfolios
 
 _LISTED = 4
-_BAR_WIDTH = 30
+_BAR_WIDTH = 22
+# What the columns mean, by a table's first one.
+_KEYS = {
+    "Points": ["Points: what each cause adds to the weight, in percentage points."],
+    "Close": [
+        "Trend: the return over overlays.return_days; - if it cannot be traded.",
+        "On-chain z: how unusual its activity is, in standard deviations.",
+        "Channels up: the share of its price channels that last broke upwards.",
+        "Volatility: of its daily returns, for a year.",
+    ],
+    "Shapley": [
+        "Shapley: what the agent adds to a coalition's value, on average.",
+        "Mixed: its share of that credit, mixed with equal shares.",
+        "Weight: the same, unless one agent leads so far that it takes most.",
+        "Multiplier: how much this regime favours the agent.",
+        "Say: weight times multiplier, scaled to add up to 100%.",
+    ],
+    "Sharpe": [
+        "Sharpe: of the coalition's own past views, with recent days counting more.",
+        "Value: that Sharpe ratio and their return, as one score.",
+        "Share: how much of the council's portfolio is this coalition's view.",
+    ],
+    "Held": [
+        "Held: the weight at the close, before trading.",
+        "Council, Target: the weight before and after risk control.",
+    ],
+}
 
 
 def print_explanation(day: Explanation, summary: Summary) -> None:
@@ -30,12 +56,10 @@ def print_explanation(day: Explanation, summary: Summary) -> None:
 def _table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """A last column without a title holds words or bars."""
     echo(f"\n{title}", "bold")
-    table = figures_table(*header)
-    table.show_edge = False
-    table.columns[-1].justify = "right" if header[-1] else "left"
-    for row in rows:
-        table.add_row(*map(printable, row))
-    console.print(table)
+    print_table(["", *header], list(rows), words=(0,) if header[-1] else (0, len(header)))
+    for line in _KEYS.get(header[0], ()):
+        if line.partition(":")[0].split(", ")[0] in header:
+            echo(line, "dim")
 
 
 def _shown(value: float | None, form: str) -> str:

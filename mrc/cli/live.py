@@ -1,6 +1,5 @@
 """`mrc live`, and the commands for a state."""
 
-import json
 import re
 import secrets
 from contextlib import closing
@@ -10,7 +9,16 @@ from typing import Annotated, Any
 
 import typer
 
-from mrc.cli.common import CatalogOption, ConfigOption, SetOption, echo, read_settings
+from mrc.cli.common import (
+    CatalogOption,
+    ConfigOption,
+    JsonOption,
+    SetOption,
+    echo,
+    print_json,
+    read_settings,
+    run_folder,
+)
 from mrc.errors import RunError, SettingsError
 from mrc.settings import Settings, load_settings
 from mrc.settings.live import Venue
@@ -44,7 +52,10 @@ def live(
         bool, typer.Option("--real-money", help="Needed, with --capital, for the venue binance.")
     ] = False,
     from_run: Annotated[
-        Path | None, typer.Option(metavar="RUN", help="Begin a new state with this backtest's method and ledger.")
+        Path | None,
+        typer.Option(
+            metavar="RUN", help="Begin a new state with this backtest's method and ledger.", callback=run_folder
+        ),
     ] = None,
     share_account: ShareOption = False,
     config: ConfigOption = None,
@@ -98,18 +109,14 @@ def check(
 
 
 @app.command()
-def status(
-    state: StateOption = _STATE, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
-) -> None:
+def status(state: StateOption = _STATE, as_json: JsonOption = False) -> None:
     """Show holdings at current prices, the profit, recent orders, the last error and the next run."""
-    import msgspec
-
     from mrc.cli.live_output import print_status
     from mrc.live.status import read_status
 
     found = read_status(state)
     if as_json:
-        typer.echo(json.dumps(msgspec.to_builtins(found), indent=2))
+        print_json(found)
     else:
         print_status(found)
 

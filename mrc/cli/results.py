@@ -2,12 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from rich import box
-from rich.table import Table
-
 from mrc.agents.llm.tokens import context_needed
 from mrc.agents.llm.usage import Usage
-from mrc.cli.common import console, echo
+from mrc.cli.common import echo
+from mrc.cli.tables import print_table
 from mrc.runs.memory import Memory
 from mrc.runs.metrics import Curve, measure
 from mrc.runs.summary import STRATEGY_NAMES, Summary
@@ -35,19 +33,20 @@ def print_summary(summary: Summary, settings: Settings) -> None:
     if settings.market != MarketSettings():
         echo(f"Market: {settings.market.description}")
 
-    table = figures_table("Return", "Sharpe", "Max drawdown", "IR", "Turnover/day", f"Costs {quote}")
+    titles, rows = ["Return", "Sharpe", "Max drawdown", "IR", "Turnover/day", f"Costs {quote}"], []
     for name, metrics in summary.strategies.items():
-        table.add_row(
-            STRATEGY_NAMES[name],
-            f"{metrics.cumulative_return_pct:,.2f}%",
-            f"{metrics.sharpe:.2f}",
-            f"{metrics.max_drawdown_pct:.2f}%",
-            "-" if name == "equal_weight" else f"{metrics.information_ratio:.2f}",
-            f"{metrics.turnover:.2%}",
-            f"{metrics.fees + metrics.slippage:,.0f}",
-            style="bold" if name == "mrc" else None,
+        rows.append(
+            [
+                STRATEGY_NAMES[name],
+                f"{metrics.cumulative_return_pct:,.2f}%",
+                f"{metrics.sharpe:.2f}",
+                f"{metrics.max_drawdown_pct:.2f}%",
+                "-" if name == "equal_weight" else f"{metrics.information_ratio:.2f}",
+                f"{metrics.turnover:.2%}",
+                f"{metrics.fees + metrics.slippage:,.0f}",
+            ]
         )
-    console.print(table)
+    _print_figures(titles, rows)
     if (intervals := summary.sharpe_intervals) is not None:
         (low, high), (behind, ahead) = intervals.sharpe, intervals.difference
         echo(f"95% intervals: Sharpe {low:.2f} to {high:.2f}; over equal weight's {behind:+.2f} to {ahead:+.2f}")
@@ -68,21 +67,21 @@ def print_summary(summary: Summary, settings: Settings) -> None:
 def _print_memory(memory: Memory) -> None:
     echo(memory.verdict, "bold yellow")
     if memory.cutoff is not None:
-        table = figures_table("Days", "Return", "Sharpe", "Equal weight", "IR")
+        titles, rows = ["Days", "Return", "Sharpe", "Equal weight", "IR"], []
         for title, part in memory.parts.items():
             figures = f"{part.return_pct:,.2f}%", f"{part.sharpe:.2f}", f"{part.equal_weight_return_pct:,.2f}%"
-            table.add_row(title, f"{part.days:,}", *figures, f"{part.information_ratio:.2f}")
-        console.print(table)
+            rows.append([title, f"{part.days:,}", *figures, f"{part.information_ratio:.2f}"])
+        _print_figures(titles, rows)
 
 
 def print_methods(summary: Summary, defensive: Curve) -> None:
     echo("\nBoth methods on this SIMULATED market", "bold")
-    table = figures_table("Return", "Sharpe", "Max drawdown", "Turnover/day")
-    rows = {"The paper's method": summary.strategies["mrc"], "Defensive": measure(defensive, defensive)}
-    for name, each in rows.items():
+    titles, rows = ["Return", "Sharpe", "Max drawdown", "Turnover/day"], []
+    methods = {"The paper's method": summary.strategies["mrc"], "Defensive": measure(defensive, defensive)}
+    for name, each in methods.items():
         returned, fell = each.cumulative_return_pct, each.max_drawdown_pct
-        table.add_row(name, f"{returned:,.2f}%", f"{each.sharpe:.2f}", f"{fell:.2f}%", f"{each.turnover:.2%}")
-    console.print(table)
+        rows.append([name, f"{returned:,.2f}%", f"{each.sharpe:.2f}", f"{fell:.2f}%", f"{each.turnover:.2%}"])
+    _print_figures(titles, rows)
 
 
 def print_estimate(estimate: "Estimate", settings: Settings) -> None:
@@ -106,20 +105,17 @@ def print_estimate(estimate: "Estimate", settings: Settings) -> None:
     echo("Tokens are approximate. Repairs, retries and a model's thinking come on top. Nothing was sent.")
 
 
-def figures_table(*titles: str) -> Table:
-    """A name, then a right-aligned column for each title."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    table.add_column("", no_wrap=True)
-    for title in titles:
-        table.add_column(title, justify="right", overflow="fold")
-    return table
+def _print_figures(titles: list[str], rows: list[list[str]]) -> None:
+    echo()
+    print_table(["", *titles], rows, bold="MRC")
+    echo()
 
 
 def _print_usage(roles: dict[str, Usage], total: Usage, *, measured: bool) -> None:
-    table = figures_table("Calls", "Tokens in", "Tokens out", "Cost USD", *(["Cached", "Latency"] if measured else []))
+    titles, rows = ["Calls", "Tokens in", "Tokens out", "Cost USD", *(["Cached", "Latency"] if measured else [])], []
     for role, usage in {**roles, "total": total}.items():
         counts = (f"{count:,}" for count in (usage.calls, usage.prompt_tokens, usage.completion_tokens))
         cost = "unknown" if usage.cost_usd is None else f"{usage.cost_usd:,.4f}"
         more = [f"{usage.cached:,}", f"{usage.mean_latency_seconds:.2f} s"] if measured else []
-        table.add_row(role, *counts, cost, *more)
-    console.print(table)
+        rows.append([role, *counts, cost, *more])
+    _print_figures(titles, rows)

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mrc.cli.common import (
-    console,
     echo,
     progress_bar,
     warn,
@@ -14,7 +13,6 @@ from mrc.cli.common import (
 from mrc.errors import RunError, SettingsError
 from mrc.parsing import parse_number
 from mrc.settings import Settings
-from mrc.text import printable
 
 if TYPE_CHECKING:
     from mrc.backtesting.estimate import Estimate
@@ -66,9 +64,9 @@ def study_run(
 def study_once(
     name: str, out: Path | None, jobs: int | None, scheduler: str | None, study: Callable[["Workers"], "Study"]
 ) -> None:
-    from mrc.research.study import RESULTS, write_study
+    from mrc.research.study import write_study
     from mrc.research.workers import Workers
-    from mrc.runs.folder import check_destination, new_folder, staged
+    from mrc.runs.folder import RESULTS, check_destination, new_folder, staged
 
     check_destination(out)
     with progress_bar("Studying") as progress:
@@ -91,20 +89,14 @@ def show_estimate(settings: Settings, rehearse: Callable[["Progress"], "Estimate
 
 
 def _print(study: "Study", folder: Path) -> None:
-    from mrc.cli.results import figures_table
+    from mrc.cli.tables import print_table
 
     echo(f"\n{study.title}", "bold")
     echo("\n".join(study.context))
     for title, header, cells in study.tables():
-        if title:
-            echo(f"\n{title}", "bold")
-        table = figures_table(*header)
-        table.show_edge = False
-        for each in cells:
-            table.add_row(*map(printable, each), style="bold" if each[0] == "MRC" else None)
-        # Whole, even where the terminal is narrower.
-        table.width = console.measure(table, options=console.options.update_width(1000)).maximum
-        console.print(table, crop=False)
+        echo(f"\n{title}" * bool(title), "bold")
+        print_table(["", *header], cells, bold="MRC")
+    echo()
     for finding in study.findings:
         echo(finding)
     for failure in study.failures:

@@ -1,5 +1,6 @@
 """A coin's history across a change of its ticker or its unit, all in the newest unit."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from mrc.data.market import Bars
@@ -12,6 +13,13 @@ def symbols_of(asset: str, renames: Sequence[Rename]) -> list[str]:
     """Every ticker that the coin has had, oldest first."""
     chain = _chain(asset, renames)
     return list(dict.fromkeys([chain[0].old, *(each.new for each in chain)])) if chain else [asset]
+
+
+def newest_units(symbol: str, renames: Sequence[Rename]) -> float:
+    """What one coin that is still held under an old ticker has become."""
+    chain = _chain(symbol, renames)
+    after = next((at for at, each in enumerate(chain) if each.old == symbol != each.new), len(chain))
+    return math.prod(each.ratio for each in chain[after:])
 
 
 def continuous(asset: str, renames: Sequence[Rename], bars_of: Callable[[str], Bars | None]) -> Bars | None:

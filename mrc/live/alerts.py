@@ -63,9 +63,7 @@ def _connect(addresses: list[str], variable: str | None) -> Any:
     try:
         import apprise
     except ImportError:
-        raise SettingsError(
-            f"{variable} is set, and alerts need an extra. In the project's folder: pip install '.[alerts]'"
-        ) from None
+        raise SettingsError(f"{variable} is set, and alerts need an extra: pip install apprise") from None
     # Its messages about a bad address repeat the address.
     logging.getLogger("apprise").disabled = True
     services = apprise.Apprise()

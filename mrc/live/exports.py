@@ -23,7 +23,7 @@ CONFIG = "config.yaml"
 
 class Exports:
     def __init__(self, folder: Path, settings: Settings, journal: Journal) -> None:
-        self._folder, self._settings, self._journal = folder, settings, journal
+        self.folder, self._settings, self._journal = folder, settings, journal
         self._last: Decision | None = None  # while set, the files hold exactly the journal up to that day
 
     def write_settings(self) -> None:
@@ -80,10 +80,10 @@ class Exports:
         }
 
     def _write(self, name: str, content: bytes, *, append: bool = False) -> None:
-        path = self._folder / (name if append else f".{name}.new")
+        path = self.folder / (name if append else f".{name}.new")
         try:
             with path.open("ab" if append else "wb") as file:
                 file.write(content)
-            path.replace(self._folder / name)
+            path.replace(self.folder / name)
         except OSError as error:
-            raise RunError(f"Cannot write to {self._folder}: {error.strerror}. Free some space.") from None
+            raise RunError(f"Cannot write to {self.folder}: {error.strerror}. Free some space.") from None

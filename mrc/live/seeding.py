@@ -1,6 +1,5 @@
 """`--from-run`: a new state takes over a backtest's ledger, and the method that earned it."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +12,8 @@ from mrc.live.state import require_same
 from mrc.runs.reading import read_lines, read_summary
 from mrc.runs.records import Decision
 from mrc.settings import Settings, load_settings
+from mrc.settings.differences import require_same_method
 from mrc.settings.python_values import plain
-
-# A ledger that is taken over needs no warm-up.
-_FREE = ("regime.warmup_days",)
 
 
 def method_of(run: Path) -> dict[str, Any]:
@@ -45,12 +42,7 @@ def days_to_take_over(run: Path, settings: Settings, journal: Journal, first_day
         raise SettingsError(
             f"{owner} and this one are not both on real data. Start from a backtest on the same market."
         )
-    for field in Parameters.__struct_fields__:
-        for key, known, given in _differences(field, plain(getattr(theirs, field)), plain(getattr(settings, field))):
-            raise SettingsError(
-                f"{owner} has {key}={known}, not {given}, so this would not be the method that it tested. "
-                "Leave that setting out, or start from a backtest that has it."
-            )
+    require_same_method(theirs, settings, owner)
     if not (past := [each for each in decisions if day_number(each.date) < first_day]):
         raise SettingsError(f"{owner} has no day before the first live one. Start from an earlier backtest.")
     return past
@@ -59,11 +51,3 @@ def days_to_take_over(run: Path, settings: Settings, journal: Journal, first_day
 def _settings_of(run: Path) -> Settings:
     read_summary(run)
     return load_settings(run / "config.yaml")
-
-
-def _differences(key: str, known: Any, given: Any) -> Iterator[tuple[str, Any, Any]]:
-    if isinstance(known, dict) and isinstance(given, dict) and known.keys() == given.keys():
-        for name in known:
-            yield from _differences(f"{key}.{name}", known[name], given[name])
-    elif known != given and key not in _FREE:
-        yield key, known, given

@@ -184,6 +184,8 @@ class Service:
         self._halt = halt
 
     def _beat(self) -> None:
+        if self._started and self._exports:
+            self._heartbeat.mark(self._exports.folder)
         if self._started and not (self._failing or self._once or self._is_replay):
             self._heartbeat.beat()
 

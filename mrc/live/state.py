@@ -50,11 +50,17 @@ def exclusive(folder: Path, patience: float = 1.0) -> Iterator[None]:
 
 
 def is_running(folder: Path) -> bool:
+    """A shared lock, so that two who look do not take each other for a trading process."""
     try:
-        with exclusive(folder, patience=0):
-            return False
-    except StateInUse:
+        with (folder / _LOCK).open("rb") as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
         return True
+    except FileNotFoundError:
+        pass
+    except OSError as error:
+        raise SettingsError(f"Cannot use {folder}: {error.strerror}. Choose another --state.") from None
+    return False
 
 
 def check_identity(journal: Journal, venue: Venue, settings: Settings) -> Identity:

@@ -2,7 +2,7 @@
 
 import datetime
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -15,9 +15,11 @@ from mrc.live.alerts import Alerts
 from mrc.live.capital import capital_of
 from mrc.live.context import DAY_SECONDS, open_context
 from mrc.live.guards import trusted_price
+from mrc.live.heartbeat import Beat, last_beat
 from mrc.live.journal import Journal, OrderRow
 from mrc.live.state import is_running, stored_settings
 from mrc.live.venues import public_connection
+from mrc.runs.records import Decision
 from mrc.settings import Settings
 
 _RECENT_ORDERS = 10
@@ -67,57 +69,73 @@ class Status(Struct):
     recent_orders: list[RecentOrder]
     last_error: str | None
     next_run: datetime.datetime | None
+    heartbeat: Beat | None
 
 
 def read_status(folder: Path, now: Callable[[], float] = time.time) -> Status:
     with closing(Journal(folder)) as journal:
-        identity, settings = journal.identity, stored_settings(folder, journal)
-        prices, price_error = _current_prices(settings, journal)
-        with journal.transaction():  # one moment's view, although a process may be trading
-            book, days, rows = journal.book, journal.decisions(), journal.order_rows()
-            plan, halt, last_day = journal.plan, journal.halt, journal.last_day
-        quote, last = identity.quote, days[-1] if days else None
-        accounts = [each.execution for each in days if each.execution]
-        paid_in = sum(each.flow if at else each.equity for at, each in enumerate(accounts))
-        equity, known = book.equity_at(quote, prices), {**book.valuer.last_prices, **prices, quote: 1.0}
-        targets = {quote if name == "cash" else name: weight for name, weight in (last.target if last else {}).items()}
-        holdings = []
-        for asset, amount in sorted(book.balances.items(), key=lambda each: (each[0] == quote, each[0])):
-            if amount:
-                price = known.get(asset, 0.0)
-                value, is_current = float(amount) * price, asset in prices or asset == quote
-                holdings.append(
-                    Holding(asset, float(amount), price, is_current, value, value / (equity or 1), targets.get(asset))
-                )
-        running, error = is_running(folder), journal.get("error", str)
-        due = None if last_day is None else (last_day + 2) * DAY_SECONDS + settings.live.delay_seconds
-        upcoming = max(now(), (error and journal.get("retry_at", float)) or (0 if plan else due or 0))
-        untraded = last and last.execution and any(note.startswith("Not ") for note in last.execution.notes)
-        return Status(
-            venue=identity.venue,
-            quote=quote,
-            running=running,
-            halt=halt,
-            differences=journal.get("differences", list[str]) or [],
-            last_decision=None if last_day is None else to_date(last_day),
-            regime=last.regime.label if last else None,
-            fully_traded=bool(last and last.execution) and plan is None and not untraded,
-            capital=float(capital_of(book, quote)),
-            equity=equity,
-            profit=equity - paid_in - book.value(book.open_flows(), quote, prices),
-            drawdown=max(0.0, book.watch(quote, prices)),
-            price_error=price_error,
-            holdings=holdings,
-            unknown_orders=[_recent(row) for row in rows if row.order.status == "open"],
-            recent_orders=[_recent(row) for row in rows[-_RECENT_ORDERS:]],
-            last_error=error,
-            next_run=None
-            if identity.venue == "replay"
-            else datetime.datetime.fromtimestamp(int(upcoming), datetime.UTC),
-        )
+        prices, price_error = current_prices(stored_settings(folder, journal), journal)
+    # One moment's view, which does not make a trading process wait.
+    with closing(Journal(folder, in_memory=True)) as copy:
+        return status_of(folder, copy, copy.decisions(), prices, price_error, now())
 
 
-def _current_prices(settings: Settings, journal: Journal) -> tuple[dict[str, float], str | None]:
+def status_of(
+    folder: Path,
+    journal: Journal,
+    days: Sequence[Decision],
+    prices: dict[str, float],
+    price_error: str | None,
+    now: float,
+) -> Status:
+    identity, book, rows, plan, last_day = (
+        journal.identity,
+        journal.book,
+        journal.order_rows(),
+        journal.plan,
+        journal.last_day,
+    )
+    quote, last = identity.quote, days[-1] if days else None
+    accounts = [each.execution for each in days if each.execution]
+    paid_in = sum(each.flow if at else each.equity for at, each in enumerate(accounts))
+    equity, known = book.equity_at(quote, prices), {**book.valuer.last_prices, **prices, quote: 1.0}
+    targets = {quote if name == "cash" else name: weight for name, weight in (last.target if last else {}).items()}
+    holdings = []
+    for asset, amount in sorted(book.balances.items(), key=lambda each: (each[0] == quote, each[0])):
+        if amount:
+            price = known.get(asset, 0.0)
+            value, is_current = float(amount) * price, asset in prices or asset == quote
+            holdings.append(
+                Holding(asset, float(amount), price, is_current, value, value / (equity or 1), targets.get(asset))
+            )
+    error, delay = journal.get("error", str), stored_settings(folder, journal).live.delay_seconds
+    due = None if last_day is None else (last_day + 2) * DAY_SECONDS + delay
+    upcoming = max(now, (error and journal.get("retry_at", float)) or (0 if plan else due or 0))
+    untraded = last and last.execution and any(note.startswith("Not ") for note in last.execution.notes)
+    return Status(
+        venue=identity.venue,
+        quote=quote,
+        running=is_running(folder),
+        halt=journal.halt,
+        differences=journal.get("differences", list[str]) or [],
+        last_decision=None if last_day is None else to_date(last_day),
+        regime=last.regime.label if last else None,
+        fully_traded=bool(last and last.execution) and plan is None and not untraded,
+        capital=float(capital_of(book, quote)),
+        equity=equity,
+        profit=equity - paid_in - book.value(book.open_flows(), quote, prices),
+        drawdown=max(0.0, book.watch(quote, prices)),
+        price_error=price_error,
+        holdings=holdings,
+        unknown_orders=[_recent(row) for row in rows if row.order.status == "open"],
+        recent_orders=[_recent(row) for row in rows[-_RECENT_ORDERS:]],
+        last_error=error,
+        next_run=None if identity.venue == "replay" else datetime.datetime.fromtimestamp(int(upcoming), datetime.UTC),
+        heartbeat=last_beat(folder),
+    )
+
+
+def current_prices(settings: Settings, journal: Journal) -> tuple[dict[str, float], str | None]:
     """They need no key. Returns also why there are none."""
     venue, book = journal.identity.venue, journal.book
     if venue == "replay" or not (coins := book.coins(journal.identity.quote)):

@@ -33,6 +33,7 @@ def page_data(run: StoredRun) -> dict[str, Any]:
     account, before = account_curve(decisions), [None, *zip(decisions, parts, strict=True)]
     return {
         "quote": quote,
+        "thresholds": (run.settings.regime.bear_below, run.settings.regime.bull_above),
         "dates": [decision.date for decision in decisions],
         "names": [*assets_of(decisions), CASH],
         "agents": list(first.credit.omega),
@@ -53,17 +54,6 @@ def page_data(run: StoredRun) -> dict[str, Any]:
             for at, each in enumerate(decisions)
         ],
     }
-
-
-def monthly_returns(run: StoredRun) -> dict[int, list[float | None]]:
-    """By year: twelve months, then the year."""
-    table: dict[int, list[float | None]] = {}
-    equity = run.equity["mrc"]
-    for decision, growth in zip(run.decisions[1:], (equity[1:] / equity[:-1]).tolist(), strict=True):
-        row = table.setdefault(decision.date.year, [None] * 13)
-        for column in (decision.date.month - 1, 12):
-            row[column] = (1 + (row[column] or 0.0)) * growth - 1
-    return table
 
 
 def _day(

@@ -1,69 +1,110 @@
-"""HTML pages that are one file and work offline."""
+"""HTML pages. One that is written to a file holds all that it needs, and works offline."""
 
 import base64
 import gzip
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import cache
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import msgspec
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from mrc.errors import RunError
-from mrc.report.page_data import monthly_returns, page_data
+from mrc.report import tear_sheet
+from mrc.report.comparison import Comparison
+from mrc.report.page_data import page_data
 from mrc.report.stored import StoredRun
+from mrc.runs.statistics import statistic_rows
 from mrc.runs.summary import STRATEGY_NAMES
+from mrc.settings.differences import changed_from_defaults
 from mrc.text import printable
 
-REPORT = "report.html"
+PLOTLY, SHARED_SCRIPTS = "plotly.min.js", ("page.js", "plots.js")
+_END = b"\n</body>\n</html>\n"
 
 
-def write_report(run: StoredRun, path: Path) -> None:
-    facts = {"summary": run.summary, "settings": run.settings, "venue": run.venue, "names": STRATEGY_NAMES}
-    write_page(path, "run.html", ["charts.js", "inspector.js"], page_data(run), months=monthly_returns(run), **facts)
+@dataclass(frozen=True, slots=True)
+class Page:
+    """`facts` fill the template. `data` is for the scripts, which show it only as text."""
+
+    template: str
+    scripts: list[str]
+    data: object = None
+    facts: dict[str, Any] = field(default_factory=dict)
+
+    def served(self, templates: Environment) -> bytes:
+        """For the dashboard, which allows no script in a page and has them at /assets."""
+        links = (f'<script src="/assets/{name}"></script>' for name in (PLOTLY, *SHARED_SCRIPTS, *self.scripts))
+        return b"".join([*self._body(templates, served=True), "\n".join(links).encode(), _END])
+
+    def _body(self, templates: Environment, *, served: bool) -> list[bytes]:
+        """Data travels in base64, so no text in it can end a script."""
+        with ThreadPoolExecutor(1) as thread:  # zlib works without the interpreter's lock
+            packed = thread.submit(gzip.compress, msgspec.json.encode(self.data), 1, mtime=0)
+            head = templates.get_template(self.template).render(served=served, **self.facts)
+        opening = b'\n<script id="data" type="application/octet-stream">'
+        return [head.encode(), opening, base64.b64encode(packed.result()), b"</script>\n"]
+
+    def write(self, path: Path) -> None:
+        own = b"\n".join(
+            (files("mrc.report") / "assets" / name).read_bytes() for name in (*SHARED_SCRIPTS, *self.scripts)
+        )
+        # As bytes, and outside the template: megabytes of script would be copied several times as text.
+        scripts = [b"<script>", plotly_path().read_bytes(), b"</script>\n<script>", own, b"</script>"]
+        parts = [*self._body(templates_of("mrc.report"), served=False), *scripts, _END]
+        partial = path.with_name(f".{path.name}.new")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with partial.open("wb") as file:
+                file.writelines(parts)
+            partial.replace(path)
+        except OSError as error:
+            raise RunError(f"Cannot write {path}: {error.strerror}. Choose another --out.") from None
 
 
-def write_page(path: Path, template: str, scripts: list[str], data: object, **facts: Any) -> None:
-    """`data` travels gzipped and in base64, so no text in it can end a script; scripts show it only as text."""
+def run_page(run: StoredRun) -> Page:
+    data, figures = page_data(run), tear_sheet.run_statistics(run)
+    facts = {
+        "name": run.name,
+        "summary": run.summary,
+        "settings": run.settings,
+        "changed": changed_from_defaults(run.settings),
+        "venue": run.venue,
+        "names": STRATEGY_NAMES,
+        "strategies": [STRATEGY_NAMES[name] for name in figures],
+        "statistics": statistic_rows(list(figures.values())),
+        "drawdowns": tear_sheet.worst_drawdowns(run),
+        "months": tear_sheet.monthly_returns(run),
+        "years": tear_sheet.yearly_returns(run),
+        "coins": tear_sheet.coin_results(run, data["profit"]),
+    }
+    return Page("run.html", ["charts.js", "inspector.js"], data, facts)
+
+
+def comparison_page(comparison: Comparison) -> Page:
+    return Page("comparison.html", ["comparison.js"], comparison.curves(), {"comparison": comparison})
+
+
+def plotly_path() -> Path:
+    """Only the script is wanted, so the package is not imported."""
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise RunError("The report needs plotly. Install it: pip install plotly")
+    return Path(spec.origin).with_name("package_data") / PLOTLY
+
+
+@cache
+def templates_of(*packages: str) -> Environment:
     templates = Environment(
-        loader=PackageLoader("mrc.report", "assets"),
+        loader=ChoiceLoader([PackageLoader(package, "assets") for package in packages]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     templates.filters["printable"] = printable
-    assets = files("mrc.report") / "assets"
-    with ThreadPoolExecutor(1) as thread:  # zlib works without the interpreter's lock
-        packed = thread.submit(gzip.compress, msgspec.json.encode(data), 1, mtime=0)
-        head = templates.get_template(template).render(style=(assets / "page.css").read_text("utf-8"), **facts)
-        plotly = _plotly()
-    # As bytes, and outside the template: megabytes of script would be copied several times as text.
-    parts = [
-        head.encode(),
-        b'\n<script id="data" type="application/octet-stream">',
-        base64.b64encode(packed.result()),
-        b"</script>\n<script>",
-        plotly,
-        b"</script>\n<script>",
-        b"\n".join((assets / name).read_bytes() for name in ("page.js", *scripts)),
-        b"</script>\n</body>\n</html>\n",
-    ]
-    partial = path.with_name(f".{path.name}.new")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
-            file.writelines(parts)
-        partial.replace(path)
-    except OSError as error:
-        raise RunError(f"Cannot write {path}: {error.strerror}. Choose another --out.") from None
-
-
-def _plotly() -> bytes:
-    """Only the script is wanted, so the package is not imported."""
-    spec = find_spec("plotly")
-    if spec is None or spec.origin is None:
-        raise RunError("The report needs plotly. Install it: pip install plotly")
-    return Path(spec.origin).with_name("package_data").joinpath("plotly.min.js").read_bytes()
+    return templates

@@ -13,6 +13,7 @@ from mrc.council.arrays import Floats
 from mrc.days import day_number
 from mrc.errors import DataError
 from mrc.runs.folder import LIVE_MARK
+from mrc.runs.names import read_name
 from mrc.runs.reading import damaged, date_within, read_lines, read_live_mark, read_summary
 from mrc.runs.records import Decision
 from mrc.runs.summary import Summary, account_curve, summarise
@@ -27,6 +28,7 @@ class StoredRun:
     decisions: Sequence[Decision]
     equity: Mapping[str, Floats]
     venue: str | None = None  # of a live state
+    name: str | None = None
 
     def day(self, date: object) -> int:
         """Where a date is in `decisions`."""
@@ -46,7 +48,7 @@ def read_run(folder: Path) -> StoredRun:
         raise damaged(folder / "equity.csv", error) from None
     if not summary.decisions == len(decisions) == len(rows):
         raise damaged(folder, f"its files do not all have the {summary.decisions:,} days of its summary")
-    return StoredRun(load_settings(folder / "config.yaml"), summary, decisions, equity)
+    return StoredRun(load_settings(folder / "config.yaml"), summary, decisions, equity, name=read_name(folder))
 
 
 def _read_live(folder: Path) -> StoredRun:
@@ -62,4 +64,4 @@ def _read_live(folder: Path) -> StoredRun:
     summary = summarise(settings, decisions, curves, agents=describe_agents(settings), data_digest="")
     summary = summary if venue == "replay" else replace(summary, memory=None)  # no model has seen tomorrow
     equity = {name: curve.equity for name, curve in curves.items()}
-    return StoredRun(settings, summary, decisions, equity, venue)
+    return StoredRun(settings, summary, decisions, equity, venue, read_name(folder))

@@ -11,12 +11,11 @@ from typing import Any
 from msgspec.structs import asdict
 
 from mrc.council.arrays import Floats
-from mrc.report.pages import REPORT, write_page
+from mrc.report.pages import Page
 from mrc.report.stored import StoredRun
-from mrc.runs.folder import write_table
+from mrc.runs.folder import REPORT, RESULTS, write_table
 from mrc.runs.metrics import Metrics
 
-RESULTS = "results.csv"
 # With their titles and formats. A column `<metric>_std` is shown as ± beside its metric.
 METRICS = {
     "cumulative_return_pct": ("Return %", ",.1f"),
@@ -111,14 +110,14 @@ def sharpe_bars(rows: Sequence[Row]) -> dict[str, Any]:
         "name": "",
         "y": [html.escape(each["name"], quote=False) + " " for each in shown],
         "x": [each["sharpe"] for each in shown],
-        "error_x": {"array": [each.get("sharpe_std") for each in shown], "color": "#1b2430"},
+        "error_x": {"array": [each.get("sharpe_std") for each in shown], "color": "#7c8898"},
     }
     layout = {"yaxis": {"autorange": "reversed", "type": "category"}, "xaxis": {"hoverformat": ".2f"}}
     return plot("Sharpe ratio", [bars], **layout, hovermode="y", height=60 + 24 * len(shown))
 
 
 def write_study(study: Study, folder: Path) -> None:
-    write_page(folder / REPORT, "study.html", ["study.js"], study.plots, study=study)
+    Page("study.html", ["study.js"], study.plots, {"study": study}).write(folder / REPORT)
     for name, rows in {**study.details, RESULTS: study.rows}.items():
         keys = list({key: None for each in rows for key in each})
         write_table(folder / name, keys, ([each.get(key) for key in keys] for each in rows))

@@ -67,9 +67,7 @@ class Workers:
         try:
             import distributed
         except ImportError:
-            raise SettingsError(
-                "--scheduler needs an extra. In the project's folder: pip install '.[cluster]'"
-            ) from None
+            raise SettingsError("--scheduler needs an extra. Install it: pip install distributed") from None
         dask: Any = distributed
         try:
             client = dask.Client(address, timeout=15, set_as_default=False)

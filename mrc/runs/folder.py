@@ -17,6 +17,7 @@ from mrc.agents.llm.usage import Call
 from mrc.agents.recorded import DayViews
 from mrc.errors import RunError, SettingsError
 from mrc.runs.metrics import Curve
+from mrc.runs.names import RUNS
 from mrc.runs.records import Decision
 from mrc.runs.summary import Summary
 from mrc.settings import Settings
@@ -26,6 +27,8 @@ from mrc.text import spreadsheet_text
 SUMMARY = "summary.json"
 CALLS = "calls.jsonl"
 LIVE_MARK = "live.json"
+REPORT = "report.html"
+RESULTS = "results.csv"  # marks a study's folder
 FILL_COLUMNS = ("date", "order_id", "asset", "side", "quantity", "price", "value", "fee")
 
 
@@ -34,7 +37,7 @@ def check_destination(out: Path | None) -> None:
     try:
         if out is not None and out.exists() and (not out.is_dir() or any(out.iterdir())):
             raise SettingsError(f"{out} already exists and is not an empty folder. Choose another --out, or remove it.")
-        place = (out or Path("runs")).absolute()
+        place = (out or RUNS).absolute()
         tempfile.TemporaryFile(dir=next(path for path in (place, *place.parents) if path.exists())).close()
     except OSError as error:
         raise SettingsError(f"Cannot write to {out or 'runs'}: {error.strerror}. Choose another --out.") from None
@@ -45,7 +48,7 @@ def new_folder(label: str) -> Path:
     stem = f"{datetime.datetime.now(datetime.UTC):%Y%m%d-%H%M%S}-{label}"
     attempt = 1
     while True:
-        folder = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
+        folder = RUNS / (stem if attempt == 1 else f"{stem}-{attempt}")
         try:
             folder.mkdir(parents=True)
         except FileExistsError:

@@ -10,7 +10,7 @@ from mrc.council.arrays import CASH
 from mrc.runs.records import CUT_TO_VOLUME, NO_VOLUME, Decision
 
 _NOTICEABLE = 1e-4
-_SIGNAL_FAMILIES = {
+SIGNAL_FAMILIES = {
     "fred": "FRED series",
     "web3": "web3 series",
     "funding": "funding rates",
@@ -35,7 +35,7 @@ def gather_notices(decisions: Sequence[Decision]) -> list[str]:
     present = Counter(
         family for each in decisions for family in {name.partition("/")[0] for name in each.evidence.signals}
     )
-    no_signal = Counter({words: days - present[family] for family, words in _SIGNAL_FAMILIES.items()})
+    no_signal = Counter({words: days - present[family] for family, words in SIGNAL_FAMILIES.items()})
     frozen = Counter(asset for execution in executions for asset, value in execution.frozen.items() if value)
     counted = {
         "Fallbacks, where an earlier view stood in for an unusable answer": Counter(

@@ -20,7 +20,8 @@ def read_summary(folder: Path) -> Summary:
     path = folder / SUMMARY
     if not path.is_file():
         raise DataError(
-            f"{folder} is not a finished run: it has no {SUMMARY}. Name a folder that `mrc backtest` wrote."
+            f"{folder} is not a finished run: it has no {SUMMARY}. Name a folder that `mrc backtest` wrote; "
+            "`mrc runs` lists them."
         )
     return _read_versioned(path, Summary)
 

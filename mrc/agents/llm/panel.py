@@ -45,6 +45,9 @@ class LlmPanel(Panel):
         self._reports: deque[CreditReport] = deque(maxlen=settings.llm.report_lag_days + 1)
         self._days_done = self._answers = self.fallbacks = 0
 
+    def local_agents(self) -> Mapping[str, Agent]:
+        return self._own_agents
+
     def look_ahead(self, days: Iterator[Evidence]) -> None:
         self._upcoming = days
 

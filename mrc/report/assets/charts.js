@@ -24,16 +24,35 @@ function allocation(run) {
   return [...series, cash];
 }
 
+// All coins: the value bought and sold each day. One coin: its price, with a mark for each order.
+function drawTrades(run, pick) {
+  const asset = byId("traded").value, span = [run.dates[0], run.dates.at(-1)];
+  const values = (side) => run.days.map((day) => sum(day.orders.filter((order) => order.side === side && (!asset || order.asset === asset))
+    .flatMap((order) => order.fills.map((each) => each.quantity * each.price))));
+  const sides = [["Bought", values("buy"), UP, 1], ["Sold", values("sell"), DOWN, -1]];
+  const choose = (date) => pick(date, byId("traded").value || undefined);
+  if (!asset) {
+    return timeline("trades", sides.map(([name, y, color, sign]) => ({ type: "bar", name, x: run.dates, y: y.map((value) => sign * value), marker: { color, line: { width: 0 } } })),
+      { barmode: "relative", bargap: 0, yaxis: { hoverformat: ",.0f" } }, span, choose);
+  }
+  const closes = run.days.map((day) => day.close[day.names.indexOf(asset)] ?? day.orders.find((order) => order.asset === asset)?.fills[0]?.price ?? null);
+  const largest = Math.max(...sides.flatMap((side) => side[1]));
+  const marks = sides.map(([name, traded, color, sign]) => {
+    const days = [...traded.keys()].filter((at) => traded[at]);
+    return { name, mode: "markers", x: days.map((at) => run.dates[at]), y: days.map((at) => closes[at]),
+      customdata: days.map((at) => traded[at]), hovertemplate: `%{customdata:,.0f} ${run.quote}`,
+      marker: { color, symbol: sign > 0 ? "triangle-up" : "triangle-down", line: { width: 0 }, size: days.map((at) => 2 + 16 * Math.sqrt(traded[at] / largest)) } };
+  });
+  return timeline("trades", [{ name: plain(asset), mode: "lines", x: run.dates, y: closes, line: { color: coinColour(asset), width: 1.4 } }, ...marks],
+    { yaxis: { type: "log" } }, span, choose);
+}
+
 function drawCharts(run, pick) {
-  const line = (name, y, color, more = {}) => ({ name, x: run.dates, y, mode: "lines", line: { color, width: 1.4 }, ...more });
-  const stacked = (name, y, color) => line(name, y, color, { stackgroup: "all", fillcolor: color + "cc", line: { width: 0, color } });
-  const shares = { tickformat: ".0%", hoverformat: ".1%" };
-  const timeline = async (id, traces, layout) => {
-    const xaxis = { type: "date", hoverformat: "%Y-%m-%d", range: [run.dates[0], run.dates.at(-1)], ...layout.xaxis };
-    const chart = await plot(id, traces, { ...layout, xaxis });
-    chart.on("plotly_click", (event) => pick(event.points[0].pointIndex));
-  };
-  const strategies = Object.keys(run.equity).map((name, at) => ({ name, style: { color: [ACCENT, GREY, "#e8871e", "#8e5bd0"][at], width: at ? 1.2 : 2.4 } }));
+  const line = (name, y, color, more = {}) => ({ name: plain(name), x: run.dates, y, mode: "lines", line: { color, width: 1.4 }, ...more });
+  const stacked = (name, y, color) => line(name, y, color, { stackgroup: "all", fillcolor: color + (name === "cash" ? "55" : "cc"), line: { width: 0, color } });
+  const daily = (id, traces, layout) => timeline(id, traces, layout, [run.dates[0], run.dates.at(-1)], pick);
+  const curves = Object.entries(run.equity).map(([name, equity], at) =>
+    ({ name, dates: run.dates, equity, drawdown: run.drawdown[name], color: strategyColour(name), strong: !at }));
   const shown = run.coalitions.map((name, at) => [name, at])
     .filter(([name, at]) => run.coalitions.length <= MOST_COALITIONS || run.agents.includes(name) || at === run.coalitions.length - 1);
   const sharpes = shown.map(([, at]) => run.days.map((day) => day.byCoalition[0][at]));
@@ -44,28 +63,28 @@ function drawCharts(run, pick) {
 
   byId("alone-figures").append(table(["", "Return", "Sharpe", "Max drawdown"],
     run.aloneFigures.map(([gain, sharpe, fall], at) => [run.coalitions[at], percent(gain, 1, true), fixed(sharpe), percent(fall)])));
+  byId("traded").append(...profits.map(([name]) => name).sort().map((name) => new Option(name)));
+  byId("traded").onchange = () => drawTrades(run, pick);
+  for (const cell of document.querySelectorAll("#coins tr + tr th")) cell.replaceChildren(coin(cell.textContent));
   return Promise.all([
-    timeline("equity", strategies.flatMap(({ name, style }, at) => [
-      line(name, run.equity[name], "", { line: style, legendgroup: name, zorder: -at }),
-      line(name, run.drawdown[name], "", { line: { ...style, width: at ? 0.8 : 1.6 }, legendgroup: name, showlegend: false, yaxis: "y2" }),
-    ]), { shapes: regimeShading(run), xaxis: { anchor: "y2" }, legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
-      yaxis: { type: "log", domain: [0.32, 1], tickformat: "~s", hoverformat: ",.0f" }, yaxis2: axis({ domain: [0, 0.26], ...shares }) }),
-    timeline("allocation", allocation(run).map(([name, y], at) => stacked(name, y, name === "cash" ? "#d5dbe3" : colour(at))), { yaxis: { range: [0, 1], ...shares } }),
-    timeline("turnover", [
-      line("Daily", run.turnover, "#b9c4d2", { line: { color: "#b9c4d2", width: 0.8 } }),
+    equityChart("equity", curves, { shapes: regimeShading(run), yaxis: { tickformat: "~s", hoverformat: ",.0f" } }, pick),
+    drawTrades(run, pick),
+    daily("allocation", allocation(run).map(([name, y], at) => stacked(name, y, run.names.includes(name) ? coinColour(name) : GREY)), { yaxis: { range: [0, 1], ...SHARES } }),
+    daily("turnover", [
+      line("Daily", run.turnover, FAINT, { line: { color: FAINT, width: 0.8 } }),
       line("30-day mean", month, ACCENT),
       line(`Costs, ${run.quote} (right)`, run.costs, DOWN, { yaxis: "y2" }),
-    ], { yaxis: { ...shares, range: [0, 1.1 * Math.max(0.01, ...run.turnover.slice(run.turnover.length > 1))] },
+    ], { yaxis: { ...SHARES, range: [0, 1.1 * Math.max(0.01, ...run.turnover.slice(run.turnover.length > 1))] },
       yaxis2: axis({ overlaying: "y", side: "right", showgrid: false, rangemode: "tozero", tickmode: "auto", hoverformat: ",.0f" }) }),
     plot("profit", [{ type: "bar", name: "", x: profits.map((each) => each[0]), y: profits.map((each) => each[1]),
-      marker: { color: profits.map((each) => (each[1] > 0 ? UP : DOWN)) } }], { xaxis: { type: "category" }, yaxis: { hoverformat: ",.0f" } }),
-    timeline("alone", shown.map(([name, at], order) => line(name, run.alone[at], colour(order))), { yaxis: shares }),
-    timeline("weights", run.agents.map((name, at) => stacked(name, run.days.map((day) => day.byAgent[2][at]), colour(at))), { yaxis: { range: [0, 1], ...shares } }),
-    timeline("sharpe", shown.map(([name], order) => line(name, sharpes[order], colour(order))),
+      marker: { color: profits.map((each) => coinColour(each[0])) } }], { xaxis: { type: "category" }, yaxis: { hoverformat: ",.0f" } }),
+    daily("alone", shown.map(([name, at], order) => line(name, run.alone[at], colour(order))), { yaxis: SHARES }),
+    daily("weights", run.agents.map((name, at) => stacked(name, run.days.map((day) => day.byAgent[2][at]), colour(at))), { yaxis: { range: [0, 1], ...SHARES } }),
+    daily("sharpe", shown.map(([name], order) => line(name, sharpes[order], colour(order))),
       { yaxis: { range: [settled[0] - 0.2, settled.at(-1) + 0.2], hoverformat: ".2f" } }),
-    timeline("score", [line("ξ", run.days.map((day) => day.score), "#1b2430")], { yaxis: { range: [-1, 1], hoverformat: ".2f" },
-      shapes: [...regimeShading(run), ...THRESHOLDS.map((y) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: { color: GREY, width: 1, dash: "dot" } }))] }),
-    timeline("ratios", [[2, "Consensus κ", "#b9c4d2"], [0, "Single agents β_S1", ACCENT], [1, "Readout β_gc", "#e8871e"]]
+    daily("score", [line("ξ", run.days.map((day) => day.score), ACCENT)], { yaxis: { range: [-1, 1], hoverformat: ".2f" },
+      shapes: [...regimeShading(run), ...run.thresholds.map((y) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: { color: GREY, width: 1, dash: "dot" } }))] }),
+    daily("ratios", [[2, "Consensus κ", FAINT], [0, "Single agents β_S1", ACCENT], [1, "Readout β_gc", "#e8871e"]]
       .map(([at, name, color]) => line(name, run.days.map((day) => day.blend[at]), color)), { yaxis: { range: [0, 1.02], hoverformat: ".2f" } }),
   ]);
 }

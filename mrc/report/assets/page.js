@@ -1,10 +1,7 @@
 "use strict";
 // What every page shares. Outside text enters the document through textContent alone.
 
-const ACCENT = "#1f4fd1", UP = "#168c5a", DOWN = "#cd3c3c", GREY = "#7c8898";
-const PALETTE = ["#1f4fd1", "#e8871e", "#168c5a", "#8e5bd0", "#d6497f", "#17a2b8", "#1b2430", "#a3742c", "#86b32d",
-  "#6f9bf5", "#e3bd27", "#c2452d", "#5f7f7a", "#c79be0"];
-const colour = (index) => PALETTE[index % PALETTE.length];
+const PHONE_WIDTH = 820;
 const byId = (id) => document.getElementById(id);
 
 async function loadData() {
@@ -21,6 +18,10 @@ const percent = (value, decimals = 1, signed = false) => (value === null ? "–"
 const amount = (value) => (value === null ? "–" : value.toLocaleString("en-US", { maximumSignificantDigits: 7 }));
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
+const fill = (id, ...children) => byId(id).replaceChildren(...children);
+const tag = (label, text = label) => element("span", `tag ${label}`, text);
+const note = (text) => element("p", "note", text);
+
 function element(tag, className, ...children) {
   const node = document.createElement(tag);
   if (className) node.className = className;
@@ -28,12 +29,16 @@ function element(tag, className, ...children) {
   return node;
 }
 
+const rationale = (coalition, label, text, fallback) => element("div", "",
+  element("span", "", element("b", "", coalition), " ", tag(label), ...(fallback ? [" ", tag("fallback")] : [])),
+  element("p", "", (fallback ? `An earlier view stands in, as ${fallback}.\n` : "") + (text || "No rationale was given.")));
+
 // A cell is text, a node, or {text, shade} with a shade from -1 to 1. `strong` lists the rows to set in bold.
 function table(head, rows, strong = []) {
   const cell = (content, tag) => {
     const node = element(tag, "", content.text ?? content);
     if (content.shade) {
-      node.style.background = `rgb(${content.shade > 0 ? "31 79 209" : "205 60 60"} / ${Math.min(0.45, 0.45 * Math.abs(content.shade))})`;
+      node.style.background = `rgb(${content.shade > 0 ? "59 108 240" : "205 60 60"} / ${Math.min(0.45, 0.45 * Math.abs(content.shade))})`;
     }
     return node;
   };
@@ -41,16 +46,37 @@ function table(head, rows, strong = []) {
   return element("div", "scroll", element("table", "", element("tr", "", ...head.map((each) => cell(each, "th"))), ...body));
 }
 
-const axis = (more = {}) => ({ gridcolor: "#edf0f4", zerolinecolor: "#c5ced9", automargin: true, ...more });
+// On a phone, a table too wide for the screen becomes a list of labelled figures.
+function fitTables() {
+  for (const box of document.querySelectorAll(".scroll")) {
+    const grid = box.firstElementChild, [head, ...rows] = grid.rows;
+    grid.classList.remove("stacked");
+    if (innerWidth > PHONE_WIDTH || box.scrollWidth <= box.clientWidth) continue;
+    for (const row of rows) [...row.cells].forEach((cell, at) => { cell.dataset.label = head.cells[at]?.textContent ?? ""; });
+    grid.classList.add("stacked");
+  }
+}
 
-function plot(id, traces, layout = {}) {
-  const base = {
-    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#45505e" },
-    margin: { l: 8, r: 8, t: 8, b: 8 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
-    hovermode: "x unified",
-    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-  };
-  const axes = { xaxis: axis(layout.xaxis), yaxis: axis(layout.yaxis) };
-  return Plotly.react(id, traces, { ...base, ...layout, ...axes }, { responsive: true, displayModeBar: false });
+function ready() {
+  fitTables();
+  document.body.dataset.ready = "true";
+}
+
+// A file, or a page in a sandbox, may have no storage.
+function remember(key, value) {
+  try {
+    if (value !== undefined) localStorage.setItem(key, value);
+    return localStorage.getItem(key);
+  } catch {
+    return null;
+  }
+}
+
+const root = document.documentElement;
+root.dataset.theme = remember("mrc-theme") ?? (matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light");
+byId("theme").onclick = () => remember("mrc-theme", root.dataset.theme = root.dataset.theme === "dark" ? "light" : "dark");
+addEventListener("resize", fitTables);
+// The address keeps the inspected day.
+for (const link of document.querySelectorAll("nav a[href^='#']")) {
+  link.onclick = (event) => { event.preventDefault(); byId(link.hash.slice(1)).scrollIntoView(); };
 }

@@ -39,7 +39,7 @@ def obstacle(name: str, settings: Settings, *, on_cluster: bool) -> str | None:
     if name in LLM_BASELINES and not (settings.llm.model or settings.llm.models):
         return "no model is configured; set llm.model and llm.base_url, or use -c ollama"
     if name in DRL_BASELINES and not on_cluster and find_spec("stable_baselines3") is None:
-        return "it needs an extra; in the project's folder: pip install '.[drl]'"
+        return "it needs an extra: pip install stable-baselines3"
     return None
 
 

@@ -194,7 +194,7 @@ def test_a_missing_folder_is_refused(tmp_path):
 
 
 def test_specialists_vote_without_being_told_the_regime(days):
-    other = replace(days[0], regime=Regime(-0.9, "bear"))
+    other = dataclasses.replace(days[0], regime=Regime(-0.9, "bear"))
     for role in PAPER_AGENTS:
         assert PROMPTS.specialist(role, other) == PROMPTS.specialist(role, days[0])
     assert "-0.90, which reads as bear" in text_of(PROMPTS.debate(other, {}, []))

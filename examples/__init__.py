@@ -1,0 +1,1 @@
+"""Packaged, so that `mrc init` can write them."""

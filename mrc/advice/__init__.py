@@ -1,0 +1,1 @@
+"""What to hold today, and the orders that get there."""
