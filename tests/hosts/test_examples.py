@@ -16,7 +16,7 @@ from tests.support import PROJECT, backtest
 def installed(tmp_path_factory):
     """Runs a program with the wheel's copy. Without `site`, Python cannot find the editable one."""
     home = tmp_path_factory.mktemp("wheel")
-    for name in ("mrc", "configs"):
+    for name in ("mrc", "configs", "examples"):
         shutil.copytree(PROJECT / name, home / "source" / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(PROJECT / name, home / "source")

@@ -185,7 +185,7 @@ def test_what_cannot_run_is_listed_with_the_reason_and_mrc_is_its_backtest(study
     )
     assert done.status == 0 and "By the regime known before" in done.out
     assert all("no model is configured" in done.rows[name]["not_run"] for name in LLM_BASELINES)
-    assert all("[drl]" in done.rows[name]["not_run"] for name in proposals.DRL_BASELINES)
+    assert all("pip install stable-baselines3" in done.rows[name]["not_run"] for name in proposals.DRL_BASELINES)
     off = {"smoothing.enabled": False, **{f"overlays.{name}.enabled": False for name in OVERLAYS}}
     expected = backtest(tmp_path / "run", SMALL | off).summary["strategies"]
     assert [done.rows[name]["sharpe"] for name in ("MRC", "BTC")] == pytest.approx(
