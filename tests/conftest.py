@@ -2,6 +2,7 @@ import ipaddress
 import os
 import shutil
 import sys
+from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -54,27 +55,36 @@ def cli(capsys):
 
 
 @pytest.fixture
-def open_page():
-    """Opens a file in headless Chromium, offline. A request or a console error fails the test."""
+def browser():
+    """Headless Chromium, which can resolve no name."""
     from playwright.sync_api import sync_playwright
 
     names = (os.environ.get("MRC_BROWSER", "chromium"), "chromium-browser", "google-chrome")
     executable = next(filter(None, map(shutil.which, names)), None)
     if executable is None and "MRC_BROWSER" not in os.environ:
         pytest.skip("there is no Chromium on PATH, and MRC_BROWSER names none")
-    troubles = []
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=executable, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
+        rules = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        with closing(playwright.chromium.launch(executable_path=executable, args=[rules])) as launched:
+            yield launched
 
-        def open_file(path, width=1280):
-            page = browser.new_page(viewport={"width": width, "height": 900}, offline=True)
-            page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
-            page.on("pageerror", lambda error: troubles.append(str(error)))
-            page.on("request", lambda request: request.url != path.as_uri() and troubles.append(request.url))
-            page.goto(path.as_uri())
-            page.wait_for_selector("body[data-ready]")
-            return page
 
-        yield open_file
-        browser.close()
+@pytest.fixture
+def open_page(browser):
+    """Opens a file, offline, or an address on loopback. A request elsewhere or a console error fails the test."""
+    troubles = []
+
+    def visit(place, width=1280, **options):
+        is_file = isinstance(place, Path)
+        address = place.as_uri() if is_file else place
+        home = address if is_file else address[: address.index("/", len("http://")) + 1]
+        page = browser.new_page(viewport={"width": width, "height": 900}, offline=is_file, **options)
+        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+        page.on("pageerror", lambda error: troubles.append(str(error)))
+        page.on("request", lambda request: request.url.startswith(home) or troubles.append(request.url))
+        page.goto(address)
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield visit
     assert not troubles

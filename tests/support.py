@@ -18,6 +18,7 @@ from mrc.settings import load_settings
 PROJECT = Path(__file__).parent.parent
 START = datetime.date(2022, 1, 1)
 HISTORY = 40
+HOSTILE = '</script><img src=x onerror="window.owned=1"><b>bold</b>'
 AGENTS = ("market", "onchain", "macro")
 OVERLAYS = ("momentum", "dominance", "btc_floor", "onchain_tilt", "cash_target", "transition", "drawdown")
 # With these, and the same view from every coalition, the target is that view.

@@ -47,7 +47,7 @@ def advise(
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Call the model without asking first.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Say what to hold at the catalog's last close, why, and which orders get there. Nothing is sent."""
+    """Say what to hold today, why, and with which orders. It uses the catalog's last close, and sends nothing."""
     from mrc.advice import advising, deciding
     from mrc.data.readers.holdings import Balances, read_holdings
 
@@ -118,7 +118,7 @@ def _print_advice(advice: "Advice", settings: Settings) -> None:
         if weight or advice.holdings.get(name)
     ]
     print_table(["", "You hold", "Now", "Target", "Remark" * bool(advice.skipped)], rows, words=(0, 4))
-    echo("\nWhy", "bold")
+    echo("\nWhy, beside the day before's target", "bold")
     echo("\n".join(advice.reason))
     if advice.orders:
         echo("\nOrders, sells first", "bold")

@@ -9,12 +9,12 @@ from mrc.errors import RunError
 
 
 def audit(
-    samples: Annotated[int, typer.Option("--days", min=1, help="How many days to sample.")] = 3,
+    samples: Annotated[int, typer.Option("--days", metavar="N", min=1, help="How many days to sample.")] = 3,
     config: ConfigOption = None,
     assignments: SetOption = None,
     catalog: CatalogOption = None,
 ) -> None:
-    """Scramble all that was published after sampled days, and show that nothing up to them changes."""
+    """Show that no decision sees the future. It scrambles all that was published after sampled days."""
     from mrc.backtesting.audit import audit as run_audit
 
     settings = read_settings(config, assignments, catalog)

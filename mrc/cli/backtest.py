@@ -27,7 +27,7 @@ def backtest(
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
     name: NameOption = None,
 ) -> None:
-    """Backtest the council on the catalog's data, beside equal weight, BTC and ETH."""
+    """Backtest the council, beside equal weight, BTC and ETH."""
     settings = read_settings(config, assignments, catalog)
     if estimate:
         _estimate(settings)

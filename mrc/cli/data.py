@@ -90,7 +90,7 @@ def undo(config: ConfigOption = None, assignments: SetOption = None, catalog: Ca
 
 @app.command()
 def check(config: ConfigOption = None, assignments: SetOption = None, catalog: CatalogOption = None) -> None:
-    """Find spikes, changes of unit, stale runs and gaps in the stored bars. Status 1 if any bar is suspect."""
+    """Find spikes, changes of unit, stale runs and gaps. The status is 1 if a stored bar is suspect."""
     from mrc.cli.data_output import count, print_findings
     from mrc.data.status import catalog_status
 
@@ -116,7 +116,7 @@ def fetch(
     assignments: SetOption = None,
     catalog: CatalogOption = None,
 ) -> None:
-    """Download what the catalog lacks of the universe's prices and of all signals."""
+    """Download the prices and signals that the catalog lacks."""
     from mrc.cli.data_output import print_update
     from mrc.data.providers import fetching
     from mrc.data.readers.importing import current_day
@@ -165,7 +165,7 @@ def fetch(
 
 @app.command()
 def status(config: ConfigOption = None, assignments: SetOption = None, catalog: CatalogOption = None) -> None:
-    """Show each series' dates, gaps and age, and what each agent lacks."""
+    """Show each series' dates and gaps, and what agents lack."""
     from mrc.cli.data_output import count, print_status
     from mrc.data.readers.importing import current_day
     from mrc.data.status import catalog_status

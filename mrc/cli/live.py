@@ -62,7 +62,7 @@ def live(
     assignments: SetOption = None,
     catalog: CatalogOption = None,
 ) -> None:
-    """Trade each day's decision: as a rehearsal, on paper, or on Binance."""
+    """Trade each day: as a rehearsal, on paper, or on Binance."""
     if command := context.invoked_subcommand:
         given = (venue, capital, from_run, config, assignments, catalog)
         if state != _STATE or once or dry_run or share_account or any(each is not None for each in given):
@@ -87,7 +87,7 @@ def check(
     assignments: SetOption = None,
     catalog: CatalogOption = None,
 ) -> None:
-    """Check the key, the clock, the pairs, the balances and the model server. No real order is placed."""
+    """Check the key, clock, pairs, balances and model server. No real order is placed."""
     from mrc.live.checks import Finding
     from mrc.live.running import Mode, check_live
 
@@ -110,7 +110,7 @@ def check(
 
 @app.command()
 def status(state: StateOption = _STATE, as_json: JsonOption = False) -> None:
-    """Show holdings at current prices, the profit, recent orders, the last error and the next run."""
+    """Show holdings, profit, orders, errors and the next run."""
     from mrc.cli.live_output import print_status
     from mrc.live.status import read_status
 
@@ -183,7 +183,7 @@ def export(
     out: Annotated[Path, typer.Option("--out", metavar="FILE", help="The CSV file to write.")],
     state: StateOption = _STATE,
 ) -> None:
-    """Write every fill in Koinly's universal CSV form, for tax tools."""
+    """Write every fill as a CSV file for tax tools. The form is Koinly's universal one."""
     from mrc.live import control
 
     echo(f"Wrote {control.export_fills(state, out):,} fills to {out}.")

@@ -12,11 +12,13 @@ from mrc.errors import DataError, SettingsError
 def prompts(
     run: RunArgument,
     date: DateArgument,
-    coalition: Annotated[str | None, typer.Option(help="Only this one, such as market or market+macro.")] = None,
+    coalition: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this one, such as market or market+macro.")
+    ] = None,
     images: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the charts there.")] = None,
     cache: Annotated[Path | None, typer.Option(metavar="DIR", help="The reply cache, if it has moved.")] = None,
 ) -> None:
-    """Print what the models were asked on one day of a run, and what they answered."""
+    """Print one day's prompts and the model's answers."""
     from mrc.agents.llm.cache import ReplyCache
     from mrc.agents.llm.usage import Call
     from mrc.report.stored import read_run

@@ -32,7 +32,7 @@ def runs(
 
 
 def rename(run: RunArgument, name: Annotated[str, typer.Argument(metavar="NAME", help="Its new name.")]) -> None:
-    """Give a run a name, which commands then take in place of its folder."""
+    """Give a run a name. Commands then take it in place of the folder."""
     from dataclasses import replace
 
     from mrc.report.pages import run_page
@@ -49,11 +49,11 @@ def rename(run: RunArgument, name: Annotated[str, typer.Argument(metavar="NAME",
 def compare(
     folders: Annotated[
         list[Path],
-        typer.Argument(metavar="RUN...", help="Folders or names. The first is the yardstick.", callback=run_folders),
+        typer.Argument(metavar="RUN", help="Folders or names. The first is the yardstick.", callback=run_folders),
     ],
     out: OutOption = None,
 ) -> None:
-    """Show where runs' settings and results differ, and whether that could be luck."""
+    """Set runs side by side. It shows what differs, and whether that could be luck."""
     from mrc.report.comparison import compare_runs
     from mrc.report.pages import comparison_page
     from mrc.runs.folder import REPORT, RESULTS, check_destination, new_folder, staged, write_table

@@ -27,7 +27,7 @@ def serve(
     ] = None,
     port: Annotated[int, typer.Option(metavar="NUMBER", min=0, max=65535, help="0 takes a free one.")] = 8642,
 ) -> None:
-    """Browse runs and studies, and watch or halt a live state, in a browser on this machine."""
+    """Serve the dashboard for runs, studies and live states. It listens on this machine only."""
     from waitress.server import create_server
 
     from mrc.dashboard.app import create_app

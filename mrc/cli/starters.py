@@ -13,7 +13,7 @@ from mrc.errors import SettingsError
 # By folder: where its files are packaged, and what they are for.
 _FOLDERS = {
     "configs": (("mrc.configs",), "settings to edit, and to pass with -c"),
-    "examples": (("mrc.examples",), "holdings, prices, an agent, NautilusTrader hosts"),
+    "examples": (("mrc.examples",), "a practice market, holdings, an agent, hosts"),
     "templates": (("mrc.agents.llm", "templates"), "the prompts; use them with llm.prompts_dir"),
 }
 

@@ -26,7 +26,10 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="Costs, ablations, and whether it is skill or luck.", no_args_is_help=True)
 
-JobsOption = Annotated[int | None, typer.Option("--jobs", min=1, help="Processes at once.", show_default="all cores")]
+SeedsOption = Annotated[int, typer.Option(metavar="N", min=1, max=100, help="How many seeds to run.")]
+JobsOption = Annotated[
+    int | None, typer.Option("--jobs", metavar="N", min=1, help="Processes at once.", show_default="all cores")
+]
 EstimateOption = Annotated[bool, typer.Option("--estimate", help="Print the model calls and cost, and spend nothing.")]
 SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
@@ -34,8 +37,8 @@ SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Ru
 @app.command()
 def costs(
     run: RunArgument,
-    fees: Annotated[str, typer.Option(metavar="BPS,...")] = "0,5,10,30",
-    bands: Annotated[str, typer.Option(metavar="BAND,...")] = "0,0.01,0.02",
+    fees: Annotated[str, typer.Option(metavar="BPS,...", help="Fees, in basis points.")] = "0,5,10,30",
+    bands: Annotated[str, typer.Option(metavar="BAND,...", help="Values of execution.band.")] = "0,0.01,0.02",
     schedules: Annotated[Path | None, typer.Option(metavar="FILE", help="More named fee schedules, in YAML.")] = None,
     venues: Annotated[bool, typer.Option(help="Include Binance's fee schedules.")] = True,
     charge_model: Annotated[
@@ -45,7 +48,7 @@ def costs(
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
-    """The run's targets through the engine at other fees and bands, and its break-even cost."""
+    """The run at other fees and bands, and its break-even cost."""
     from mrc.research.costs import SCHEDULES, costs_study, read_schedules
 
     named = (SCHEDULES if venues else {}) | (read_schedules(schedules) if schedules else {})
@@ -65,7 +68,7 @@ def costs(
 def ablation(
     run: RunArgument, out: OutOption = None, jobs: JobsOption = None, scheduler: SchedulerOption = None
 ) -> None:
-    """The run without each part of the method, and each coalition alone."""
+    """The run without each part, and each coalition alone."""
     from mrc.research.ablation import ablation_study
 
     study_run("ablation", run, out, jobs, scheduler, ablation_study)
@@ -99,12 +102,14 @@ def burn_in(
 @app.command()
 def placebo(
     run: RunArgument,
-    councils: Annotated[int, typer.Option(min=2, max=100_000, help="Half are shifted in time, half shuffled.")] = 200,
+    councils: Annotated[
+        int, typer.Option(metavar="N", min=2, max=100_000, help="Half are shifted in time, half shuffled.")
+    ] = 200,
     out: OutOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
-    """The run's Sharpe ratio among councils that cannot have skill."""
+    """The run among councils that cannot have skill."""
     from mrc.research.placebo import placebo_study
 
     study_run("placebo", run, out, jobs, scheduler, lambda stored, workers: placebo_study(stored, councils, workers))
@@ -146,8 +151,10 @@ def grid(
 @app.command()
 def baselines(
     only: Annotated[str | None, typer.Option(metavar="NAME,...", help="Some of the ten.")] = None,
-    seeds: Annotated[int, typer.Option(min=1, max=100)] = 5,
-    fees: Annotated[str | None, typer.Option(metavar="BPS,...", show_default="costs.fee_bps")] = None,
+    seeds: SeedsOption = 5,
+    fees: Annotated[
+        str | None, typer.Option(metavar="BPS,...", help="Fees, in basis points.", show_default="costs.fee_bps")
+    ] = None,
     risk_controls: Annotated[
         bool, typer.Option(help="Smoothing and overlays, for MRC and the baselines alike.")
     ] = True,
@@ -159,7 +166,7 @@ def baselines(
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
-    """The paper's main table: MRC beside five LLM systems and five DRL methods. Run again, it resumes."""
+    """MRC beside five LLM systems and five DRL methods. Run again, it resumes."""
     from mrc.research.baselines.comparison import baselines_study
     from mrc.research.baselines.estimate import estimate_baselines
     from mrc.research.baselines.proposals import BASELINES
@@ -193,14 +200,18 @@ def baselines(
 @app.command()
 def capacity(
     run: RunArgument,
-    capitals: Annotated[str, typer.Option(metavar="AMOUNT,...")] = "1e5,1e6,1e7,1e8,1e9",
-    impact: Annotated[float | None, typer.Option(help="As costs.impact.", show_default="the run's, or 1")] = None,
-    max_volume_share: Annotated[float | None, typer.Option(show_default="the run's, or 0.1")] = None,
+    capitals: Annotated[str, typer.Option(metavar="AMOUNT,...", help="Starting capitals.")] = "1e5,1e6,1e7,1e8,1e9",
+    impact: Annotated[
+        float | None, typer.Option(metavar="NUMBER", help="As costs.impact.", show_default="the run's, or 1")
+    ] = None,
+    max_volume_share: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="As costs.max_volume_share.", show_default="the run's, or 0.1")
+    ] = None,
     out: OutOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
-    """The run's targets through the engine with market impact, as capital grows."""
+    """The run with market impact, as capital grows."""
     from mrc.research.capacity import capacity_study
 
     sizes = numbers_of("--capitals", capitals)
@@ -217,10 +228,12 @@ def capacity(
 @app.command()
 def gamma(
     run: RunArgument,
-    values: Annotated[str, typer.Option(metavar="GAMMA,...")] = "0.2,0.4,0.6,0.8",
+    values: Annotated[
+        str, typer.Option(metavar="GAMMA,...", help="Values of credit.sharpe_weight.")
+    ] = "0.2,0.4,0.6,0.8",
     out: OutOption = None,
 ) -> None:
-    """Whether the agents' Shapley values keep their order as credit.sharpe_weight varies."""
+    """Whether the agents keep their ranks as gamma varies. Gamma is credit.sharpe_weight."""
     from mrc.research.gamma import gamma_study
 
     gammas = numbers_of("--values", values)
@@ -229,7 +242,7 @@ def gamma(
 
 @app.command()
 def coalitions(
-    seeds: Annotated[int, typer.Option(min=1, max=100)] = 5,
+    seeds: SeedsOption = 5,
     models: Annotated[str | None, typer.Option(metavar="NAME,...", help="Compare these language models.")] = None,
     estimate: EstimateOption = False,
     config: ConfigOption = None,
@@ -239,7 +252,7 @@ def coalitions(
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
-    """Each coalition alone over seeds; with a model, also its failures and latency by stage. Run again, it resumes."""
+    """Each coalition alone, over seeds. With a model, also its failures and latency. Run again, it resumes."""
     from mrc.backtesting.estimate import estimate_backtests
     from mrc.research.coalitions import coalitions_study, points_of
 
@@ -265,8 +278,10 @@ def coalitions(
 def power(
     choice: Annotated[str, typer.Option(metavar="STRENGTH,...", help="Skill in choosing coins.")] = "0.05,0.15,0.3",
     timing: Annotated[str, typer.Option(metavar="STRENGTH,...", help="Skill in timing the market.")] = "0.1,0.3,0.5",
-    seeds: Annotated[int, typer.Option(min=2, max=1000)] = 24,
-    trials: Annotated[int, typer.Option(min=0, help="Seeds that go through the placebo test, the slow part.")] = 8,
+    seeds: Annotated[int, typer.Option(metavar="N", min=2, max=1000, help="How many seeds to run.")] = 24,
+    trials: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Seeds that go through the placebo test, the slow part.")
+    ] = 8,
     config: ConfigOption = None,
     assignments: SetOption = None,
     catalog: CatalogOption = None,
@@ -274,7 +289,7 @@ def power(
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
-    """Plant skill in one agent, and see how much of it the method captures. It calls no model."""
+    """How much of a planted skill the method captures. It calls no model."""
     from mrc.research.power import power_study
 
     settings = read_settings(config, assignments, catalog)
@@ -290,14 +305,16 @@ def power(
 
 @app.command()
 def memory(
-    days: Annotated[int, typer.Option(min=1, help="How many to ask about, on each side of the cutoff.")] = 30,
+    days: Annotated[
+        int, typer.Option(metavar="N", min=1, help="How many to ask about, on each side of the cutoff.")
+    ] = 30,
     estimate: EstimateOption = False,
     config: ConfigOption = None,
     assignments: SetOption = None,
     catalog: CatalogOption = None,
     out: OutOption = None,
 ) -> None:
-    """Whether the model recognises the days that it is shown, their coins, and what came next."""
+    """Whether the model remembers the days that it is shown."""
     from mrc.agents.building import build_client
     from mrc.agents.llm.rehearsal import Rehearsal
     from mrc.backtesting.estimate import Estimate

@@ -5,9 +5,8 @@ import json
 import pytest
 
 import mrc
-from tests.support import read_lines
+from tests.support import HOSTILE, read_lines
 
-HOSTILE = '</script><img src=x onerror="window.owned=1"><b>bold</b>'
 SIMULATED = {"simulated": True, "start": "2022-01-01", "end": "2022-03-01"}
 
 
@@ -61,3 +60,42 @@ def test_a_live_states_first_day_fits_a_phone(state, open_page):
     page = open_page(state / "report.html", width=375)
     assert "Live on replay" in page.inner_text("h1")
     assert page.evaluate("document.documentElement.scrollWidth") == 375
+
+
+def test_the_day_is_in_the_address_zoom_is_shared_and_the_theme_turns(run, open_page):
+    page = open_page(run.folder / "report.html", color_scheme="dark")
+    page.fill("#date", "2022-01-21")
+    page.select_option("#asset", "ETH")
+    assert page.url.endswith("#day=2022-01-21&asset=ETH")
+    page.goto(page.url.replace("01-21", "02-03"))
+    page.reload()
+    page.wait_for_selector("#story:has-text('On 2022-02-03')")
+    assert page.input_value("#asset") == "ETH"
+
+    page.evaluate("Plotly.relayout('equity', {'xaxis.range[0]': '2022-01-10', 'xaxis.range[1]': '2022-01-20'})")
+    for chart in ("allocation", "weights", "trades"):
+        page.wait_for_function(f"byId('{chart}').layout.xaxis.range.join() === '2022-01-10,2022-01-20'")
+
+    background = "getComputedStyle(document.body).backgroundColor.match(/\\d+/)[0]"
+    assert int(page.evaluate(background)) < 50
+    page.click("#theme")
+    assert int(page.evaluate(background)) > 200
+
+
+def test_a_coin_has_one_colour(run, open_page):
+    page = open_page(run.folder / "report.html")
+    areas = page.evaluate(
+        "Object.fromEntries(byId('allocation').data.map((each) => [each.name, each.fillcolor.slice(0, 7)]))"
+    )
+    bars = page.evaluate("(({x, y, marker}) => [x, y, marker.color])(byId('profit').data[0])")
+    names = next(each for each in bars if "BTC" in each)
+    assert dict(zip(names, bars[2], strict=True)).items() <= areas.items()
+    assert len(set(bars[2])) == 13
+
+
+def test_no_figure_is_cut_off_on_a_phone(run, open_page):
+    page = open_page(run.folder / "report.html", width=375)
+    cut = """[...document.querySelectorAll("table")]
+        .filter((table) => table.offsetParent && table.getBoundingClientRect().right > 375)
+        .map((table) => table.id || table.closest("[id]").id)"""
+    assert page.evaluate(cut) == []

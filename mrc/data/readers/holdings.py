@@ -21,7 +21,8 @@ from mrc.errors import DataError
 from mrc.text import decode_text, printable
 
 _MOST_BYTES = 2**22
-_KRAKEN = {"XXRP": "XRP", "XLTC": "LTC", "XXLM": "XLM", "XZEC": "ZEC", "XETC": "ETC", "XXMR": "XMR", "XXDG": "DOGE"}
+_KRAKEN = {"XXBT": "BTC", "XXDG": "DOGE", "ZUSD": "USD", "ZEUR": "EUR"}
+_KRAKEN |= {f"X{coin}": coin for coin in ("ETH", "XRP", "LTC", "XLM", "ZEC", "ETC", "XMR")}
 _TRADES = {"buy", "sell", "bought", "sold", "deposit", "withdraw", "withdrawal", "send", "receive", "trade", "short"}
 
 
