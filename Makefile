@@ -1,17 +1,20 @@
 # Each target builds .venv first if it has to. To choose the interpreter: make PYTHON=/path/to/python3.12 demo
 BIN := .venv/bin
 
-.PHONY: help demo test test-model test-drl soak mutants calibrate lint bench constraints venv venv-dev venv-model-test venv-drl
+.PHONY: help demo test test-long test-install test-model test-drl docs soak mutants calibrate lint bench constraints venv venv-dev venv-model-test venv-drl
 .NOTPARALLEL:
 
 help:
 	@echo "make demo         a backtest on a simulated market"
 	@echo "make test         lint, then the tests (set MRC_DATA_DIR to include those on real data)"
+	@echo "make test-long    the slow tests"
+	@echo "make test-install the walk-through, from a wheel and from a git URL in a new environment"
 	@echo "make test-model   the LLM council on a real model server (installs llama.cpp and a 250 MB model)"
 	@echo "make test-drl     the learning baselines (installs PyTorch, several GB)"
 	@echo "make soak         random lives of a live state, under faults and kills"
 	@echo "make mutants      breaks the code that guards money, line by line, and expects a test to fail"
 	@echo "make calibrate    how often each statistical test finds skill where there is none"
+	@echo "make docs         writes the command and API references"
 	@echo "make lint         ruff, mypy and the import rules"
 	@echo "make bench        speed and memory, beside a bare strategy"
 	@echo "make constraints  pin the versions now in .venv"
@@ -20,7 +23,16 @@ demo: venv
 	$(BIN)/mrc demo
 
 test: lint
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 -m "not long"
+
+test-long: venv-dev
+	$(BIN)/python -m pytest -n 2 -m long
+
+test-install: venv-dev
+	$(BIN)/python -m pytest tests/docs/check_install.py
+
+docs: venv-dev
+	$(BIN)/python -m tests.docs.reference
 
 soak: venv-dev
 	$(BIN)/python -m tests.soak

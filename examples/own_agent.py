@@ -1,4 +1,4 @@
-"""A specialist of your own. From the project's folder: mrc demo -c examples/own_agent.yaml"""
+"""A specialist of your own. To try it: mrc demo -c examples/own_agent.yaml"""
 
 from mrc.agents import Agent, Evidence, View
 

@@ -24,6 +24,7 @@ from mrc.cli.common import (
 from mrc.errors import SettingsError
 from mrc.settings import Settings, load_settings
 from mrc.settings.loading import Config, parse_assignments
+from mrc.text import count
 
 if TYPE_CHECKING:
     from mrc.advice.advising import Advice
@@ -103,7 +104,7 @@ def _show_cost(cost: "Estimate", settings: Settings, *, ask: bool) -> None:
 def _print_advice(advice: "Advice", settings: Settings) -> None:
     from mrc.cli.tables import print_table
 
-    quote, age = advice.quote, f" (STALE by {advice.stale_days:,} day{'s' * (advice.stale_days > 1)})"
+    quote, age = advice.quote, f" (STALE by {count(advice.stale_days, 'day')})"
     echo(f"\nThe target at the close of {advice.date}{age * bool(advice.stale_days)}", "bold")
     echo(f"For {advice.equity:,.2f} {quote}. The agents' record begins on {settings.start}.\n")
     rows = [

@@ -10,6 +10,7 @@ import typer
 from mrc.cli.common import CatalogOption, ConfigOption, SetOption, echo, progress_bar, read_settings, warn
 from mrc.settings import Settings, load_settings
 from mrc.settings.providers import PROVIDERS
+from mrc.text import count
 
 if TYPE_CHECKING:
     from mrc.data.catalog import Catalog
@@ -19,9 +20,7 @@ app = typer.Typer(help="Fetch, import, inspect and export market data.", no_args
 
 @app.command("import")
 def import_files(
-    paths: Annotated[
-        list[Path], typer.Argument(metavar="PATH...", help="Files, folders of them, or NautilusTrader catalogs.")
-    ],
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH", hidden=True)],
     asset: Annotated[
         str | None,
         typer.Option("--asset", metavar="SYMBOL", help="The asset of a file that does not say, or the one to take."),
@@ -51,8 +50,8 @@ def import_files(
     assignments: SetOption = None,
     catalog: CatalogOption = None,
 ) -> None:
-    """Add prices and signals to the catalog. Files are recognised by their content."""
-    from mrc.cli.data_output import count, print_update
+    """Add prices and signals to the catalog. Give files, folders of them, or NautilusTrader catalogs."""
+    from mrc.cli.data_output import print_update
     from mrc.data.readers.flags import import_hints
     from mrc.data.readers.importing import import_paths
 
@@ -91,7 +90,7 @@ def undo(config: ConfigOption = None, assignments: SetOption = None, catalog: Ca
 @app.command()
 def check(config: ConfigOption = None, assignments: SetOption = None, catalog: CatalogOption = None) -> None:
     """Find spikes, changes of unit, stale runs and gaps. The status is 1 if a stored bar is suspect."""
-    from mrc.cli.data_output import count, print_findings
+    from mrc.cli.data_output import print_findings
     from mrc.data.status import catalog_status
 
     store = _open(read_settings(config, assignments, catalog))
@@ -166,7 +165,7 @@ def fetch(
 @app.command()
 def status(config: ConfigOption = None, assignments: SetOption = None, catalog: CatalogOption = None) -> None:
     """Show each series' dates and gaps, and what agents lack."""
-    from mrc.cli.data_output import count, print_status
+    from mrc.cli.data_output import print_status
     from mrc.data.readers.importing import current_day
     from mrc.data.status import catalog_status
     from mrc.data.universe import is_open
@@ -189,7 +188,6 @@ def export(
     catalog: CatalogOption = None,
 ) -> None:
     """Write each pair's bars to a file such as BTCUSDT.csv."""
-    from mrc.cli.data_output import count
     from mrc.data.export import export_bars
 
     store = _open(read_settings(config, assignments, catalog))

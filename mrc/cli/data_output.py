@@ -11,6 +11,7 @@ from mrc.data.names import Pair
 from mrc.data.status import AssetStatus, Status, describe
 from mrc.data.storage.merging import Changes
 from mrc.days import to_date
+from mrc.text import count
 
 _MOST_LISTED = 8
 
@@ -115,7 +116,3 @@ def _print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Non
     texts = [[f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in row] for row in rows]
     echo()
     print_table(header, texts, words=[at for at, cell in enumerate(rows[0]) if not isinstance(cell, int)])
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

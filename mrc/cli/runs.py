@@ -49,11 +49,11 @@ def rename(run: RunArgument, name: Annotated[str, typer.Argument(metavar="NAME",
 def compare(
     folders: Annotated[
         list[Path],
-        typer.Argument(metavar="RUN", help="Folders or names. The first is the yardstick.", callback=run_folders),
+        typer.Argument(metavar="RUN", hidden=True, callback=run_folders),
     ],
     out: OutOption = None,
 ) -> None:
-    """Set runs side by side. It shows what differs, and whether that could be luck."""
+    """Set runs side by side. Give folders or names; each is tested against the first."""
     from mrc.report.comparison import compare_runs
     from mrc.report.pages import comparison_page
     from mrc.runs.folder import REPORT, RESULTS, check_destination, new_folder, staged, write_table

@@ -9,6 +9,7 @@ import typer
 
 from mrc.cli.common import echo
 from mrc.errors import SettingsError
+from mrc.text import count
 
 # By folder: where its files are packaged, and what they are for.
 _FOLDERS = {
@@ -18,7 +19,9 @@ _FOLDERS = {
 }
 
 
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write.")] = Path()) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write.", show_default="here")] = Path(),
+) -> None:
     """Write starter configs, examples and prompt templates. No file is overwritten."""
     for name, (source, purpose) in _FOLDERS.items():
         kept, written = [], 0
@@ -33,7 +36,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to wr
                     kept.append(file)
             except OSError as error:
                 raise SettingsError(f"Cannot write {path}: {error.strerror}. Choose another folder.") from None
-        echo(f"{folder / name}: {written} new file{'s' * (written != 1)}; {purpose}.")
+        echo(f"{folder / name}: {count(written, 'new file')}; {purpose}.")
         if kept:
             echo(f"  Kept your own {', '.join(kept)}.", "yellow")
 

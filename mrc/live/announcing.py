@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from mrc.live.alerts import Alerts
 from mrc.runs.records import Decision
+from mrc.text import count
 
 
 def announce_day(alerts: Alerts, decision: Decision, quote: str, *, dry_run: bool) -> None:
@@ -21,7 +22,7 @@ def announce_day(alerts: Alerts, decision: Decision, quote: str, *, dry_run: boo
     ]
     lines = [
         f"{decision.date}: {decision.regime.label}, equity {account.equity:,.2f} {quote}; "
-        f"{'would send' if dry_run else 'sent'} {len(values)} orders for {sum(values):,.2f} {quote}.",
+        f"{'would send' if dry_run else 'sent'} {count(len(values), 'order')} for {sum(values):,.2f} {quote}.",
         *dict.fromkeys(troubles),
     ]
     if dry_run:

@@ -74,7 +74,7 @@ def _reuse_notices(decisions: Sequence[Decision]) -> Iterator[str]:
     for before, today in pairwise([decisions[0], *decisions]):
         for asset in today.evidence.reused:
             account, booked = today.execution, "none was held"
-            if account and before.execution and (value := before.execution.frozen.get(asset)):
+            if account and before.execution and (value := before.execution.frozen.get(asset, 0.0)) >= 0.005:
                 loss = value - account.holdings.get(asset, 0.0) * today.evidence.close[asset]
                 booked = (
                     f"the {value:,.2f} that was held is never sold at the new price, so no gain is booked"

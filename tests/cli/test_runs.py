@@ -29,7 +29,9 @@ def test_runs_are_listed_and_found_by_name(cli):
     Path("runs/broken").mkdir()
     Path("runs/broken/summary.json").write_text("{")
     shown = cli("runs").out
-    assert "[red]base *" in shown and f"{metrics['sharpe']:.2f}" in shown and "Damaged: Cannot read runs/broken" in shown
+    assert (
+        "[red]base *" in shown and f"{metrics['sharpe']:.2f}" in shown and "Damaged: Cannot read runs/broken" in shown
+    )
 
 
 def test_a_comparison_is_on_the_shared_days_with_an_interval(cli):
