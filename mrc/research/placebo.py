@@ -68,6 +68,7 @@ def placebo_study(run: StoredRun, councils: int, workers: Workers) -> Study:
         "yref": "paper",
         "y0": 0,
         "y1": 1,
+        "line": {"color": "#d6497f", "width": 2},  # reads on both themes
         "label": {"text": "this run", "textposition": "end", "yanchor": "bottom", "xanchor": "right"},
     }
     histogram = plot("Sharpe ratios of the placebo councils", traces, barmode="overlay", shapes=[mark], height=380)

@@ -55,8 +55,8 @@ function showAccount(status, target) {
     .map(([title, text]) => element("div", "", element("span", "note", title), element("b", "", text))));
   const unheld = Object.entries(target).filter(([name, weight]) => name !== "cash" && weight && !holdings.some((each) => each.asset === name))
     .map(([asset, weight]) => ({ asset, quantity: 0, price: null, price_is_current: true, value: 0, weight: 0, target: weight }));
-  fill("holdings", table(["", "Quantity", "Price", "Value", "Weight", "Target"], [...unheld, ...holdings].map((each) => [each.asset === quote ? quote : coin(each.asset),
-    amount(each.quantity), amount(each.price) + (each.price_is_current ? "" : " *"), fixed(each.value), percent(each.weight), percent(each.target)])),
+  fill("holdings", table(["", "Weight", "Target", "Value", "Quantity", "Price"], [...unheld, ...holdings].map((each) => [each.asset === quote ? quote : coin(each.asset),
+    percent(each.weight), percent(each.target), fixed(each.value), amount(each.quantity), amount(each.price) + (each.price_is_current ? "" : " *")])),
   ...(holdings.every((each) => each.price_is_current) ? [] : [note(`* The last close. ${status.price_error ?? ""}`)]));
   const recent = new Set(status.recent_orders.map((each) => each.id));
   const orders = [...status.unknown_orders.filter((each) => !recent.has(each.id)), ...status.recent_orders].reverse();
