@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -60,6 +61,7 @@ def main(arguments: list[str] | None = None) -> None:
     # A run keeps many small records that form no cycles; the default threshold rescans them over and over.
     gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)  # or Python scans them all once more as it exits
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own is slow to start, and hoards memory
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal without α or ± must not end a study
     try:

@@ -78,7 +78,7 @@ def ablation(
 def regimes(
     run: RunArgument, out: OutOption = None, jobs: JobsOption = None, scheduler: SchedulerOption = None
 ) -> None:
-    """Results in bull, bear and volatile markets, by both labellings."""
+    """Results in bull, bear and volatile markets."""
     from mrc.research.periods import regimes_study
 
     study_run("regimes", run, out, jobs, scheduler, lambda stored, _: regimes_study(stored))

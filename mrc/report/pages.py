@@ -105,6 +105,7 @@ def templates_of(*packages: str) -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # most are rendered once, so compiling is what takes the time
     )
     templates.filters["printable"] = printable
     return templates

@@ -23,12 +23,12 @@ def tell(
         columns_then = dict(zip(before[0].target, before[1].T, strict=True))
         before = before[0], np.column_stack([columns_then.get(name, np.zeros(len(before[1]))) for name in names])
     change = parts if before is None or len(before[1]) != len(parts) else parts - before[1]
-    moves = change.sum(axis=0)
-    columns = [names.index(asset)] if asset else np.argsort(-np.abs(moves), kind="stable")[:2].tolist()
+    sizes: list[float] = np.abs(change.sum(axis=0)).tolist()
+    columns = [names.index(asset)] if asset else sorted(range(len(names)), key=sizes.__getitem__, reverse=True)[:2]
     told = [
         _move(decision, names[column], change[:, column], first=before is None)
         for column in columns
-        if asset or abs(moves[column]) >= _NOTICEABLE
+        if asset or sizes[column] >= _NOTICEABLE
     ]
     sentences += told or ["The target hardly changed."]
 

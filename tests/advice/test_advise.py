@@ -143,6 +143,7 @@ def test_it_needs_one_true_source_of_money(advise, words):
     assert done.status == 2 and "capital" in done.err
 
 
+@pytest.mark.long
 def test_with_a_model_the_cost_comes_first_and_only_new_days_are_asked(advise, market, tmp_path, monkeypatch):
     with ModelServer() as server:
         llm = {"base_url": server.url, "model": "any", "charts": False, "cache_dir": str(tmp_path / "cache")}

@@ -46,6 +46,7 @@ def test_the_control_does_not_depend_on_the_start(tmp_path):
     assert early["evidence"] == late["evidence"] and early["evidence"]["volatility"]
 
 
+@pytest.mark.long
 def test_it_shows_in_the_trace_explain_and_the_report(run, cli, open_page):
     day = run.decisions[-1]
     assert [step["name"] for step in day["risk"]["steps"] if step["effect"]] == ["trend"]
@@ -90,6 +91,7 @@ def test_a_cap_on_cash_that_would_undo_it_is_refused(setting):
         load_inputs(load_settings(SIMULATED, setting))
 
 
+@pytest.mark.long
 def test_the_design_window(real_data, tmp_path):
     import_paths(Catalog(tmp_path / "catalog"), [real_data / "market"])
     window = {"catalog": tmp_path / "catalog", "start": "2018-03-01", "end": "2023-02-28"}

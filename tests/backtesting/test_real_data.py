@@ -45,11 +45,13 @@ def test_known_answers_without_costs(market, tmp_path):
         assert contributions(decision).sum(axis=0) == pytest.approx(list(decision.target.values()), abs=1e-9)
 
 
+@pytest.mark.long
 def test_equal_weight_at_binances_fee(market, tmp_path):
     run = backtest(tmp_path, market, "rules")
     assert run.summary["strategies"]["equal_weight"]["cumulative_return_pct"] == pytest.approx(272.91, abs=0.005)
 
 
+@pytest.mark.long
 def test_the_engine_agrees_with_numpy_under_costs(market, tmp_path):
     run = backtest(tmp_path, market | {"capital": 1e6, "costs.slippage_bps": 5}, "rules")
     assert run.equity["mrc"][-1] == pytest.approx(numpy_equity(run.decisions, 1e6, 10, 5), rel=5e-4)
@@ -72,6 +74,7 @@ def test_the_audit_passes(market, cli):
     assert (done.status, done.out.count("are unchanged")) == (0, 3)
 
 
+@pytest.mark.long
 def test_fifty_pairs_through_2022_with_luna_and_ftt(real_data, tmp_path, tmp_path_factory):
     wide = imported(tmp_path_factory, real_data / "wide")
     named = ["BTC", "ETH", "BNB", "LUNA", "FTT", "SHIB"]

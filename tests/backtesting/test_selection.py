@@ -198,6 +198,7 @@ def test_a_whole_balance_of_a_cheap_coin_can_be_sold(tmp_path):
     assert {order["status"] for day in run.decisions for order in day["execution"]["orders"]} == {"filled"}
 
 
+@pytest.mark.long
 def test_the_real_top_twenty_through_luna_and_ftt(real_data, tmp_path):
     import_paths(Catalog(tmp_path / "catalog"), [real_data / "wide"])
     window = {"start": "2022-04-30", "end": "2023-02-28"}

@@ -75,6 +75,7 @@ def test_hourly_klines_give_binances_own_daily_bars(real_data, market):
     np.testing.assert_array_equal(reading.bars["BTC"].columns(), daily.columns())
 
 
+@pytest.mark.long
 def test_everything_imports_together_with_no_flag_and_lunas_collapse_is_kept(real_data, tmp_path):
     catalog = Catalog(tmp_path)
     import_paths(catalog, [real_data / name for name in ("market/prices", "user-files", "wide")])

@@ -79,7 +79,7 @@ def _members(kind):
 def _signature(function):
     signature = inspect.signature(function.__init__ if inspect.isfunction(function.__init__) else function)
     bare = [each.replace(annotation=each.empty) for each in signature.parameters.values() if each.name != "self"]
-    return str(inspect.Signature(bare))
+    return str(inspect.Signature(bare)).replace("'", '"')  # as ruff formats it
 
 
 def _prose(found):

@@ -76,6 +76,7 @@ def test_one_quote_is_read_while_another_is_traded(tmp_path, cli):
     assert "USDC" in told and "USDT" not in told
 
 
+@pytest.mark.long
 def test_the_report_names_the_quote(tmp_path, open_page):
     run = backtest(tmp_path / "run", BYBIT | {"catalog": write_catalog(tmp_path / "theirs")}, report=True)
     text = open_page(run.folder / "report.html").inner_text("body")

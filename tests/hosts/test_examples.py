@@ -34,6 +34,7 @@ def installed(tmp_path_factory):
     return run
 
 
+@pytest.mark.long
 def test_a_backtest_node_and_a_live_node_give_the_backtests_targets(installed, tmp_path):
     run = backtest(tmp_path / "run", BYBIT | {"catalog": write_catalog(tmp_path / "theirs")})
     assert len(run.decisions) == 18

@@ -105,6 +105,7 @@ def test_a_class_is_found_beside_its_yaml_and_a_change_is_told(settings, tmp_pat
 
 
 @pytest.mark.parametrize("dates", [{"start": date(7)}, {"start": date(2), "end": date(2)}])
+@pytest.mark.long
 def test_a_single_day_is_one_decision(settings, dates, open_page):
     run = mrc.run_backtest(settings | dates)
     assert list(run.targets.index) == [pd.Timestamp(dates["start"])]

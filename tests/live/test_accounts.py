@@ -95,6 +95,7 @@ def test_coins_in_earn_halt_trading_and_count_again_once_redeemed(invested, comm
 @pytest.mark.parametrize(
     "steps", ["wallet capital", "capital wallet", "wallet settle capital", "withdraw wallet capital", "wallet withdraw"]
 )
+@pytest.mark.long
 def test_a_withdrawal_counts_once_in_any_order(invested, command, steps):
     rig = invested
     command(rig, "flatten"), command(rig, "resume")
@@ -114,6 +115,7 @@ def test_a_withdrawal_counts_once_in_any_order(invested, command, steps):
     assert equity(rig)[1] == pytest.approx(float(cash), abs=1)
 
 
+@pytest.mark.long
 def test_deposit_and_withdraw_change_the_capital_once(start, command):
     rig = start()
     rig.once()
@@ -131,6 +133,7 @@ def test_deposit_and_withdraw_change_the_capital_once(start, command):
     assert (status["capital"], status["profit"]) == (6000, pytest.approx(float(value) - 6000, abs=1))
 
 
+@pytest.mark.long
 def test_a_sale_by_hand_is_settled_as_a_loss_and_a_return(invested, command):
     rig = invested
     proceeds = rig.exchange.balances["ETH"] * rig.exchange.book("ETH")[0]
@@ -185,6 +188,7 @@ def test_a_late_flatten_has_its_true_time_and_exports_for_taxes(start, command):
     assert wallet == rig.exchange.balances
 
 
+@pytest.mark.long
 def test_delisted_pairs_can_be_taken_out_of_the_universe(invested, command):
     rig = invested
     rig.exchange.statuses = {"XRP": "BREAK", "ETH": "BREAK"}
@@ -239,6 +243,7 @@ def test_a_released_journal_goes_on_with_an_order_in_flight(start, command):
     assert command(rig, "export", "--out", rig.folder / "tax.csv").status == 0
 
 
+@pytest.mark.long
 def test_a_declared_rename_carries_the_book_across(start):
     is_later = np.arange(60) >= 41
     rig = start(

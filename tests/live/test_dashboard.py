@@ -58,6 +58,7 @@ def follow(page, selector):
     page.wait_for_selector("body[data-ready]")
 
 
+@pytest.mark.long
 def test_two_runs_are_compared_and_a_run_and_a_study_are_opened(runs, serve, open_page, cli):
     cli("study", "regimes", runs / "paper", "--out", runs / "regimes")
     page = open_page(serve("--runs", runs), width=375)
@@ -90,6 +91,7 @@ def press(page, action):
     page.wait_for_selector(f"#answer:has-text('{action}, done')")
 
 
+@pytest.mark.long
 def test_a_live_process_is_watched_halted_resumed_and_flattened(start, serve, open_page):
     rig = start()
     rig.overrides["agents.members"] = ["market", {"name": "marked", "class": f"{__file__}:MarkingUp"}]

@@ -25,6 +25,7 @@ class OneDay(Agent):
 
 
 @BOTH
+@pytest.mark.long
 def test_a_service_trades_day_after_day_and_obeys_commands(start, venue, cli, tmp_path):
     rig = start(venue)
     with rig.service() as process:
@@ -54,6 +55,7 @@ def test_a_service_trades_day_after_day_and_obeys_commands(start, venue, cli, tm
     assert not any(secret in path.read_bytes() for path in tmp_path.rglob("*") if path.is_file() for secret in secrets)
 
 
+@pytest.mark.long
 def test_every_fate_of_an_order_is_booked_and_what_is_left_is_tried_again(start):
     rig = start()
     rig.exchange.order_faults.extend(["partial", "drop_filled", "reject", "timeout_filled", "timeout_lost"])
@@ -96,6 +98,7 @@ def test_killed_between_a_fill_and_its_answer_it_buys_nothing_twice(start):
 
 
 @BOTH
+@pytest.mark.long
 def test_a_429_a_dropped_socket_and_a_missing_bar(start, venue):
     rig = start(venue)
     rig.exchange.rest_faults.append(("/api/v3/klines", 429, 1))
@@ -115,6 +118,7 @@ def test_a_429_a_dropped_socket_and_a_missing_bar(start, venue):
 
 
 @BOTH
+@pytest.mark.long
 def test_a_dead_model_server_delays_the_day(start, venue, tmp_path):
     rig = start(venue)
     with ModelServer() as dead:
@@ -131,6 +135,7 @@ def test_a_dead_model_server_delays_the_day(start, venue, tmp_path):
 
 
 @pytest.mark.parametrize("asset", ["XRP", "BNB"])
+@pytest.mark.long
 def test_what_the_fee_left_is_sold_in_whole_steps(start, tmp_path, asset):
     rig = start(closes={asset: flat(5), "BTC": flat(5)}, wallet={"USDT": 50_000}, steps={asset: 1})
     rig.exchange.fee_in_bnb = asset == "BNB"

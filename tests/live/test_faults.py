@@ -48,6 +48,7 @@ def today(start, cli):
     return rig
 
 
+@pytest.mark.long
 def test_an_order_that_lookups_lack_stays_unknown_with_its_money_reserved(start, cli):
     rig = start()
     rig.exchange.lookup_lag = 1e6
@@ -66,6 +67,7 @@ def test_an_order_that_lookups_lack_stays_unknown_with_its_money_reserved(start,
     assert rig.exchange.schemas_asked == {SBE_SCHEMA}
 
 
+@pytest.mark.long
 def test_refused_orders_fail_the_day_everywhere_and_are_tried_again(today, inbox, cli):
     today.exchange.barred = set(CLOSES)
     failed = today.run("--once")
@@ -111,6 +113,7 @@ def test_check_names_each_fault_and_places_no_order(today):
     assert (exchange.orders, today.state.exists()) == ([], False)
 
 
+@pytest.mark.long
 def test_a_confirmed_crash_never_blocks_selling_and_buys_are_tried_again(start):
     rig = start()
     rig.once()
@@ -125,6 +128,7 @@ def test_a_confirmed_crash_never_blocks_selling_and_buys_are_tried_again(start):
 
 
 @pytest.mark.parametrize("action", ["halt", "flatten"])
+@pytest.mark.long
 def test_the_drawdown_is_watched_between_closes(start, cli, action):
     rig = start()
     rig.overrides["live.guards"] = {"watch_seconds": 1, "max_drawdown": 0.2, "on_drawdown": action}
@@ -140,6 +144,7 @@ def test_the_drawdown_is_watched_between_closes(start, cli, action):
     rig.once()
 
 
+@pytest.mark.long
 def test_a_full_disk_is_alerted_before_the_process_ends(start, inbox):
     rig = start()
     with rig.service() as process:
@@ -176,6 +181,7 @@ def test_a_wrong_key_is_refused_at_the_start_although_nothing_is_due(start, monk
 
 
 @pytest.mark.parametrize("ahead_ms", [1500, -9000])
+@pytest.mark.long
 def test_a_wrong_clock_is_caught_and_does_not_block_flatten(start, cli, ahead_ms):
     rig = start()
     rig.once()

@@ -58,6 +58,7 @@ def test_a_replay_is_the_backtest(replay, state, tmp_path):
     assert "Nothing is due" in replay({}).out
 
 
+@pytest.mark.long
 def test_ninety_real_days(replay, state, tmp_path, real_data, cli):
     cli("data", "import", real_data / "market", "--catalog", tmp_path / "catalog")
     settings = {"catalog": tmp_path / "catalog", "start": "2024-07-01", "end": "2024-09-28"}
@@ -66,6 +67,7 @@ def test_ninety_real_days(replay, state, tmp_path, real_data, cli):
     assert_like_backtest(state, backtest(tmp_path / "run", settings))
 
 
+@pytest.mark.long
 def test_kills_change_nothing(replay, state, tmp_path, cli):
     settings, moments = SMALL | {"end": "2022-02-15"}, random.Random(0)
     for kill in range(5):
@@ -114,6 +116,7 @@ def test_a_runs_method_carries_over_or_the_start_is_refused(replay, state, tmp_p
     assert [day["target"] for day in days(state)] == [day["target"] for day in whole.decisions[8:]]
 
 
+@pytest.mark.long
 def test_the_universe_changes_in_place_and_the_ledger_goes_on(replay, state, cli):
     for _ in range(4):
         replay(SMALL, "--once")
@@ -148,6 +151,7 @@ def test_a_dry_run_prints_orders_and_stores_nothing(replay, state):
     assert not state.exists()
 
 
+@pytest.mark.long
 def test_a_drawdown_halts_until_resumed_and_a_withdrawal_does_not(replay, state, tmp_path, cli):
     closes = flat(8)
     closes[HISTORY + 3 :] = 20

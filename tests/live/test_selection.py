@@ -1,6 +1,7 @@
 """A live state that selects its coins, or trades less often than daily."""
 
 import numpy as np
+import pytest
 
 from mrc.data.catalog import Catalog
 from mrc.data.market import MarketData
@@ -11,6 +12,7 @@ from tests.live.rig import assert_book_is_the_wallets_change, book, clock, run_c
 from tests.support import HISTORY, backtest, date, read_lines, walk
 
 
+@pytest.mark.long
 def test_the_exchanges_own_pairs_are_ranked_once_a_month_and_leavers_are_sold(start, tmp_path):
     levels = {"BTC": 900, "ETH": 800, "OLD": 700, "NEW": 600, "BUSD": 2000}
     rig = start(closes={asset: np.full(HISTORY + 40, float(level)) for asset, level in levels.items()})
@@ -43,6 +45,7 @@ def test_a_replay_gives_the_backtests_targets_and_days_of_trading(tmp_path):
     assert course(replayed) == course(expected)
 
 
+@pytest.mark.long
 def test_a_week_is_traded_once_and_a_missed_sunday_on_the_next_day(start):
     rig = start()
     rig.overrides["execution.every"] = "weekly"

@@ -20,6 +20,7 @@ def run(tmp_path_factory):
     return mrc.run_backtest(None, SIMULATED | {"agents.kind": "recorded", "agents.path": views}, out=folder / "run")
 
 
+@pytest.mark.long
 def test_a_picked_day_shows_its_own_numbers_and_text_stays_text(run, open_page):
     page = open_page(run.folder / "report.html")
     assert f"{run.metrics.loc['mrc', 'sharpe']:.2f}".replace("-", "−") in page.inner_text("#headline")
@@ -36,6 +37,7 @@ def test_a_picked_day_shows_its_own_numbers_and_text_stays_text(run, open_page):
     assert (page.locator("img").count(), page.evaluate("window.owned")) == (0, None)
 
 
+@pytest.mark.long
 def test_clicking_a_chart_picks_that_day(run, open_page):
     page = open_page(run.folder / "report.html")
     area = page.locator("#allocation .nsewdrag")
@@ -56,12 +58,14 @@ def state(cli, tmp_path):
     return tmp_path
 
 
+@pytest.mark.long
 def test_a_live_states_first_day_fits_a_phone(state, open_page):
     page = open_page(state / "report.html", width=375)
     assert "Live on replay" in page.inner_text("h1")
     assert page.evaluate("document.documentElement.scrollWidth") == 375
 
 
+@pytest.mark.long
 def test_the_day_is_in_the_address_zoom_is_shared_and_the_theme_turns(run, open_page):
     page = open_page(run.folder / "report.html", color_scheme="dark")
     page.fill("#date", "2022-01-21")
@@ -82,6 +86,7 @@ def test_the_day_is_in_the_address_zoom_is_shared_and_the_theme_turns(run, open_
     assert int(page.evaluate(background)) > 200
 
 
+@pytest.mark.long
 def test_a_coin_has_one_colour(run, open_page):
     page = open_page(run.folder / "report.html")
     areas = page.evaluate(
@@ -93,6 +98,7 @@ def test_a_coin_has_one_colour(run, open_page):
     assert len(set(bars[2])) == 13
 
 
+@pytest.mark.long
 def test_no_figure_is_cut_off_on_a_phone(run, open_page):
     page = open_page(run.folder / "report.html", width=375)
     cut = """[...document.querySelectorAll("table")]

@@ -157,6 +157,7 @@ def test_a_role_that_fails_is_a_counted_fallback(converse):
     assert converse.outcome.fallbacks == DAYS
 
 
+@pytest.mark.long
 def test_the_table_shares_stage_one_the_budget_and_its_proposals(study, tmp_path, open_page):
     with ModelServer() as server:
         settings = llm_settings(server, tmp_path) | {"end": "2022-01-03"}

@@ -49,6 +49,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.long
 def test_results_equal_local_ones_even_when_a_worker_is_killed(run, study, cluster):
     address, client, first_worker = cluster
 
@@ -73,6 +74,7 @@ def test_results_equal_local_ones_even_when_a_worker_is_killed(run, study, clust
     assert killed_at_work == [True]
 
 
+@pytest.mark.long
 def test_a_market_travels_to_the_cluster_once(cluster, monkeypatch):
     market, sizes, submit = MarketData({"BTC": bars(walk(20_000, 0))}), [], Client.submit
 

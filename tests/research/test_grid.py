@@ -47,6 +47,7 @@ def test_a_failed_cell_spares_the_others_and_a_second_run_resumes(study, tmp_pat
     assert kept.stat().st_mtime_ns == written
 
 
+@pytest.mark.long
 def test_one_budget_covers_the_grid(study, tmp_path):
     with ModelServer() as server:
         llm = {
@@ -140,6 +141,7 @@ def test_an_edit_to_an_agents_helper_or_an_upgrade_is_recomputed(study, tmp_path
     assert figures[0] != figures[1] == figures[2] and len(list((done.folder / "cells").iterdir())) == 3
 
 
+@pytest.mark.long
 def test_coalitions_over_seeds_with_a_test_on_the_information_ratio(study, run):
     done = study("coalitions", *BASE, "--seeds", "3")
     assert [row["runs"] for row in done.rows.values()] == [3] * 8
@@ -148,6 +150,7 @@ def test_coalitions_over_seeds_with_a_test_on_the_information_ratio(study, run):
     assert one.rows["macro"]["sharpe"] == pytest.approx(ablation.rows["macro alone"]["sharpe"])
 
 
+@pytest.mark.long
 def test_results_failures_and_latency_by_model_and_stage(study, tmp_path):
     with ModelServer() as server:
         llm = {"base_url": server.url, "model": "m", "cache_dir": str(tmp_path / "cache"), "charts": False}

@@ -55,6 +55,7 @@ def historian(until):
     return respond
 
 
+@pytest.mark.long
 def test_a_model_that_looks_days_up_is_caught_before_its_cutoff_and_not_after(study, tmp_path):
     with ModelServer(respond=historian("2021-07-01")) as server:
         given = flags(with_model(server, tmp_path, YEARS, training_cutoff={"m": "2021-07-01"}))
@@ -76,6 +77,7 @@ def test_a_model_that_guesses_is_cleared_and_the_caps_hold(study, tmp_path):
     assert 0 < done.rows["coins, masked, any day"]["right"] < 0.3
 
 
+@pytest.mark.long
 def test_a_run_is_split_at_the_cutoff_or_marked(tmp_path, cli, open_page):
     with ModelServer() as server:
         given = with_model(server, tmp_path, SMALL | {"end": "2022-01-08"}, models={"macro": "newer"})
@@ -121,6 +123,7 @@ def test_a_backtest_on_it_says_so_and_passes_the_audit(tmp_path, run):
     assert audit(load_settings(given), 1).passed
 
 
+@pytest.mark.long
 def test_studies_estimate_what_they_then_ask(study, tmp_path):
     with ModelServer() as server:
         given = flags(with_model(server, tmp_path, SMALL | {"end": "2022-01-03"}))

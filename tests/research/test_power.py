@@ -30,6 +30,7 @@ def test_only_one_agent_peeks_and_only_in_the_way_that_was_asked():
     assert (timer[:80, 1, -1].argsort() == (-coming.mean(axis=1)).argsort()).all()
 
 
+@pytest.mark.long
 def test_the_papers_overlays_discard_timing_and_credit_finds_the_skilled_agent(study):
     given = ["--choice", "0.9", "--timing", "0.9", "--seeds", "3"]
     paper = study("power", *flags(LONG), *given, "--trials", "0", out="paper").rows["timing 0.9"]

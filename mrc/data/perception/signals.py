@@ -4,14 +4,12 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import repeat
-from operator import attrgetter
 
 from mrc.data.market import Observations
 from mrc.data.perception.history import Observation
 from mrc.days import close_ns, day_closed_at
 
 type Signals = Mapping[str, Observations]
-_PUBLISHED = attrgetter("published")
 
 
 def observations(signals: Signals) -> Iterator[Observation]:
@@ -38,11 +36,12 @@ class SignalQueue:
 
     def deliver(self, values: Sequence[Observation]) -> None:
         self.host_delivers = True
-        if values and (day := self._due(min(values, key=_PUBLISHED))) == self._due(max(values, key=_PUBLISHED)):
+        times = [value.published for value in values]
+        if times and (day := self._due(min(times))) == self._due(max(times)):
             self._delivered[day] += values
         else:
             for value in values:
-                self._delivered[self._due(value)].append(value)
+                self._delivered[self._due(value.published)].append(value)
         for value in values if self._load is not None else ():
             self._delivered_since.setdefault(value.name, value.published)
 
@@ -69,9 +68,9 @@ class SignalQueue:
         keyed = [((row.name, row.time, row.published, row.label), row) for row in observations(self._load())]
         for key, row in keyed:
             if key not in self._seen:
-                self._stored[self._due(row)].append(row)
+                self._stored[self._due(row.published)].append(row)
         self._seen.update(key for key, _ in keyed)
 
-    def _due(self, value: Observation) -> int:
-        day = day_closed_at(value.published)
+    def _due(self, published: int) -> int:
+        day = day_closed_at(published)
         return day if self._taken is None or day > self._taken else self._taken + 1

@@ -7,8 +7,6 @@ from nautilus_trader.model import Bar, BarType, InstrumentId
 from mrc.settings.market import DAILY_BARS, MarketSettings
 from mrc.trading.execution.sizing import Lot
 
-_FIVE_NUMBERS = "%.15g " * 5
-
 
 def instrument_id(market: MarketSettings, asset: str, quote: str | None = None) -> InstrumentId:
     """The name that our own hosts give a pair."""
@@ -37,12 +35,15 @@ def describe_missing(cache: Any, market: MarketSettings, asset: str, quote: str)
 
 def as_float(number: SupportsFloat) -> float:
     """The decimal that a fixed-point number stands for, without the last-digit noise of its conversion."""
-    return float(f"{float(number):.15g}")
+    value = float(number)
+    # Most have few digits, and arithmetic finds those several times faster than printing does.
+    if 0 <= value < 1e7 and abs((short := (value * 1e8 + 0.5) // 1 / 1e8) - value) <= value * 3e-16:
+        return short
+    return float(f"{value:.15g}")
 
 
 def bar_values(bar: Bar) -> list[float]:
-    """`as_float` of each, in one step."""
-    return list(map(float, (_FIVE_NUMBERS % (bar.open, bar.high, bar.low, bar.close, bar.volume)).split()))
+    return [as_float(bar.open), as_float(bar.high), as_float(bar.low), as_float(bar.close), as_float(bar.volume)]
 
 
 def lot_of(instrument: Any, min_order: float) -> Lot:

@@ -121,6 +121,7 @@ def test_later_days_are_asked_before_the_first_readout_returns(backtest):
         lambda answer: answer | {"weights": dict.fromkeys(answer["weights"], 0)},
     ],
 )
+@pytest.mark.long
 def test_a_failing_specialist_gets_one_repair_then_a_counted_fallback(backtest, spoil):
     def respond(body):
         return json.dumps(spoil(json.loads(default_answer(body)))) if body["model"] == "macro" else None

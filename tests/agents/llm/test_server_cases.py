@@ -49,6 +49,7 @@ def test_a_higher_limit_asks_again_only_for_what_the_limit_cut(tmp_path):
         completion(None, refusal="I cannot help with that."),
     ],
 )
+@pytest.mark.long
 def test_one_declined_prompt_is_a_counted_fallback_on_every_rerun(tmp_path, declined):
     def respond(body):
         system, user = (each["content"] for each in body["messages"])
