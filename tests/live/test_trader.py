@@ -260,3 +260,10 @@ def test_flatten_ignores_our_own_minimum_order_and_goes_on_after_an_error(accoun
         selling.flatten(own.context)
     assert "Flat" in selling.flatten(own.context)[0]
     assert own.sent() == "ETH-4 BTC-3"
+
+
+def test_a_halt_is_the_reason_given_on_a_day_that_is_not_due_either(account):
+    own = account(USDT=5000, BTC=50, settings={"execution.every": "monthly"})
+    own.journal.put("traded_day", day_number(START))
+    own.journal.set_halt("asked for")
+    assert (own.begin(1, BTC=0.2).day.skipped, own.day.notes) == ({}, ["Not traded: halted, as asked for."])
