@@ -1,6 +1,7 @@
 import ipaddress
 import os
 import shutil
+import signal
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -30,6 +31,8 @@ def _refuse_outside_hosts(event, arguments):
 
 
 sys.addaudithook(_refuse_outside_hosts)
+# A shell's background job ignores Ctrl-C, and the commands that tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
