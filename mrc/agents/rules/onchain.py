@@ -20,11 +20,8 @@ class OnchainAgent(Agent):
     """Holds more when networks are used more, and prefers those whose use grows fastest."""
 
     def propose(self, evidence: Evidence) -> View:
-        measured = {name.split("/")[1] for name in evidence.signals if name.startswith("onchain/")}
         readings = {
-            asset: rates
-            for asset in evidence.assets
-            if asset in measured and (rates := _rates(evidence, f"onchain/{asset}/", _METRICS))
+            asset: rates for asset in evidence.assets if (rates := _rates(evidence, f"onchain/{asset}/", _METRICS))
         }
         network = _rates(evidence, "web3/", _NETWORK)
         uncovered = [asset for asset in evidence.assets if asset not in readings]

@@ -76,7 +76,7 @@ class Rebalance:
             lot = self.lots[asset]
             impact = lot.impact(quantity * scale) if costs.impact else 0.0
             values.append(quantity * (self.prices[asset] * (markup + impact) + lot.tick))
-        return (1 + costs.fee) * sum(values)
+        return (1 + costs.fee) * sum(values)  # a running total rounds differently, and changes released results
 
 
 def with_liquidity(lots: Mapping[str, Lot], liquidity: Mapping[str, Liquidity], costs: Costs) -> Mapping[str, Lot]:
