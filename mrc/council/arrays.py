@@ -1,7 +1,8 @@
 """Array types and constants of the method."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +38,13 @@ def rounded(values: Floats, decimals: int) -> Floats:
     scale = 10.0**decimals
     result: Floats = np.rint(values * scale) / scale
     return result
+
+
+def table(rows: Iterable[Mapping[str, float]], names: Sequence[str], missing: float) -> Floats:
+    """A row for each mapping and a column for each name."""
+    blanks = repeat(missing)
+    cells = chain.from_iterable([map(row.get, names, blanks) for row in rows])
+    return np.fromiter(cells, float).reshape(-1, len(names))
 
 
 def with_assets(portfolios: Floats, old: Sequence[str], new: Sequence[str]) -> Floats:

@@ -3,11 +3,11 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise, repeat
+from itertools import pairwise
 
 import numpy as np
 
-from mrc.council.arrays import Floats
+from mrc.council.arrays import Floats, table
 from mrc.runs.records import Decision
 from mrc.trading.decision.deliberation import recorded_portfolios
 
@@ -35,15 +35,18 @@ def source_words(decision: Decision) -> list[str]:
     return [*decision.views, *(STEP_WORDS.get(step.name, step.name) for step in decision.risk.steps)]
 
 
-def contributions(decision: Decision, views: Floats | None = None) -> Floats:
+def contributions(decision: Decision) -> Floats:
     """A row for each source and a column for each of the target's weights, which the column sums to."""
-    shares = np.array([decision.blend.shares[name] for name in decision.views])
-    parts = np.zeros((len(shares) + len(decision.risk.steps), len(decision.target)))
-    parts[: len(shares)] = shares[:, None] * (recorded_portfolios(decision) if views is None else views)
-    for row, step in enumerate(decision.risk.steps, len(shares)):
-        if step.effect:
-            parts[row] = list(map(step.effect.get, decision.target, repeat(0.0)))
+    parts: Floats = daily_contributions([decision], recorded_portfolios(decision))[0]
     return parts
+
+
+def daily_contributions(days: Sequence[Decision], views: Floats) -> Floats:
+    """Day × source × weight, for days with the same sources and assets. `views` are their recorded portfolios."""
+    names = list(days[0].target)
+    shares = table([day.blend.shares for day in days], list(days[0].views), np.nan).reshape(-1, 1)
+    effects = table([step.effect for day in days for step in day.risk.steps], names, 0.0)
+    return np.hstack([each.reshape(len(days), -1, len(names)) for each in (shares * views, effects)])
 
 
 def profit_by_asset(decisions: Sequence[Decision]) -> dict[str, float]:

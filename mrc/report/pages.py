@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
@@ -27,6 +28,10 @@ PLOTLY, SHARED_SCRIPTS = "plotly.min.js", ("page.js", "plots.js")
 _END = b"\n</body>\n</html>\n"
 
 
+def _nothing() -> None:
+    pass
+
+
 @dataclass(frozen=True, slots=True)
 class Page:
     """`facts` fill the template. `data` is for the scripts, which show it only as text."""
@@ -41,21 +46,23 @@ class Page:
         links = (f'<script src="/assets/{name}"></script>' for name in (PLOTLY, *SHARED_SCRIPTS, *self.scripts))
         return b"".join([*self._body(templates, served=True), "\n".join(links).encode(), _END])
 
-    def _body(self, templates: Environment, *, served: bool) -> list[bytes]:
+    def _body(self, templates: Environment, meanwhile: Callable[[], None] = _nothing, *, served: bool) -> list[bytes]:
         """Data travels in base64, so no text in it can end a script."""
         with ThreadPoolExecutor(1) as thread:  # zlib works without the interpreter's lock
             packed = thread.submit(gzip.compress, msgspec.json.encode(self.data), 1, mtime=0)
+            meanwhile()
             head = templates.get_template(self.template).render(served=served, **self.facts)
         opening = b'\n<script id="data" type="application/octet-stream">'
         return [head.encode(), opening, base64.b64encode(packed.result()), b"</script>\n"]
 
-    def write(self, path: Path) -> None:
+    def write(self, path: Path, meanwhile: Callable[[], None] = _nothing) -> None:
+        """`meanwhile` is other work, to be done while the data is compressed."""
         own = b"\n".join(
             (files("mrc.report") / "assets" / name).read_bytes() for name in (*SHARED_SCRIPTS, *self.scripts)
         )
         # As bytes, and outside the template: megabytes of script would be copied several times as text.
         scripts = [b"<script>", plotly_path().read_bytes(), b"</script>\n<script>", own, b"</script>"]
-        parts = [*self._body(templates_of("mrc.report"), served=False), *scripts, _END]
+        parts = [*self._body(templates_of("mrc.report"), meanwhile, served=False), *scripts, _END]
         partial = path.with_name(f".{path.name}.new")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)

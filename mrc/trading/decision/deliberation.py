@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import repeat
 
 import numpy as np
 
 from mrc.agents.panel import CreditReport
 from mrc.agents.view import View
-from mrc.council.arrays import CASH, Flags, Floats
+from mrc.council.arrays import CASH, Flags, Floats, table
 from mrc.council.council import Council, Outcome
 from mrc.council.credit import Credit
 from mrc.council.market_state import MarketState
@@ -133,7 +132,7 @@ class Deliberation:
 def view_portfolios(views: Sequence[View], universe: Sequence[str], tradable: Flags) -> Floats:
     """A row for each view, divided by its sum. Weight on an asset that cannot be traded earns nothing, as cash does."""
     components = (*universe, CASH)
-    portfolios = np.array([list(map(view.weights.get, components, repeat(0.0))) for view in views], dtype=float)
+    portfolios = table([view.weights for view in views], components, 0.0)
     known = set(components)
     for row, view in enumerate(views):
         if not known.issuperset(view.weights):  # coins that a selection does not have today
@@ -185,8 +184,8 @@ def _known(names: Sequence[str], values: Floats) -> dict[str, float]:
     return {name: value for name, value in zip(names, values.tolist(), strict=True) if not math.isnan(value)}
 
 
-def recorded_portfolios(decision: Decision) -> Floats:
-    """A row for each coalition, as the council read its view."""
-    assets = list(decision.target)[:-1]
-    tradable = np.array([asset in decision.evidence.trend for asset in assets])
-    return view_portfolios(list(decision.views.values()), assets, tradable)
+def recorded_portfolios(*days: Decision) -> Floats:
+    """A row for each coalition, as the council read its view, day after day. The days must trade the same assets."""
+    assets = list(days[0].target)[:-1]
+    tradable = np.array([asset in days[0].evidence.trend for asset in assets])
+    return view_portfolios([view for day in days for view in day.views.values()], assets, tradable)
