@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from mrc.council.arrays import Floats
 from mrc.council.coalitions import Coalitions
@@ -15,15 +15,13 @@ from mrc.council.regime import Label
 _NEUTRAL_ANCHORS = (1.0, 1.0, 1.0)
 
 
-@dataclass(frozen=True, slots=True)
-class Consensus:
+class Consensus(Struct, frozen=True):
     label: Label
     kappa: float
     leader: int
 
 
-@dataclass(frozen=True, slots=True)
-class Blend:
+class Blend(Struct, frozen=True):
     """`shares` is each coalition's part in the council's portfolio, and sums to 1."""
 
     consensus: Consensus

@@ -1,7 +1,8 @@
 """One day of the method, in two calls, since the readout reads the credit before it gives its view."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from mrc.council.arrays import Floats, with_assets
 from mrc.council.blend import Blend, blend
@@ -14,8 +15,7 @@ from mrc.council.regime import Label
 from mrc.council.risk import RiskControl, Step
 
 
-@dataclass(frozen=True, slots=True)
-class Outcome:
+class Outcome(Struct, frozen=True):
     credit: Credit
     blend: Blend
     council: Floats

@@ -1,9 +1,9 @@
 """From the ledger to authority: coalition values, Shapley credit, the Bayesian mixture, winner takes all."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from mrc.council.arrays import DAYS_PER_YEAR, EPSILON, Floats
 from mrc.council.coalitions import Coalitions
@@ -13,8 +13,7 @@ from mrc.council.parameters import CreditParameters, WinnerParameters
 _NO_CREDIT = 1e-10
 
 
-@dataclass(frozen=True, slots=True)
-class Credit:
+class Credit(Struct, frozen=True):
     settled: int
     confidence: float
     # By coalition:

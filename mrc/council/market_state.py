@@ -1,14 +1,13 @@
 """All that the method needs to know of the market on one day."""
 
-from dataclasses import dataclass
+from msgspec import Struct
 
 from mrc.council.arrays import Flags, Floats
 from mrc.council.regime import Regime
 from mrc.council.trend import Trends
 
 
-@dataclass(frozen=True, slots=True)
-class MarketState:
+class MarketState(Struct, frozen=True):
     """Arrays run over the whole universe."""
 
     regime: Regime

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from mrc.council.arrays import EPSILON, Floats, z_scores
 from mrc.council.market_state import MarketState
@@ -14,8 +14,7 @@ from mrc.council.regime import Regime
 type Adjustment = tuple[Floats, dict[str, float]] | None
 
 
-@dataclass(frozen=True, slots=True)
-class Conditions:
+class Conditions(Struct, frozen=True):
     market: MarketState
     previous_regime: Regime | None
     drawdown: float

@@ -1,9 +1,9 @@
 """From a proposed portfolio to the target: smooth, project, apply the overlays, project again."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
+from msgspec import Struct, field
 
 from mrc.council.arrays import EPSILON, Flags, Floats, with_assets
 from mrc.council.market_state import MarketState
@@ -14,8 +14,7 @@ from mrc.council.regime import Regime
 from mrc.council.trend import control_trend
 
 
-@dataclass(frozen=True, slots=True)
-class Step:
+class Step(Struct, frozen=True):
     """The portfolio after one stage of risk control, and the numbers that drove it."""
 
     name: str

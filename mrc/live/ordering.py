@@ -7,6 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from mrc.errors import RunError
 from mrc.live.binance.account import ADAPTER_PREFIX, Account, Wallet
 from mrc.live.book import ZERO, Book, exact
@@ -90,7 +92,7 @@ class Ordering:
         if account is None:
             if order.status == "open":
                 raise RunError(f"The sandbox did not answer the order for {asset}.")
-            order.trades = [trade._replace(time_ns=time_ms * 10**6) for trade in order.trades]
+            order.trades = [replace(trade, time_ns=time_ms * 10**6) for trade in order.trades]
         elif order.status == "open":
             order = self._find_out(account, sent, order.reason) or Order(asset, side, quantity, name)
         if order.status != "open":

@@ -3,9 +3,10 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
 
 import numpy as np
+from msgspec import Struct, field
+from msgspec.structs import replace
 
 from mrc.council.arrays import Flags, Floats, z_scores
 from mrc.council.market_state import MarketState
@@ -29,8 +30,7 @@ SIGNAL_DAYS = 540
 MAX_GAP_DAYS = 7
 
 
-@dataclass(frozen=True, slots=True)
-class MarketDay:
+class MarketDay(Struct, frozen=True):
     """`state` runs over `assets`: the universe or, with a selection, today's members and those that have just `left`.
 
     `closes` are in the traded quote. They cover earlier members too, which an account may still hold.

@@ -3,9 +3,10 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+from msgspec import Struct
 
-@dataclass(frozen=True, slots=True)
-class Holdings:
+
+class Holdings(Struct, frozen=True):
     cash: float
     quantities: dict[str, float]  # of assets that have a price today
     prices: Mapping[str, float]

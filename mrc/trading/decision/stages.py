@@ -1,8 +1,9 @@
 """The day's three stages: who is asked for a view, after whom, and what they are shown."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from enum import IntEnum
+
+from msgspec import Struct
 
 from mrc.agents.asking import ask_for_view
 from mrc.agents.panel import CreditReport, Panel
@@ -17,16 +18,14 @@ class Stage(IntEnum):
     READOUT = 3
 
 
-@dataclass(frozen=True, slots=True)
-class Agenda:
+class Agenda(Struct, frozen=True):
     """What a day's views are formed from. Only the readout sees the credit."""
 
     evidence: Evidence
     credit: CreditReport
 
 
-@dataclass(frozen=True, slots=True)
-class Turn:
+class Turn(Struct, frozen=True):
     """One coalition's part of a day. It is due once the coalitions that it `hears` have given their views."""
 
     coalition: str

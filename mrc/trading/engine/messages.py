@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from msgspec import Struct
 from nautilus_trader.model import DataType
 
 from mrc.agents.view import View
@@ -35,13 +36,11 @@ class SignalBatch:
     volumes: dict[str, float] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, slots=True)
-class DayClosed:
+class DayClosed(Struct, frozen=True):
     market: MarketDay
     timing: Timing
 
 
-@dataclass(frozen=True, slots=True)
-class ViewGiven:
+class ViewGiven(Struct, frozen=True):
     coalition: str
     view: View

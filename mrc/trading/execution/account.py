@@ -1,7 +1,6 @@
 """Trades a host's whole account to a target: sells first, then buys with the cash in hand."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace as with_fields
 
 from msgspec.structs import replace
 
@@ -52,7 +51,7 @@ class AccountExecutor:
         prices: Mapping[str, float] | None = None,
     ) -> None:
         """`prices` size the orders, where they are not the closes."""
-        sized = holdings if prices is None else with_fields(holdings, prices=prices)
+        sized = holdings if prices is None else replace(holdings, prices=prices)
         self._last_traded, lots = day.day, with_liquidity(broker.lots, day.liquidity, self._costs)
         self._show_lots(lots)
         plan = plan_rebalance(sized, day.target, lots, self._settings.execution.band)

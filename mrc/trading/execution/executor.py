@@ -3,7 +3,9 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import NamedTuple, Protocol
+from typing import Protocol
+
+from msgspec import Struct
 
 from mrc.runs.records import Decision, ExecutionTrace, OrderTrace, Side
 from mrc.trading.accounting.valuation import Holdings
@@ -21,7 +23,7 @@ class Timing(Enum):
     OVERTAKEN = auto()  # a later day has closed too
 
 
-class Trade(NamedTuple):
+class Trade(Struct, frozen=True):
     """A fill as the venue reports it, with the fee in whatever it was taken from."""
 
     id: str
