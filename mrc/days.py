@@ -2,6 +2,11 @@
 
 from datetime import date
 from functools import cache
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 HOUR_NS = 3_600_000_000_000
 DAY_NS = 24 * HOUR_NS
@@ -27,6 +32,6 @@ def close_ns(number: int) -> int:
     return (int(number) + 1) * DAY_NS
 
 
-def day_closed_at(timestamp_ns: int) -> int:
+def day_closed_at[Time: (int, "NDArray[np.int64]")](timestamp_ns: Time) -> Time:
     """The day of a bar stamped at its close, be that midnight or, as Binance has it, 23:59:59.999."""
     return (timestamp_ns - 1) // DAY_NS

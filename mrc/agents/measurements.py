@@ -2,18 +2,16 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
-
-import numpy as np
+from collections.abc import Mapping
 
 from mrc.days import DAY_NS
 from mrc.evidence import Series
+from mrc.readings import Readings
 
 # Whole weeks, since activity falls at weekends.
 _RECENT_DAYS, _BEFORE_DAYS = 28, 56
 # An earlier value may be this much older than asked for, as over a weekend.
 _SLACK_NS = 7 * DAY_NS
-_NANOSECONDS, _INTEGERS = np.dtype("datetime64[ns]"), np.dtype(np.int64)
 
 
 def find(signals: Mapping[str, Series], name: str) -> Series | None:
@@ -22,35 +20,35 @@ def find(signals: Mapping[str, Series], name: str) -> Series | None:
     return series if series is not None and len(series.values) else None
 
 
-def average(series: Series, days: int) -> float | None:
-    values = series.values[_start(series, days) :].tolist()
+def average(readings: Readings, days: int) -> float | None:
+    values = readings.values[_start(readings, days) :].tolist()
     return _finite(sum(values) / len(values))
 
 
-def weighted_average(series: Series, days: int) -> float | None:
-    start = _start(series, days)
-    weights = series.weights[start:].tolist()
+def weighted_average(readings: Readings, days: int) -> float | None:
+    start = _start(readings, days)
+    weights = readings.weights[start:].tolist()
     total = sum(weights)
-    return _finite(math.sumprod(series.values[start:].tolist(), weights) / total) if total > 0 else None
+    return _finite(math.sumprod(readings.values[start:].tolist(), weights) / total) if total > 0 else None
 
 
-def difference(series: Series, days: int) -> float | None:
-    earlier = _earlier(series, days)
-    return None if earlier is None else _finite(series.latest - earlier)
+def difference(readings: Readings, days: int) -> float | None:
+    earlier = _earlier(readings, days)
+    return None if earlier is None else _finite(readings.values.item(-1) - earlier)
 
 
-def change(series: Series, days: int) -> float | None:
+def change(readings: Readings, days: int) -> float | None:
     """The relative change of a positive quantity."""
-    earlier = _earlier(series, days)
-    return None if earlier is None or earlier <= 0 else _finite(series.latest / earlier - 1)
+    earlier = _earlier(readings, days)
+    return None if earlier is None or earlier <= 0 else _finite(readings.values.item(-1) / earlier - 1)
 
 
-def growth(series: Series) -> float | None:
+def growth(readings: Readings) -> float | None:
     """The last four weeks' mean over that of the eight weeks before, less 1. Each needs half of its days."""
-    times = _times(series)
+    times = readings.times
     since = times[-1] - _RECENT_DAYS * DAY_NS
     split = bisect_right(times, since)
-    start, values = bisect_right(times, since - _BEFORE_DAYS * DAY_NS, 0, split), series.values
+    start, values = bisect_right(times, since - _BEFORE_DAYS * DAY_NS, 0, split), readings.values
     before, recent = values[start:split].tolist(), values[split:].tolist()
     if 2 * len(recent) < _RECENT_DAYS or 2 * len(before) < _BEFORE_DAYS:
         return None
@@ -58,21 +56,16 @@ def growth(series: Series) -> float | None:
     return _finite(sum(recent) / len(recent) / base - 1) if 0 < base < math.inf else None
 
 
-def _times(series: Series) -> Sequence[int]:
-    """As plain integers, since arithmetic on NumPy's dates would cost more than the measurement."""
-    return series.times.astype(_NANOSECONDS, copy=False).view(_INTEGERS).data
-
-
-def _start(series: Series, days: int) -> int:
-    times = _times(series)
+def _start(readings: Readings, days: int) -> int:
+    times = readings.times
     return bisect_right(times, times[-1] - days * DAY_NS)
 
 
-def _earlier(series: Series, days: int) -> float | None:
-    times = _times(series)
+def _earlier(readings: Readings, days: int) -> float | None:
+    times = readings.times
     then = times[-1] - days * DAY_NS
     row = bisect_right(times, then) - 1
-    return series.values.item(row) if row >= 0 and then - times[row] <= _SLACK_NS else None
+    return readings.values.item(row) if row >= 0 and then - times[row] <= _SLACK_NS else None
 
 
 def _finite(value: float) -> float | None:

@@ -20,7 +20,8 @@ _MIN_VOLATILITY = 0.001
 def sharpe_ratios(mean: Floats, deviation: Floats) -> Floats:
     """√365 μ/s, or 0 where √365 s < 0.001, since rounding noise would make a riskless view look infinitely good."""
     risky = _ROOT_YEAR * deviation >= _MIN_VOLATILITY
-    return np.where(risky, _ROOT_YEAR * mean / np.where(risky, deviation, 1.0), 0.0)
+    ratios: Floats = np.divide(_ROOT_YEAR * mean, deviation, out=np.zeros(risky.shape), where=risky)
+    return ratios
 
 
 def z_scores(values: Floats) -> Floats:

@@ -56,7 +56,7 @@ class RiskControl:
         portfolio = project(proposed, market.tradable, parameters.limits)
         steps = [Step("smoothing", proposed, parameters.smoothing.enabled), Step("caps", portfolio)]
 
-        columns = {self._assets[column]: column for column in np.flatnonzero(market.tradable).tolist()}
+        columns = {self._assets[column]: column for column in market.tradable.nonzero()[0].tolist()}
         conditions = Conditions(market, self._regime, self.drawdown, columns)
         for overlay in OVERLAYS:
             enabled = getattr(parameters.overlays, overlay.__name__).enabled

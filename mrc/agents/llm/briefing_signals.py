@@ -13,6 +13,7 @@ from mrc.agents.measurements import average, change, difference, find
 from mrc.council.arrays import Floats
 from mrc.days import DAY_NS, close_ns, day_number
 from mrc.evidence import Evidence, Series
+from mrc.readings import Readings
 
 
 class _Known(NamedTuple):
@@ -126,7 +127,7 @@ def futures_table(evidence: Evidence, labels: Mapping[str, str], look: Look, ref
         for kind in ("funding", "basis"):
             if series := find(evidence.signals, f"{kind}/{asset}"):
                 year = _last(series, _YEAR)
-                means = [average(series, days) for days in (1, 7, 30)]
+                means = [average(Readings.of(series), days) for days in (1, 7, 30)]
                 level = ([] if look.masked else [number(means[0], ".3g")]) + _age(evidence, series, look)
                 rows.append([f"{label} {kind}", *level, *(signed(_z(year, mean)) for mean in means)])
             elif asset == "BTC":
@@ -140,7 +141,8 @@ def fear_greed(evidence: Evidence, look: Look) -> str:
         return MISSING
     text = " ".join(number(value, ".0f") for value in _last(series, 30).tolist())
     if look.is_coarse:
-        text = f"latest: {_mood(series.latest)}; week: {_mood(average(series, 7))}; month: {_mood(average(series, 30))}"
+        week, month = (_mood(average(Readings.of(series), days)) for days in (7, 30))
+        text = f"latest: {_mood(series.latest)}; week: {week}; month: {month}"
     return text + _staleness(evidence, series, look)
 
 
@@ -182,7 +184,7 @@ def custom_table(evidence: Evidence, agent: str, mask: Mask, look: Look) -> str:
             values = series.values
             spread = _spread(values)
             step = float(values[-1] - values[-2]) if len(values) > 1 else None
-            moves = [step, difference(series, 7), difference(series, 30)]
+            moves = [step, difference(Readings.of(series), 7), difference(Readings.of(series), 30)]
             rows.append(
                 [
                     quoted(name.removeprefix(prefix), _NAME_LIMIT, mask.hide),
@@ -227,12 +229,16 @@ def _mood(value: float | None) -> str:
 
 
 def _move(known: _Known, series: Series, days: int) -> str:
-    return signed(difference(series, days), 2, "pt") if known.in_points else percent(change(series, days))
+    return (
+        signed(difference(Readings.of(series), days), 2, "pt")
+        if known.in_points
+        else percent(change(Readings.of(series), days))
+    )
 
 
 def _flow(evidence: Evidence, series: Series, look: Look) -> list[str]:
     """Whole weeks are compared, since activity falls at weekends."""
-    z = _z(_last(series, 90), average(series, 7))
+    z = _z(_last(series, 90), average(Readings.of(series), 7))
     return [*_level(evidence, series, look), percent(_growth(series, 7)), percent(_growth(series, 28)), signed(z)]
 
 

@@ -1,6 +1,7 @@
 """Joint views. They go by what members propose and never by their names, so they serve any agent."""
 
 from collections.abc import Mapping
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -87,7 +88,7 @@ def _deliberate(evidence: Evidence, views: Mapping[str, View], trust: Mapping[st
 
 def _settle_exposure(exposures: list[float], says: list[float], labels: list[Label]) -> tuple[float, Label, str]:
     total = sum(says)
-    mean = sum(say * exposure for say, exposure in zip(says, exposures, strict=True)) / total
+    mean = sum(map(mul, says, exposures)) / total
     support = dict.fromkeys(LABELS, 0.0)
     for label, say in zip(labels, says, strict=True):
         support[label] += say / total

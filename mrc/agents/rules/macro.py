@@ -7,18 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from mrc.agents.agent import Agent
-from mrc.agents.measurements import average, change, difference, find, weighted_average
+from mrc.agents.measurements import average, change, difference, weighted_average
 from mrc.agents.rules import prices
 from mrc.agents.rules.stance import abstain, invested_at, label_of, make_view, missing_note
 from mrc.agents.view import View
-from mrc.evidence import Evidence, Series
+from mrc.evidence import Evidence
+from mrc.readings import Reader, Readings, reader
 
 
 class _Gauge(NamedTuple):
     """Scores tanh((reading − neutral) / scale); a negative scale makes a high reading bad."""
 
     signal: str
-    measure: Callable[[Series, int], float | None]
+    measure: Callable[[Readings, int], float | None]
     days: int
     neutral: float
     scale: float
@@ -48,12 +49,12 @@ class MacroAgent(Agent):
     """Takes risk when money is easy and the mood is good but not leveraged, and else holds cash and calm assets."""
 
     def propose(self, evidence: Evidence) -> View:
-        themes, notes, missing = [], [], []
+        read, themes, notes, missing = reader(evidence.signals), [], [], []
         for theme, gauges in _THEMES.items():
             scores, cited = [], []
             for gauge in gauges:
-                series = find(evidence.signals, gauge.signal)
-                reading = gauge.measure(series, gauge.days) if series else None
+                found = read(gauge.signal)
+                reading = gauge.measure(found, gauge.days) if found else None
                 if reading is None:
                     missing.append(gauge.signal)
                 else:
@@ -63,7 +64,7 @@ class MacroAgent(Agent):
                 themes.append(sum(scores) / len(scores))
                 notes.append(f"{theme} {themes[-1]:+.2f} ({', '.join(cited)}).")
 
-        tones = _post_tones(evidence)
+        tones = _post_tones(read, evidence.assets)
         if tones:
             loudest = max(tones, key=lambda asset: abs(tones[asset]))
             notes.append(f"Posts on {len(tones)} of {len(evidence.assets)} assets ({loudest} {tones[loudest]:+.2f}).")
@@ -84,10 +85,10 @@ class MacroAgent(Agent):
         return make_view(evidence, preference, invested_at(score), label_of(score), rationale)
 
 
-def _post_tones(evidence: Evidence) -> dict[str, float]:
+def _post_tones(read: Reader, assets: tuple[str, ...]) -> dict[str, float]:
     tones = {}
-    for asset in evidence.assets:
-        posts = find(evidence.signals, f"posts/{asset}")
+    for asset in assets:
+        posts = read(f"posts/{asset}")
         if posts and (tone := weighted_average(posts, _POST_DAYS)) is not None:
             tones[asset] = max(-1.0, min(1.0, tone))
     return tones

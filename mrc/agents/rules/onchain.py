@@ -6,10 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from mrc.agents.agent import Agent
-from mrc.agents.measurements import find, growth
+from mrc.agents.measurements import growth
 from mrc.agents.rules.stance import abstain, invested_at, label_of, listing, make_view, missing_note
 from mrc.agents.view import View
 from mrc.evidence import Evidence
+from mrc.readings import Reader, reader
 
 # The growth that counts as large. Fees swing far more than counts do, and dollar values move with prices.
 _METRICS = {"AdrActCnt": 0.2, "TxCnt": 0.2, "TxTfrCnt": 0.2, "FeeTotNtv": 0.5, "ChainTVL": 0.3}
@@ -20,10 +21,9 @@ class OnchainAgent(Agent):
     """Holds more when networks are used more, and prefers those whose use grows fastest."""
 
     def propose(self, evidence: Evidence) -> View:
-        readings = {
-            asset: rates for asset in evidence.assets if (rates := _rates(evidence, f"onchain/{asset}/", _METRICS))
-        }
-        network = _rates(evidence, "web3/", _NETWORK)
+        read = reader(evidence.signals)
+        readings = {asset: rates for asset in evidence.assets if (rates := _rates(read, f"onchain/{asset}/", _METRICS))}
+        network = _rates(read, "web3/", _NETWORK)
         uncovered = [asset for asset in evidence.assets if asset not in readings]
         missing = [f"web3/{name}" for name in _NETWORK if name not in network]
         if uncovered:
@@ -51,13 +51,9 @@ class OnchainAgent(Agent):
         return make_view(evidence, preference, invested_at(score), label_of(score), rationale)
 
 
-def _rates(evidence: Evidence, prefix: str, names: Iterable[str]) -> dict[str, float]:
+def _rates(read: Reader, prefix: str, names: Iterable[str]) -> dict[str, float]:
     """The growth of each of these signals that can be measured."""
-    return {
-        name: rate
-        for name in names
-        if (series := find(evidence.signals, prefix + name)) and (rate := growth(series)) is not None
-    }
+    return {name: rate for name in names if (found := read(prefix + name)) and (rate := growth(found)) is not None}
 
 
 def _score(rates: dict[str, float], scales: dict[str, float]) -> float:

@@ -12,6 +12,7 @@ from mrc.council.arrays import Floats
 from mrc.data.gaps import Gap
 from mrc.days import DAY_NS
 from mrc.evidence import Series
+from mrc.readings import Readings
 
 OPEN, HIGH, LOW, CLOSE, VOLUME = range(5)
 
@@ -75,7 +76,7 @@ class PriceHistory:
         """Closes from `days` ago until today, the last known one standing in across a short gap."""
         closes: Floats = self.bars[CLOSE, -1 - days - self._max_gap_days :].copy()
         missing = np.isnan(closes)
-        if missing.any():
+        if np.count_nonzero(missing):
             rows = np.arange(len(closes))[:, None]
             known = np.maximum.accumulate(np.where(missing, 0, rows), axis=0)
             closes = np.take_along_axis(closes, known, axis=0)
@@ -94,7 +95,7 @@ class _Column:
 
     def add(self, observation: Observation) -> None:
         row, time = self.length, observation.time
-        if row == len(self._arrays[0]):
+        if row == self._room:
             self._hold([np.concatenate([array, np.zeros_like(array)]) for array in self._arrays])
         if time >= self.newest.time:
             self.newest = observation
@@ -109,7 +110,7 @@ class _Column:
             self.expires = observation.expires
 
     def _hold(self, arrays: list[NDArray[Any]]) -> None:
-        self._arrays = arrays
+        self._arrays, self._room = arrays, len(arrays[0])
         views = [arrays[0].view("datetime64[ns]"), *(array.view() for array in arrays[1:])]
         for view in views:
             view.flags.writeable = False
@@ -133,6 +134,14 @@ class _Signals(Mapping[str, Series]):
             rows = slice(bisect_left(nanoseconds.data, self._since, 0, length), length)
             series = self._built[name] = Series(times[rows], values[rows], weights[rows], labels[rows])
         return series
+
+    def readings(self, name: str) -> Readings | None:
+        if name not in self._columns:
+            return None
+        (_, values, weights, _, nanoseconds), length = self._columns[name]
+        times = nanoseconds.data
+        rows = slice(bisect_left(times, self._since, 0, length), length)
+        return Readings(times[rows], values[rows], weights[rows])
 
     def get(self, name: str, default: Any = None) -> Any:
         return self[name] if name in self._columns else default

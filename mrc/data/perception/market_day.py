@@ -20,6 +20,7 @@ from mrc.data.selection import LEAVING_DAYS, RANKING_DAYS, Selector
 from mrc.days import close_ns, to_date
 from mrc.errors import DataError
 from mrc.evidence import Evidence
+from mrc.readings import reader
 from mrc.settings import Settings
 
 # 90 days of chart, with a 60-day average from its first day.
@@ -131,9 +132,9 @@ class Perception:
         tradable = ~np.isnan(prices[chosen] + carried[0])
         if left:
             tradable[[names.index(asset) for asset in left]] = False
-        if not len(columns := np.flatnonzero(tradable)):
+        if not len(columns := tradable.nonzero()[0]):
             raise self._nothing_to_trade(day)
-        assets = tuple(names[column] for column in columns.tolist())
+        assets = tuple(map(names.__getitem__, columns.tolist()))
         shown = bars[:, -_evidence_days(self._parameters) :]
         open_, high, low, close, volume = frozen_copy(shown if len(columns) == len(names) else shown[:, :, columns])
         signals, latest = self.signals.current(close_ns(day))
@@ -206,7 +207,7 @@ class Perception:
             usable &= self._basket > 0
         elif self._selector is not None:
             usable &= np.isin(self.assets, list(self._selector.members(day)))
-        if not usable.any():
+        if not np.count_nonzero(usable):
             raise DataError(
                 f"The regime cannot be scored on {to_date(day)}: none of its coins has current bars and "
                 f"{self._parameters.history_days} days of history. Import them, or set regime.basket."
@@ -220,11 +221,12 @@ class Perception:
     def _activity(self, evidence: Evidence, tradable: Flags) -> Floats:
         """Each asset's mean z-score of its latest on-chain metrics against their recent values."""
         rule = self._parameters.overlays.onchain_tilt
-        activity = np.full(len(tradable), np.nan)
-        for column, asset in zip(np.flatnonzero(tradable).tolist(), evidence.assets, strict=True):
-            found = map(evidence.signals.get, self._activity_signals[asset])
-            recent = [series.values[-rule.window :] for series in found if series]
-            scores = [z_scores(values).item(-1) for values in recent if len(values) >= rule.min_values]
-            if scores:
+        activity, read = np.full(len(tradable), np.nan), reader(evidence.signals)
+        for column, asset in zip(tradable.nonzero()[0].tolist(), evidence.assets, strict=True):
+            if scores := [
+                z_scores(values).item(-1)
+                for name in self._activity_signals[asset]
+                if (found := read(name)) and len(values := found.values[-rule.window :]) >= rule.min_values
+            ]:
                 activity[column] = sum(scores) / len(scores)
         return activity

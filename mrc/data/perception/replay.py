@@ -21,8 +21,9 @@ def bar_rows(bars: Bars) -> Iterator[tuple[int, list[float]]]:
 def releases(market: MarketData) -> dict[int, list[Observation]]:
     """Signal values under the first day whose decision may see them."""
     by_day: dict[int, list[Observation]] = defaultdict(list)
-    for observation in observations(market.signals):
-        by_day[day_closed_at(observation.published)].append(observation)
+    for name, rows in sorted(market.signals.items()):
+        for day, observation in zip(day_closed_at(rows.published).tolist(), observations({name: rows}), strict=True):
+            by_day[day].append(observation)
     return by_day
 
 

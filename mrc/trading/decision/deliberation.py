@@ -122,9 +122,8 @@ class Deliberation:
             before, self._members = self._members, set(day.assets).difference(day.left)
             for words, coins in (("Joined", self._members - before), ("Left", before - self._members)):
                 notes += [f"{words} the universe: {', '.join(sorted(coins))}."] if coins and before else []
-        for column in np.flatnonzero(~day.state.tradable).tolist():
-            asset = day.assets[column]
-            if any(view.weights.get(asset) for view in views.values()):
+        for asset, tradable in zip(day.assets, day.state.tradable.tolist(), strict=True):
+            if not tradable and any(view.weights.get(asset) for view in views.values()):
                 notes.append(f"{asset} cannot be traded today, so the weight that views gave it counts as cash.")
         return notes
 
@@ -138,7 +137,7 @@ def view_portfolios(views: Sequence[View], universe: Sequence[str], tradable: Fl
         if not known.issuperset(view.weights):  # coins that a selection does not have today
             portfolios[row, -1] += sum(weight for name, weight in view.weights.items() if name not in known)
     portfolios /= portfolios.sum(axis=1, keepdims=True)
-    if not tradable.all():
+    if np.count_nonzero(tradable) < len(tradable):
         idle = np.flatnonzero(~tradable)
         portfolios[:, -1] += portfolios[:, idle].sum(axis=1)
         portfolios[:, idle] = 0

@@ -70,14 +70,14 @@ def _build_bars(
     asset: str, quote: str, bar_type: BarType, table: Bars, true_volumes: dict[int, dict[str, float]]
 ) -> list[Bar]:
     _check_prices(asset, table)
-    bars, size_precision, (least, most) = [], _size_precision(asset), _VOLUME_RANGE
+    bars, digits, size_precision, (least, most) = [], _PRICE_PRECISION, _size_precision(asset), _VOLUME_RANGE
     for day, (open_, high, low, close, volume) in bar_rows(table):
         if not least <= volume <= most:
             true_volumes.setdefault(day, {})[asset + quote] = volume
             volume = most if volume > most else least
-        prices = [Price(price, _PRICE_PRECISION) for price in (open_, high, low, close)]
+        prices = Price(open_, digits), Price(high, digits), Price(low, digits), Price(close, digits)
         stamp, size = close_ns(day), Quantity(volume, size_precision)
-        bars.append(Bar(bar_type, prices[0], prices[1], prices[2], prices[3], size, stamp, stamp))
+        bars.append(Bar(bar_type, *prices, size, stamp, stamp))
     return bars
 
 

@@ -1,5 +1,6 @@
 """Pairs and numbers as NautilusTrader has them."""
 
+from math import floor
 from typing import Any, SupportsFloat
 
 from nautilus_trader.model import Bar, BarType, InstrumentId
@@ -37,7 +38,7 @@ def as_float(number: SupportsFloat) -> float:
     """The decimal that a fixed-point number stands for, without the last-digit noise of its conversion."""
     value = float(number)
     # Most have few digits, and arithmetic finds those several times faster than printing does.
-    if 0 <= value < 1e7 and abs((short := (value * 1e8 + 0.5) // 1 / 1e8) - value) <= value * 3e-16:
+    if 0 <= value < 1e7 and abs((short := floor(value * 1e8 + 0.5) / 1e8) - value) <= value * 3e-16:
         return short
     return float(f"{value:.15g}")
 
