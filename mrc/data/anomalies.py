@@ -96,15 +96,17 @@ def _volume_steps(bars: Bars, moves: list[Anomaly]) -> list[Anomaly]:
     if len(traded) < 2 * _VOLUME_DAYS:
         return []
     windows = sliding_window_view(np.log(traded.volume), _VOLUME_DAYS)
-    low, high, middle = windows.min(axis=1), windows.max(axis=1), np.median(windows, axis=1)
+    low, high = windows.min(axis=1), windows.max(axis=1)
     before, after = slice(None, -_VOLUME_DAYS), slice(_VOLUME_DAYS, None)
-    step, apart = middle[after] - middle[before], np.maximum(low[after] - high[before], low[before] - high[after])
+    apart = np.maximum(low[after] - high[before], low[before] - high[after])
     found = []
-    for at in np.flatnonzero((np.abs(step) > _VOLUME_JUMP) & (apart > _VOLUME_JUMP / 2)).tolist():
+    for at in np.flatnonzero(apart > _VOLUME_JUMP / 2).tolist():
         row = at + _VOLUME_DAYS
-        day = int(traded.day[row])
-        if abs(math.log(traded.close[row] / traded.close[row - 1])) < _BLIP and all(
-            abs(each.first - day) > _VOLUME_DAYS for each in moves
+        day, step = int(traded.day[row]), np.median(windows[row]) - np.median(windows[at])
+        if (
+            abs(step) > _VOLUME_JUMP
+            and abs(math.log(traded.close[row] / traded.close[row - 1])) < _BLIP
+            and all(abs(each.first - day) > _VOLUME_DAYS for each in moves)
         ):
-            found.append(Anomaly("volume", day, day, math.exp(step[at])))
+            found.append(Anomaly("volume", day, day, math.exp(step)))
     return found

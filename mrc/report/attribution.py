@@ -53,19 +53,18 @@ def profit_by_asset(decisions: Sequence[Decision]) -> dict[str, float]:
     """In the quote currency, net of fees and slippage. They sum to the account's gain."""
     profit: dict[str, float] = defaultdict(float)
     for (today, held), (tomorrow, after) in pairwise((each, _values(each)) for each in decisions):
-        before = dict(held)
-        if tomorrow.execution and tomorrow.execution.flow:  # a withdrawn coin is no loss
-            after = {}
+        before, closes = dict(held), today.evidence.close
         for order in today.execution.orders if today.execution else ():
             sign = 1 if order.side == "buy" else -1
             for fill in order.fills:
-                moved = sign * fill.quantity * today.evidence.close.get(order.asset, fill.price)
+                moved = sign * fill.quantity * closes.get(order.asset, fill.price)
                 before[order.asset] = before.get(order.asset, 0.0) + moved
                 profit[order.asset] -= sign * fill.quantity * fill.price - moved + fill.fee
-        for asset in {**before, **after}:
-            if tomorrow.execution and tomorrow.execution.flow:
-                profit[asset] += before[asset] * tomorrow.evidence.returns.get(asset, 0.0)
-            else:
+        if tomorrow.execution and tomorrow.execution.flow:  # a withdrawn coin is no loss
+            for asset, value in before.items():
+                profit[asset] += value * tomorrow.evidence.returns.get(asset, 0.0)
+        else:
+            for asset in before | after:
                 profit[asset] += after.get(asset, 0.0) - before.get(asset, 0.0)
     return dict(profit)
 

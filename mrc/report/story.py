@@ -26,7 +26,7 @@ def tell(
     sizes: list[float] = np.abs(change.sum(axis=0)).tolist()
     columns = [names.index(asset)] if asset else sorted(range(len(names)), key=sizes.__getitem__, reverse=True)[:2]
     told = [
-        _move(decision, names[column], change[:, column], first=before is None)
+        _move(decision, names[column], change[:, column].tolist(), first=before is None)
         for column in columns
         if asset or sizes[column] >= _NOTICEABLE
     ]
@@ -44,7 +44,7 @@ def tell(
         sentences.append(f"An earlier view stood in for {', '.join(fallen)}.")
     if account := decision.execution:
         fills = [fill for order in account.orders for fill in order.fills]
-        traded, fees = sum(fill.quantity * fill.price for fill in fills), sum(fill.fee for fill in fills)
+        traded, fees = sum([fill.quantity * fill.price for fill in fills]), sum([fill.fee for fill in fills])
         count = len(account.orders)
         sentences.append(
             f"{count} order{'s' * (count > 1)} traded {traded:,.0f} {quote} and paid {fees:,.2f} in fees."
@@ -55,14 +55,14 @@ def tell(
     return sentences + decision.notes
 
 
-def _move(decision: Decision, name: str, change: Floats, *, first: bool) -> str:
-    weight, move, title = decision.target[name], float(change.sum()), "Cash" if name == "cash" else name
+def _move(decision: Decision, name: str, change: list[float], *, first: bool) -> str:
+    weight, move, title = decision.target[name], sum(change), "Cash" if name == "cash" else name
     if abs(move) < _NOTICEABLE:
         return f"{title} stayed at {weight:.1%}."
     # These count as one cause: authority passing between coalitions, or a cap answering a view, moves only the parts.
     count = len(decision.views) + [step.name for step in decision.risk.steps].index("caps") + 1
-    causes = [float(change[:count].sum()), *change[count:].tolist()]
-    main = max(range(len(causes)), key=lambda at: causes[at] * move)
+    causes = [sum(change[:count]), *change[count:]]
+    main = causes.index(max(causes) if move > 0 else min(causes))
     cause = "the council's views" if main == 0 else f"the {source_words(decision)[count + main - 1]}"
     if name in decision.evidence.left:
         cause = "its leaving the universe"

@@ -29,11 +29,11 @@ def sharpe_intervals(returns: Floats, rival: Floats, seed: int = 0) -> SharpeInt
         return None
     block = math.ceil(count ** (1 / 3))
     starts = np.random.default_rng(seed).integers(count, size=(_RESAMPLES, math.ceil(count / block)))
-    lengths = np.minimum(block, count - block * np.arange(starts.shape[1]))
+    ends = starts + np.minimum(block, count - block * np.arange(starts.shape[1]))
 
     def totals(values: Floats) -> Floats:
         running = np.concatenate([[0.0], values, values[:block]]).cumsum()
-        summed: Floats = (running[starts + lengths] - running[starts]).sum(axis=1)
+        summed: Floats = (running[ends] - running[starts]).sum(axis=1)
         return summed
 
     def sharpes(series: Floats) -> Floats:

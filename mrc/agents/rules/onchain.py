@@ -57,7 +57,7 @@ def _rates(read: Reader, prefix: str, names: Iterable[str]) -> dict[str, float]:
 
 
 def _score(rates: dict[str, float], scales: dict[str, float]) -> float:
-    return sum(math.tanh(rate / scales[name]) for name, rate in rates.items()) / len(rates)
+    return sum([math.tanh(rate / scales[name]) for name, rate in rates.items()]) / len(rates)
 
 
 def _cite(rates: dict[str, float]) -> str:

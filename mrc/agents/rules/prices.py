@@ -47,7 +47,7 @@ def volatilities(close: Floats) -> tuple[Floats, Floats]:
 def relative_risk(volatility: Floats) -> Floats:
     """Volatility over the median asset's, from ½ to 2 so that a pegged coin cannot take a portfolio; 1 if unknown."""
     values = volatility.tolist()
-    known = sorted(value for value in values if value > 0)
+    known = sorted([value for value in values if value > 0])
     if not known:
         return np.ones(len(values))
     median = (known[len(known) // 2] + known[(len(known) - 1) // 2]) / 2

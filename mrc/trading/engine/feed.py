@@ -35,7 +35,7 @@ def build_host_data(market: MarketData, names: MarketSettings) -> HostData:
     observations = releases(market)
     daily = []
     for day in sorted(observations.keys() | true_volumes.keys()):
-        stamp = close_ns(day) if day in true_volumes else max(each.published for each in observations[day])
+        stamp = close_ns(day) if day in true_volumes else max([each.published for each in observations[day]])
         daily.append(SignalBatch(stamp, stamp, observations.get(day, []), true_volumes.get(day, {})))
     return HostData(bars, [CustomData(SIGNAL_BATCH_TYPE, batch) for batch in daily])
 

@@ -54,7 +54,7 @@ class Rebalance:
     def buys(self, cash: float, costs: Costs) -> dict[str, float]:
         """All buys shrink in proportion if they, their slippage and their fees would overdraw the account."""
         needed = self._cost(costs, 1.0)
-        rounding = 2 * len(self.wanted) * max((self.lots[asset].cash_step for asset in self.wanted), default=0.0)
+        rounding = 2 * len(self.wanted) * max([self.lots[asset].cash_step for asset in self.wanted], default=0.0)
         budget = max(0.0, cash * (1 - 1e-12) - rounding)
         scale = budget / needed if needed > budget else 1.0
         # Smaller orders have less impact. These steps swing around the answer, and every second one is below it.
@@ -62,8 +62,8 @@ class Rebalance:
             scale = budget / self._cost(costs, scale)
         buys = {}
         for asset, wanted in self.wanted.items():
-            quantity = self.lots[asset].floor(wanted * scale)
-            if self.lots[asset].accepts(quantity, self.prices[asset]):
+            lot = self.lots[asset]
+            if lot.accepts(quantity := lot.floor(wanted * scale), self.prices[asset]):
                 buys[asset] = quantity
             else:
                 self.skipped[asset] = "too little cash for the minimum order"
