@@ -1,5 +1,6 @@
 # Each target builds .venv first if it has to. To choose the interpreter: make PYTHON=/path/to/python3.12 demo
 BIN := .venv/bin
+MODEL := .venv/smollm2-135m.gguf
 
 .PHONY: help demo test test-long test-install test-model test-drl docs soak mutants calibrate lint bench constraints venv venv-dev venv-model-test venv-drl
 .NOTPARALLEL:
@@ -9,7 +10,7 @@ help:
 	@echo "make test         lint, then the tests (set MRC_DATA_DIR to include those on real data)"
 	@echo "make test-long    the slow tests"
 	@echo "make test-install the walk-through, from a wheel and from a git URL in a new environment"
-	@echo "make test-model   the LLM council on a real model server (installs llama.cpp and a 250 MB model)"
+	@echo "make test-model   the LLM council on a real model server (needs llama-server; downloads a 270 MB model)"
 	@echo "make test-drl     the learning baselines (installs PyTorch, several GB)"
 	@echo "make soak         random lives of a live state, under faults and kills"
 	@echo "make mutants      breaks the code that guards money, line by line, and expects a test to fail"
@@ -44,7 +45,8 @@ calibrate: venv-dev
 	$(BIN)/python -m tests.calibration
 
 test-model: venv-model-test
-	$(BIN)/python -m pytest tests/real_model/check_council.py
+	test -f $(MODEL) || $(BIN)/python -m tests.real_model.weights $(MODEL)
+	MRC_TEST_MODEL=$(MODEL) $(BIN)/python -m pytest tests/real_model/check_council.py
 
 test-drl: venv-drl
 	$(BIN)/mypy --strict mrc/research/baselines/drl/*.py

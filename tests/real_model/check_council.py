@@ -5,11 +5,12 @@ The model has no skill: this shows that a real server takes the requests, and th
 
 import json
 import os
+import shutil
+import socket
 import subprocess
-import sys
 import time
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import closing, contextmanager, suppress
+from http.client import HTTPConnection
 
 from tests.support import read_lines, read_run
 
@@ -21,7 +22,7 @@ SETTINGS = {
     "universe": ["BTC", "ETH"],
     "limits.max_weight": 0.5,
     "agents.kind": "llm",
-    "llm.model": "gemma-3-270m",
+    "llm.model": "smollm2-135m",
     "llm.charts": False,
     "llm.concurrency": 1,
     "llm.max_tokens": 160,
@@ -31,24 +32,31 @@ SETTINGS = {
 
 @contextmanager
 def llama_server(folder):
-    address, log = folder / "address", folder / "server.log"
-    command = [sys.executable, Path(__file__).with_name("server.py"), folder]
+    program, model = shutil.which("llama-server"), os.environ.get("MRC_TEST_MODEL")
+    assert program, "llama-server is not on PATH. Install llama.cpp, from conda-forge for example."
+    assert model, "MRC_TEST_MODEL does not name a GGUF file. Run `make test-model`."
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    url, log = f"http://127.0.0.1:{port}", folder / "server.log"
+    options = f"--host 127.0.0.1 --port {port} --offline --no-webui --no-slots -c 8192 --cache-ram 256 --threads 2"
+    command = [program, "--model", model, *options.split()]
     env = os.environ | {"OMP_WAIT_POLICY": "passive"}  # spinning threads crawl on a busy machine
-    with (
-        log.open("w") as out,
-        subprocess.Popen(command, env=env, stdin=subprocess.PIPE, stdout=out, stderr=out) as server,
-    ):
+    with log.open("w") as out, subprocess.Popen(command, env=env, stdout=out, stderr=out) as server:
         try:
             deadline = time.monotonic() + 120
-            while not address.exists():
+            while not is_ready(port):
                 assert server.poll() is None and time.monotonic() < deadline, f"No server:\n{log.read_text()}"
                 time.sleep(0.1)
-            assert address.read_text().startswith("http://127.0.0.1:")
-            yield f"{address.read_text()}/v1"
+            yield f"{url}/v1"
         finally:
             server.kill()
-            for model in folder.glob("*.gguf"):
-                model.unlink()
+
+
+def is_ready(port):
+    with suppress(OSError), closing(HTTPConnection("127.0.0.1", port, timeout=5)) as connection:
+        connection.request("GET", "/health")
+        return connection.getresponse().status == 200
+    return False
 
 
 def test_real_answers_are_accepted_counted_and_replayed(cli, tmp_path):
