@@ -10,7 +10,7 @@ from benchmarks.markets import END, PAPER_WINDOW, START, bare_command, paper_cat
 def overhead(scratch: Path) -> Iterator[Check]:
     catalog = paper_catalog(scratch)
     command = backtest_command(catalog, *PAPER_WINDOW)
-    costs = side_by_side({"bare": bare_command(catalog), "plain": [*command, "--no-report"], "whole": command}, 7)
+    costs = side_by_side({"bare": bare_command(catalog), "plain": [*command, "--no-report"], "whole": command}, 15)
     bare, plain, whole = costs["bare"], costs["plain"], costs["whole"]
     detail = f"{plain.seconds:.2f} s against {bare.seconds:.2f} s; the bare Strategy returns {bare.output.strip()}"
     yield Check("backtest of the paper's window over the bare Strategy", plain.seconds / bare.seconds, 3.0, "x", detail)

@@ -1,5 +1,6 @@
 """A universe as it stood at the time."""
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -15,6 +16,7 @@ from mrc.data.market import MarketData
 from mrc.data.perception import replay
 from mrc.data.readers.importing import import_paths
 from mrc.errors import DataError, SettingsError
+from mrc.report import page_data
 from mrc.report.stored import read_run
 from mrc.research.recording import Recording
 from mrc.settings import load_settings
@@ -71,6 +73,13 @@ def test_the_most_traded_are_chosen_at_each_months_last_close(run, top, tmp_path
     assert members(backtest(tmp_path, top | {"start": date(45), "end": date(46)}), 0) == "BTC DEAD ETH"
     assert mrc.load_run(run.folder).settings.universe == ("ALL",)
     assert_books_add_up(run, 100_000)
+
+
+def test_a_page_built_in_stretches_is_the_one_built_day_by_day(run, monkeypatch):
+    stored = read_run(run.folder)
+    in_stretches = msgspec.json.encode(page_data.page_data(stored))
+    monkeypatch.setattr(page_data, "_stretches", lambda days: ([day] for day in days))
+    assert in_stretches == msgspec.json.encode(page_data.page_data(stored))
 
 
 def test_a_leaver_is_sold_whatever_the_band(top, tmp_path):

@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 from mrc.data.gaps import Gap
 from mrc.data.perception.history import CLOSE, Observation, PriceHistory, SignalHistory
 from mrc.days import DAY_NS
+from mrc.readings import reader
 
 
 def prices(closes):
@@ -78,6 +79,23 @@ def test_a_series_is_cut_to_its_span():
         history.add([value(day, day, lasts=100)])
     assert history.current(9 * DAY_NS)[0]["signal"].values.tolist() == [6, 7, 8, 9]
     assert "signal" not in history.current(20 * DAY_NS)[0]
+
+
+@given(st.permutations(range(12)), st.integers(1, 15))
+def test_a_snapshots_readings_are_those_of_its_series(days, span):
+    history, snapshots = SignalHistory(days=span), []
+    for day in days:
+        history.add([Observation("signal", day * DAY_NS, day * DAY_NS, 99 * DAY_NS, day + 0.5, day + 2.0, "")])
+        snapshots.append(history.current(12 * DAY_NS)[0])
+    for arrived, snapshot in enumerate(snapshots, 1):
+        kept = sorted(day for day in days[:arrived] if day >= 12 - span)
+        expected = [[day * DAY_NS for day in kept], [day + 0.5 for day in kept], [day + 2 for day in kept]]
+        for read in (reader(snapshot), reader(dict(snapshot))):
+            found = read("signal")
+            assert (found and [list(found.times), list(found.values), list(found.weights)]) == (
+                expected if kept else None
+            )
+            assert read("other") is None
 
 
 @given(st.integers(1, 140), st.integers(0, 2**32 - 1), st.sampled_from([0, 2, 100]))

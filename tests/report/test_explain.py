@@ -7,6 +7,7 @@ import pytest
 
 import mrc
 from mrc.report.attribution import profit_by_asset
+from mrc.report.page_data import page_data
 from mrc.report.stored import read_run
 from mrc.runs.folder import write_table
 from tests.support import HISTORY, PROJECT, UNCONTROLLED, date, flat, make_catalog, record_views, walk
@@ -60,6 +61,15 @@ def test_json_holds_the_split(run, cli):
         assert sum([*parts["coalitions"].values(), *parts["steps"].values()]) == pytest.approx(
             day["target"][name], abs=1e-12
         )
+
+
+def test_the_page_counts_a_coin_as_cash_only_on_the_day_without_its_bar(tmp_path):
+    closes = {"BTC": flat(4), "ETH": flat(4)}
+    closes["ETH"][HISTORY + 1] = np.nan
+    settings = make_catalog(tmp_path, closes) | record_views(tmp_path, [{"BTC": 0.3, "ETH": 0.7}] * 4) | UNCONTROLLED
+    mrc.run_backtest(None, settings, out=tmp_path / "run")
+    days = [json.loads(bytes(day)) for day in page_data(read_run(tmp_path / "run"))["days"]]
+    assert [day["views"][0] for day in days] == [[0.3, 0.7, 0], [0.3, 0, 0.7], [0.3, 0.7, 0], [0.3, 0.7, 0]]
 
 
 def test_the_story_names_the_real_cause(tmp_path, cli):
