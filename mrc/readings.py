@@ -1,4 +1,4 @@
-"""A signal's numbers for our own daily measurements, at half the cost of the `Series` that users' agents get."""
+"""A signal's numbers for our own daily measurements, cheaper to build than the `Series` that users' agents get."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Self

@@ -29,7 +29,7 @@ _END = b"\n</body>\n</html>\n"
 
 
 def _nothing() -> None:
-    pass
+    """There is no other work."""
 
 
 @dataclass(frozen=True, slots=True)

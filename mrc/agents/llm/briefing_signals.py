@@ -229,11 +229,8 @@ def _mood(value: float | None) -> str:
 
 
 def _move(known: _Known, series: Series, days: int) -> str:
-    return (
-        signed(difference(Readings.of(series), days), 2, "pt")
-        if known.in_points
-        else percent(change(Readings.of(series), days))
-    )
+    readings = Readings.of(series)
+    return signed(difference(readings, days), 2, "pt") if known.in_points else percent(change(readings, days))
 
 
 def _flow(evidence: Evidence, series: Series, look: Look) -> list[str]:
