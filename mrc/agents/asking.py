@@ -24,5 +24,5 @@ def ask_for_view(question: Callable[[], object], coalition: str, evidence: Evide
         view = replace(view, regime=evidence.regime.label)
     if fault := find_fault(view, universe):
         raise RunError(f"Agent {coalition} gave an unusable view on {date}: {fault}. Correct the agent.")
-    weights = dict(zip(map(str, view.weights), map(float, view.weights.values()), strict=True))
+    weights = {str(asset): float(weight) for asset, weight in view.weights.items()}
     return View(weights, view.regime, view.rationale, view.fallback)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain, repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,9 +42,7 @@ def rounded(values: Floats, decimals: int) -> Floats:
 
 def table(rows: Iterable[Mapping[str, float]], names: Sequence[str], missing: float) -> Floats:
     """A row for each mapping and a column for each name."""
-    blanks = repeat(missing)
-    cells = chain.from_iterable([map(row.get, names, blanks) for row in rows])
-    return np.fromiter(cells, float).reshape(-1, len(names))
+    return np.array([row.get(name, missing) for row in rows for name in names], float).reshape(-1, len(names))
 
 
 def with_assets(portfolios: Floats, old: Sequence[str], new: Sequence[str]) -> Floats:

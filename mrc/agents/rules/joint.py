@@ -1,6 +1,7 @@
 """Joint views. They go by what members propose and never by their names, so they serve any agent."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from operator import mul
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from mrc.agents.panel import CreditReport
 from mrc.agents.rules.stance import NEUTRAL_INVESTED, abstain, listing, make_view
 from mrc.agents.view import View
 from mrc.council.arrays import EPSILON, Floats
+from mrc.council.coalitions import MAX_AGENTS
 from mrc.council.regime import LABELS, Label
 from mrc.evidence import Evidence
 
@@ -33,6 +35,15 @@ class _Position(NamedTuple):
     reason: str
 
 
+class _Holding(NamedTuple):
+    """One view, over today's assets."""
+
+    shares: Floats
+    multiples: Floats  # of an equal share
+    exposure: float
+    abstains: bool
+
+
 def debate(evidence: Evidence, views: Mapping[str, View]) -> View:
     """The joint view of members who have an equal say."""
     position = _deliberate(evidence, views, dict.fromkeys(views, 1.0))
@@ -53,7 +64,7 @@ def read_out(evidence: Evidence, views: Mapping[str, View], report: CreditReport
     best = max((name for name in views if name not in report.omega), key=report.values.__getitem__, default=None)
     if best is not None and report.values[best] > 0:
         share = _BEST_COALITION_SHARE * report.confidence
-        held = (1 - share) * invested * mix + share * np.array(_holdings(evidence, views[best]))
+        held = (1 - share) * invested * mix + share * _holding(evidence, views[best]).shares
         invested = float(held.sum())
         mix = held if invested > EPSILON else mix
         reason += f" {share:.0%} follows {best}, the best joint record (value {report.values[best]:+.2f})."
@@ -62,20 +73,17 @@ def read_out(evidence: Evidence, views: Mapping[str, View], report: CreditReport
 
 def _deliberate(evidence: Evidence, views: Mapping[str, View], trust: Mapping[str, float]) -> _Position | None:
     """None if every member abstains."""
-    count = len(evidence.assets)
     rows, exposures, says, labels, stances = [], [], [], [], []
     for name, view in views.items():
-        held = _holdings(evidence, view)
-        exposure = sum(held)
-        if abs(exposure - NEUTRAL_INVESTED) < _ROUNDING and max(held) == min(held):
+        holding = _holding(evidence, view)
+        if holding.abstains:
             stances.append(f"{name} abstains")
             continue
-        # In multiples of an equal share. A member that holds only cash prefers no asset.
-        rows.append([weight * count / exposure for weight in held] if exposure > EPSILON else [1.0] * count)
-        exposures.append(exposure)
+        rows.append(holding.multiples)
+        exposures.append(holding.exposure)
         says.append(max(trust[name], EPSILON))
         labels.append(view.regime)
-        stances.append(f"{name} {view.regime} at {exposure:.0%}")
+        stances.append(f"{name} {view.regime} at {holding.exposure:.0%}")
     if not rows:
         return None
 
@@ -107,8 +115,19 @@ def _settle_exposure(exposures: list[float], says: list[float], labels: list[Lab
     return mean, label, "No conflict"
 
 
-def _holdings(evidence: Evidence, view: View) -> list[float]:
-    """The view's share in each of today's assets. What it gives to any other cannot be bought, and so is cash."""
-    weights = view.weights
-    total = sum(weights.values())
-    return [weights.get(asset, 0.0) / total for asset in evidence.assets]
+def _holding(evidence: Evidence, view: View) -> _Holding:
+    return _measure(tuple(evidence.assets), tuple(view.weights), tuple(view.weights.values()))
+
+
+@lru_cache(maxsize=MAX_AGENTS + 1)  # each member is heard in several debates
+def _measure(assets: tuple[str, ...], names: tuple[str, ...], weights: tuple[float, ...]) -> _Holding:
+    """What a view gives to an asset that is not among today's cannot be bought, and so is cash."""
+    total, count = sum(weights), len(assets)
+    by_name = dict(zip(names, weights, strict=True))
+    held = [by_name.get(asset, 0.0) / total for asset in assets]
+    shares, exposure = np.array(held), sum(held)
+    # A member that holds only cash prefers no asset.
+    multiples = shares * count / exposure if exposure > EPSILON else np.ones(count)
+    return _Holding(
+        shares, multiples, exposure, abs(exposure - NEUTRAL_INVESTED) < _ROUNDING and max(held) == min(held)
+    )
