@@ -3,11 +3,11 @@
 import csv
 import datetime
 import io
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache
 from itertools import batched, chain
 from pathlib import Path
 
@@ -30,6 +30,7 @@ LIVE_MARK = "live.json"
 REPORT = "report.html"
 RESULTS = "results.csv"  # marks a study's folder
 FILL_COLUMNS = ("date", "order_id", "asset", "side", "quantity", "price", "value", "fee")
+_is_plain = re.compile(r"\w[\w-]*").fullmatch
 
 
 def check_destination(out: Path | None) -> None:
@@ -92,17 +93,26 @@ def write_run(
     write_table(
         folder / "equity.csv", ["date", *curves], zip((each.date for each in decisions), *equities, strict=True)
     )
-    write_table(folder / "fills.csv", FILL_COLUMNS, fill_rows(decisions))
+    fills = "".join([fill_line(row[:4], row[4:]) for row in fill_rows(decisions)])
+    (folder / "fills.csv").write_bytes(csv_lines([FILL_COLUMNS]) + fills.encode())
     (folder / SUMMARY).write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
 
 
-def fill_rows(decisions: Iterable[Decision]) -> Iterator[tuple[object, ...]]:
+def fill_rows(decisions: Iterable[Decision]) -> Iterator[tuple[str, str, str, str, float, float, float, float]]:
     for decision in decisions:
         date = decision.date.isoformat()
         for order in decision.execution.orders if decision.execution else ():
             for fill in order.fills:
                 value = round(fill.quantity * fill.price, 8)
                 yield date, order.id, order.asset, order.side, fill.quantity, fill.price, value, fill.fee
+
+
+def fill_line(words: Sequence[str], numbers: Sequence[float]) -> str:
+    """What `csv_lines` gives, several times faster: Python is slow to print floats, and a run has many fills."""
+    # In this range, JSON spells a float as Python does.
+    if all(map(_is_plain, words)) and min(numbers) >= 1e-4 and sum(numbers) < 1e16:
+        return f"{','.join(words)},{msgspec.json.encode(numbers).decode()[1:-1]}\n"
+    return csv_lines([[*words, *numbers]]).decode()
 
 
 def _write_lines(path: Path, records: Iterable[msgspec.Struct]) -> None:
@@ -117,7 +127,6 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
 
 def csv_lines(rows: Iterable[Sequence[object]]) -> bytes:
     """Text stays text in a spreadsheet."""
-    safe = cache(spreadsheet_text)  # dates, coins and sides repeat
-    cells = ([safe(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    cells = ([spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows(cells)
     return text.getvalue().encode()

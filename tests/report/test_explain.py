@@ -4,12 +4,14 @@ import shutil
 
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 import mrc
 from mrc.report.attribution import profit_by_asset
 from mrc.report.page_data import page_data
 from mrc.report.stored import read_run
-from mrc.runs.folder import write_table
+from mrc.runs.folder import csv_lines, fill_line, write_table
 from tests.support import HISTORY, PROJECT, UNCONTROLLED, date, flat, make_catalog, record_views, walk
 
 HOSTILE = "[bold red]x[/] \x1b[31m</script><img src=x>"
@@ -121,6 +123,18 @@ def test_the_report_is_made_again_as_it_was(run, cli, tmp_path):
 def test_a_formula_stays_text_in_a_table(tmp_path):
     write_table(tmp_path / "table.csv", ["name", "value"], [["=1+1", -2.5], ["@x", 1]])
     assert (tmp_path / "table.csv").read_text() == "name,value\n'=1+1,-2.5\n'@x,1\n"
+
+
+@given(
+    st.lists(st.sampled_from(["BTC", "O-1", "-1", "=A1", 'a,"b"', "a\n", ""]), min_size=1, max_size=2),
+    st.lists(st.floats(1e-6, 1e6) | st.floats(), min_size=1, max_size=2),
+)
+@example(["BTC"], [1e-4, 9.99e15])
+@example(["BTC"], [9.9e-5])
+@example(["BTC"], [1e16])
+@example(["BTC"], [1.0, float("nan")])
+def test_a_fill_is_written_as_any_other_row(words, numbers):
+    assert fill_line(words, numbers).encode() == csv_lines([[*words, *numbers]])
 
 
 def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
