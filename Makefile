@@ -62,6 +62,7 @@ bench: venv
 	$(BIN)/python -m benchmarks
 
 # To upgrade a package: .venv/bin/pip install --upgrade NAME && make constraints test
+# typer stays at 0.28: see docs/performance.md.
 # `pip list` prints versions only, where `pip freeze` may print download addresses.
 constraints: venv-model-test venv-drl
 	echo '# Exact versions for .venv, written by `make constraints`.' >.venv/constraints.new
