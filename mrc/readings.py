@@ -23,11 +23,17 @@ class Readings(Struct, frozen=True):
         return cls(times.data, series.values, series.weights)
 
 
+def find(signals: Mapping[str, Series], name: str) -> Series | None:
+    """The signal, if it has a value to measure."""
+    series = signals.get(name)
+    return series if series is not None and len(series.values) else None
+
+
 def reader(signals: Mapping[str, Series]) -> Reader:
     """From a signal's name to its readings, or to None if it has none. The perceptor's snapshots have a short cut."""
 
     def read(name: str) -> Readings | None:
-        series = signals.get(name)
-        return Readings.of(series) if series is not None and len(series.values) else None
+        series = find(signals, name)
+        return None if series is None else Readings.of(series)
 
     return getattr(signals, "readings", read)

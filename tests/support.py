@@ -3,6 +3,7 @@
 import csv
 import datetime
 import json
+import socket
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -27,6 +28,11 @@ UNCONTROLLED = {
     "limits": {"max_weight": 1, "max_cash": 1},
     **{f"overlays.{name}.enabled": False for name in OVERLAYS},
 }
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
 
 
 def date(offset):

@@ -105,8 +105,7 @@ class RegimePerceptor(Component, DataActor):
             return
         now = self.clock.timestamp_ns()
         self._streamed[day_closed_at(close)] = now
-        if now - close > self._greatest_delay:
-            self._greatest_delay = now - close
+        self._greatest_delay = max(self._greatest_delay, now - close)
         if self.is_live and now - close > DAY_NS and not self._replaying:
             self._replaying = True
             self._history.deadline_ns = min(self._history.deadline_ns, now + _REPLAY_PATIENCE_NS)

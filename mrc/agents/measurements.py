@@ -2,22 +2,14 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping
 
 from mrc.days import DAY_NS
-from mrc.evidence import Series
 from mrc.readings import Readings
 
 # Whole weeks, since activity falls at weekends.
 _RECENT_DAYS, _BEFORE_DAYS = 28, 56
 # An earlier value may be this much older than asked for, as over a weekend.
 _SLACK_NS = 7 * DAY_NS
-
-
-def find(signals: Mapping[str, Series], name: str) -> Series | None:
-    """The signal, if it has a value to measure."""
-    series = signals.get(name)
-    return series if series is not None and len(series.values) else None
 
 
 def average(readings: Readings, days: int) -> float | None:

@@ -108,7 +108,7 @@ def fill_rows(decisions: Iterable[Decision]) -> Iterator[tuple[str, str, str, st
 
 
 def fill_line(words: Sequence[str], numbers: Sequence[float]) -> str:
-    """What `csv_lines` gives, several times faster: Python is slow to print floats, and a run has many fills."""
+    """What `csv_lines` gives, in half the time: Python is slow to print floats, and a run has many fills."""
     # In this range, JSON spells a float as Python does.
     if all(map(_is_plain, words)) and min(numbers) >= 1e-4 and sum(numbers) < 1e16:
         return f"{','.join(words)},{msgspec.json.encode(numbers).decode()[1:-1]}\n"

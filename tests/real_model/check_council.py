@@ -6,13 +6,12 @@ The model has no skill: this shows that a real server takes the requests, and th
 import json
 import os
 import shutil
-import socket
 import subprocess
 import time
 from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection
 
-from tests.support import read_lines, read_run
+from tests.support import free_port, read_lines, read_run
 
 DAYS = 2
 CALLS_A_DAY = {"market": 1, "onchain": 1, "macro": 1, "debate": 3, "readout": 1}
@@ -35,8 +34,7 @@ def llama_server(folder):
     program, model = shutil.which("llama-server"), os.environ.get("MRC_TEST_MODEL")
     assert program, "llama-server is not on PATH. Install llama.cpp, from conda-forge for example."
     assert model, "MRC_TEST_MODEL does not name a GGUF file. Run `make test-model`."
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = free_port()
     url, log = f"http://127.0.0.1:{port}", folder / "server.log"
     options = f"--host 127.0.0.1 --port {port} --offline --no-webui --no-slots -c 8192 --cache-ram 256 --threads 2"
     command = [program, "--model", model, *options.split()]

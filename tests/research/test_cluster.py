@@ -1,7 +1,6 @@
 """A real Dask scheduler and two workers on loopback."""
 
 import json
-import socket
 import subprocess
 import sys
 import threading
@@ -15,14 +14,9 @@ from distributed import Client
 from mrc.data.market import MarketData
 from mrc.research.workers import Workers
 from tests.research.conftest import SMALL
-from tests.support import bars, walk
+from tests.support import bars, free_port, walk
 
 DASK = str(Path(sys.executable).with_name("dask"))
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
 
 
 @pytest.fixture

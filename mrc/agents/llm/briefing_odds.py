@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mrc.agents.llm.briefing_text import Look, number, percent, quoted, table
-from mrc.agents.measurements import find
 from mrc.evidence import Evidence
+from mrc.readings import find
 
 _RECENT_DAYS = 2
 _SETTLED = 0.005  # a price this near to 0 or 1 is an outcome, not a forecast

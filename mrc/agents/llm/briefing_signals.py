@@ -9,11 +9,11 @@ import numpy as np
 
 from mrc.agents.llm.briefing_text import MISSING, Look, number, percent, quoted, signed, table
 from mrc.agents.llm.masking import Mask
-from mrc.agents.measurements import average, change, difference, find
+from mrc.agents.measurements import average, change, difference
 from mrc.council.arrays import Floats
 from mrc.days import DAY_NS, close_ns, day_number
 from mrc.evidence import Evidence, Series
-from mrc.readings import Readings
+from mrc.readings import Readings, find
 
 
 class _Known(NamedTuple):

@@ -102,9 +102,9 @@ def _settle_exposure(exposures: list[float], says: list[float], labels: list[Lab
         support[label] += say / total
     if len(labels) == 1:
         return mean, labels[0], "One opinion stands"
-    if labels.count("bull") == len(labels):
+    if set(labels) == {"bull"}:
         return mean + _CONVICTION * (1 - mean), "bull", "Agreement cuts cash"
-    if labels.count("bear") == len(labels):
+    if set(labels) == {"bear"}:
         return mean * (1 - _CONVICTION), "bear", "Agreement cuts holdings"
     # The lead over the opposite label must be half of the say, so that a bull and a bear cancel.
     lead = support["bull"] - support["bear"]

@@ -95,7 +95,7 @@ class _Column:
 
     def add(self, observation: Observation) -> None:
         row, time = self.length, observation.time
-        if row == self._room:
+        if row == len(self._arrays[0]):
             self._hold([np.concatenate([array, np.zeros_like(array)]) for array in self._arrays])
         if time >= self.newest.time:
             self.newest = observation
@@ -110,7 +110,7 @@ class _Column:
             self.expires = observation.expires
 
     def _hold(self, arrays: list[NDArray[Any]]) -> None:
-        self._arrays, self._room = arrays, len(arrays[0])
+        self._arrays = arrays
         views = [arrays[0].view("datetime64[ns]"), *(array.view() for array in arrays[1:])]
         for view in views:
             view.flags.writeable = False
@@ -131,7 +131,7 @@ class _Signals(Mapping[str, Series]):
         series = self._built.get(name)
         if series is None:
             (times, values, weights, labels, nanoseconds), length = self._columns[name]
-            rows = slice(bisect_left(nanoseconds.data, self._since, 0, length), length)
+            rows = self._rows(nanoseconds.data, length)
             series = self._built[name] = Series(times[rows], values[rows], weights[rows], labels[rows])
         return series
 
@@ -140,8 +140,12 @@ class _Signals(Mapping[str, Series]):
             return None
         (_, values, weights, _, nanoseconds), length = self._columns[name]
         times = nanoseconds.data
-        rows = slice(bisect_left(times, self._since, 0, length), length)
+        rows = self._rows(times, length)
         return Readings(times[rows], values[rows], weights[rows])
+
+    def _rows(self, times: Sequence[int], length: int) -> slice:
+        """Within the span, and without what has arrived since the snapshot."""
+        return slice(bisect_left(times, self._since, 0, length), length)
 
     def get(self, name: str, default: Any = None) -> Any:
         return self[name] if name in self._columns else default

@@ -134,7 +134,7 @@ class Perception:
             tradable[[names.index(asset) for asset in left]] = False
         if not len(columns := tradable.nonzero()[0]):
             raise self._nothing_to_trade(day)
-        assets = tuple(map(names.__getitem__, columns.tolist()))
+        assets = tuple(names[column] for column in columns.tolist())
         shown = bars[:, -_evidence_days(self._parameters) :]
         open_, high, low, close, volume = frozen_copy(shown if len(columns) == len(names) else shown[:, :, columns])
         signals, latest = self.signals.current(close_ns(day))
