@@ -1,26 +1,32 @@
 """A signal's numbers for our own daily measurements, cheaper to build than the `Series` that users' agents get."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
 from msgspec import Struct
 
-from mrc.council.arrays import Floats
 from mrc.evidence import Series
 
-type Reader = Callable[[str], "Readings | None"]
 
+class Readings(Struct, frozen=True, gc=False):
+    """Rows `start` up to `stop` of longer columns, so that nothing is copied. Rows from `stop` on lie in the future."""
 
-class Readings(Struct, frozen=True):
     times: Sequence[int]  # in nanoseconds, since arithmetic on NumPy's dates would cost more than a measurement
-    values: Floats
-    weights: Floats
+    values: Sequence[float]
+    weights: Sequence[float]
+    start: int
+    stop: int
 
     @classmethod
     def of(cls, series: Series) -> Self:
         times = series.times.astype("datetime64[ns]", copy=False).view(np.int64)
-        return cls(times.data, series.values, series.weights)
+        return cls(
+            times.data, np.asarray(series.values, float).data, np.asarray(series.weights, float).data, 0, len(times)
+        )
+
+    def last(self, count: int) -> Sequence[float]:
+        return self.values[max(self.start, self.stop - count) : self.stop]
 
 
 def find(signals: Mapping[str, Series], name: str) -> Series | None:
@@ -29,11 +35,9 @@ def find(signals: Mapping[str, Series], name: str) -> Series | None:
     return series if series is not None and len(series.values) else None
 
 
-def reader(signals: Mapping[str, Series]) -> Reader:
-    """From a signal's name to its readings, or to None if it has none. The perceptor's snapshots have a short cut."""
-
-    def read(name: str) -> Readings | None:
-        series = find(signals, name)
-        return None if series is None else Readings.of(series)
-
-    return getattr(signals, "readings", read)
+def readings_of(signals: Mapping[str, Series]) -> Mapping[str, Readings]:
+    """Of each signal that has a value. The perceptor's snapshots have them at hand."""
+    at_hand: Mapping[str, Readings] | None = getattr(signals, "readings", None)
+    if at_hand is not None:
+        return at_hand
+    return {name: Readings.of(series) for name, series in signals.items() if len(series.values)}

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from mrc.data.gaps import Gap
 from mrc.data.perception.history import CLOSE, Observation, PriceHistory, SignalHistory
 from mrc.days import DAY_NS
-from mrc.readings import reader
+from mrc.readings import readings_of
 
 
 def prices(closes):
@@ -90,12 +90,11 @@ def test_a_snapshots_readings_are_those_of_its_series(days, span):
     for arrived, snapshot in enumerate(snapshots, 1):
         kept = sorted(day for day in days[:arrived] if day >= 12 - span)
         expected = [[day * DAY_NS for day in kept], [day + 0.5 for day in kept], [day + 2 for day in kept]]
-        for read in (reader(snapshot), reader(dict(snapshot))):
-            found = read("signal")
-            assert (found and [list(found.times), list(found.values), list(found.weights)]) == (
-                expected if kept else None
-            )
-            assert read("other") is None
+        for readings in (readings_of(snapshot), readings_of(dict(snapshot))):
+            assert list(readings) == ["signal"] * bool(kept)
+            for found in readings.values():
+                columns = found.times, found.values, found.weights
+                assert [list(column[found.start : found.stop]) for column in columns] == expected
 
 
 @given(st.integers(1, 140), st.integers(0, 2**32 - 1), st.sampled_from([0, 2, 100]))

@@ -1,7 +1,7 @@
 """The specialist in financial conditions, liquidity and sentiment."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from mrc.agents.rules import prices
 from mrc.agents.rules.stance import abstain, invested_at, label_of, make_view, missing_note
 from mrc.agents.view import View
 from mrc.evidence import Evidence
-from mrc.readings import Reader, Readings, reader
+from mrc.readings import Readings, readings_of
 
 
 class _Gauge(NamedTuple):
@@ -49,11 +49,11 @@ class MacroAgent(Agent):
     """Takes risk when money is easy and the mood is good but not leveraged, and else holds cash and calm assets."""
 
     def propose(self, evidence: Evidence) -> View:
-        read, themes, notes, missing = reader(evidence.signals), [], [], []
+        signals, themes, notes, missing = readings_of(evidence.signals), [], [], []
         for theme, gauges in _THEMES.items():
             scores, cited = [], []
             for gauge in gauges:
-                found = read(gauge.signal)
+                found = signals.get(gauge.signal)
                 reading = gauge.measure(found, gauge.days) if found else None
                 if reading is None:
                     missing.append(gauge.signal)
@@ -64,7 +64,7 @@ class MacroAgent(Agent):
                 themes.append(sum(scores) / len(scores))
                 notes.append(f"{theme} {themes[-1]:+.2f} ({', '.join(cited)}).")
 
-        tones = _post_tones(read, evidence.assets)
+        tones = _post_tones(signals, evidence.assets)
         if tones:
             loudest = max(tones, key=lambda asset: abs(tones[asset]))
             notes.append(f"Posts on {len(tones)} of {len(evidence.assets)} assets ({loudest} {tones[loudest]:+.2f}).")
@@ -85,10 +85,10 @@ class MacroAgent(Agent):
         return make_view(evidence, preference, invested_at(score), label_of(score), rationale)
 
 
-def _post_tones(read: Reader, assets: tuple[str, ...]) -> dict[str, float]:
+def _post_tones(signals: Mapping[str, Readings], assets: tuple[str, ...]) -> dict[str, float]:
     tones = {}
     for asset in assets:
-        posts = read(f"posts/{asset}")
+        posts = signals.get(f"posts/{asset}")
         if posts and (tone := weighted_average(posts, _POST_DAYS)) is not None:
             tones[asset] = max(-1.0, min(1.0, tone))
     return tones

@@ -1,7 +1,8 @@
 """The specialist in on-chain activity."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,20 +11,20 @@ from mrc.agents.measurements import growth
 from mrc.agents.rules.stance import abstain, invested_at, label_of, listing, make_view, missing_note
 from mrc.agents.view import View
 from mrc.evidence import Evidence
-from mrc.readings import Reader, reader
+from mrc.readings import Readings, readings_of
 
 # The growth that counts as large. Fees swing far more than counts do, and dollar values move with prices.
 _METRICS = {"AdrActCnt": 0.2, "TxCnt": 0.2, "TxTfrCnt": 0.2, "FeeTotNtv": 0.5, "ChainTVL": 0.3}
 _NETWORK = {"btc_transactions": 0.2, "btc_hash_rate": 0.2, "defi_tvl_usd": 0.3}
+
+type _Rates = dict[str, float]
 
 
 class OnchainAgent(Agent):
     """Holds more when networks are used more, and prefers those whose use grows fastest."""
 
     def propose(self, evidence: Evidence) -> View:
-        read = reader(evidence.signals)
-        readings = {asset: rates for asset in evidence.assets if (rates := _rates(read, f"onchain/{asset}/", _METRICS))}
-        network = _rates(read, "web3/", _NETWORK)
+        readings, network = _rates(readings_of(evidence.signals), tuple(evidence.assets))
         uncovered = [asset for asset in evidence.assets if asset not in readings]
         missing = [f"web3/{name}" for name in _NETWORK if name not in network]
         if uncovered:
@@ -51,14 +52,24 @@ class OnchainAgent(Agent):
         return make_view(evidence, preference, invested_at(score), label_of(score), rationale)
 
 
-def _rates(read: Reader, prefix: str, names: Iterable[str]) -> dict[str, float]:
-    """The growth of each of these signals that can be measured."""
-    return {name: rate for name in names if (found := read(prefix + name)) and (rate := growth(found)) is not None}
+def _rates(signals: Mapping[str, Readings], assets: tuple[str, ...]) -> tuple[dict[str, _Rates], _Rates]:
+    """The growth of each metric that can be measured: by asset, and of the network."""
+    by_asset: dict[str, _Rates] = {}
+    for signal, asset, metric in _signal_names(assets):
+        if signal in signals and (rate := growth(signals[signal])) is not None:
+            by_asset.setdefault(asset, {})[metric] = rate
+    found = {name: growth(readings) for name in _NETWORK if (readings := signals.get(f"web3/{name}"))}
+    return by_asset, {name: rate for name, rate in found.items() if rate is not None}
 
 
-def _score(rates: dict[str, float], scales: dict[str, float]) -> float:
+@lru_cache(maxsize=1)
+def _signal_names(assets: tuple[str, ...]) -> list[tuple[str, str, str]]:
+    return [(f"onchain/{asset}/{metric}", asset, metric) for asset in assets for metric in _METRICS]
+
+
+def _score(rates: _Rates, scales: dict[str, float]) -> float:
     return sum([math.tanh(rate / scales[name]) for name, rate in rates.items()]) / len(rates)
 
 
-def _cite(rates: dict[str, float]) -> str:
-    return ", ".join(f"{name} {rate:+.0%}" for name, rate in rates.items())
+def _cite(rates: _Rates) -> str:
+    return ", ".join([f"{name} {rate:+.0%}" for name, rate in rates.items()])

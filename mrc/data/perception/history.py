@@ -1,7 +1,8 @@
 """The recent past, built up as data arrives. It cannot hold anything that has not been delivered."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from mrc.evidence import Series
 from mrc.readings import Readings
 
 OPEN, HIGH, LOW, CLOSE, VOLUME = range(5)
+_NO_ARRAYS: list[NDArray[Any]] = [np.zeros(0, kind) for kind in (np.int64, float, float, object)]
 
 
 class Observation(Struct, frozen=True, gc=False):
@@ -85,109 +87,109 @@ class PriceHistory:
 
 
 class _Column:
-    """One signal. Rows are only ever appended, so a snapshot needs no more than the arrays and a length."""
+    """One signal. Rows are only ever appended, so a snapshot needs no more than the column and two row numbers."""
 
     def __init__(self, first: Observation) -> None:
-        self._hold([np.zeros(64, kind) for kind in (np.int64, float, float, object)])
-        self.length = 0
-        self.newest = first
-        self.expires = 0
+        self.times, self.values, self.weights, self.labels = [first.time], [first.value], [first.weight], [first.label]
+        self.newest, self.expires = first, first.expires
+        self._arrays = _NO_ARRAYS, 0
 
-    def add(self, observation: Observation) -> None:
-        row, time = self.length, observation.time
-        if row == len(self._arrays[0]):
-            self._hold([np.concatenate([array, np.zeros_like(array)]) for array in self._arrays])
-        if time >= self.newest.time:
-            self.newest = observation
-        else:  # a late release: make room in a copy, since earlier snapshots share these arrays
-            row = int(np.searchsorted(self._arrays[0][:row], time, side="right"))
-            self._hold([np.insert(array[:-1], row, 0) for array in self._arrays])
-        times, values, weights, labels = self._cells
-        times[row], values[row], weights[row] = time, observation.value, observation.weight
-        labels[row] = observation.label
-        self.length += 1
-        if observation.expires > self.expires:
-            self.expires = observation.expires
+    def append(self, row: Observation) -> None:
+        self.times.append(row.time)
+        self.values.append(row.value)
+        self.weights.append(row.weight)
+        self.labels.append(row.label)
+        self.newest = row
+        if row.expires > self.expires:
+            self.expires = row.expires
 
-    def _hold(self, arrays: list[NDArray[Any]]) -> None:
-        self._arrays = arrays
-        views = [arrays[0].view("datetime64[ns]"), *(array.view() for array in arrays[1:])]
+    def with_late(self, row: Observation) -> "_Column":
+        """A copy, since earlier snapshots share this column."""
+        at, column = bisect_right(self.times, row.time), copy(self)
+
+        def inserted[Cell](cells: list[Cell], cell: Cell) -> list[Cell]:
+            cells = cells.copy()
+            cells.insert(at, cell)
+            return cells
+
+        column.times, column.values = inserted(self.times, row.time), inserted(self.values, row.value)
+        column.weights, column.labels = inserted(self.weights, row.weight), inserted(self.labels, row.label)
+        column.expires, column._arrays = max(self.expires, row.expires), (_NO_ARRAYS, 0)
+        return column
+
+    def series(self, start: int, stop: int) -> Series:
+        """Arrays are filled only as far as they are read. Threads that do so at once write the same numbers."""
+        arrays, filled = self._arrays
+        if filled < stop:
+            if len(arrays[0]) < stop:
+                arrays = [np.concatenate([array, np.zeros(stop, array.dtype)]) for array in arrays]
+            columns: list[Sequence[object]] = [self.times, self.values, self.weights, self.labels]
+            for array, cells in zip(arrays, columns, strict=True):
+                array[filled:stop] = cells[filled:stop]
+            self._arrays = arrays, stop
+        views = [array[start:stop] for array in arrays]
         for view in views:
             view.flags.writeable = False
-        # A memoryview writes single numbers several times faster than an array does.
-        self._cells: list[Any] = [*(array.data for array in arrays[:3]), arrays[3]]
-        self.read_only = [*views, views[0].view(np.int64)]
+        return Series(views[0].view("datetime64[ns]"), *views[1:])
 
 
 class _Signals(Mapping[str, Series]):
     """Builds a series only when it is asked for, as most agents read few."""
 
-    def __init__(self, columns: dict[str, tuple[list[NDArray[Any]], int]], since: int) -> None:
-        self._columns = columns
-        self._since = since
+    def __init__(self, columns: Mapping[str, _Column], readings: dict[str, Readings]) -> None:
+        self._columns, self.readings = columns, readings
         self._built: dict[str, Series] = {}
 
     def __getitem__(self, name: str) -> Series:
         series = self._built.get(name)
         if series is None:
-            (times, values, weights, labels, nanoseconds), length = self._columns[name]
-            rows = self._rows(nanoseconds.data, length)
-            series = self._built[name] = Series(times[rows], values[rows], weights[rows], labels[rows])
+            rows = self.readings[name]
+            series = self._built[name] = self._columns[name].series(rows.start, rows.stop)
         return series
 
-    def readings(self, name: str) -> Readings | None:
-        if name not in self._columns:
-            return None
-        (_, values, weights, _, nanoseconds), length = self._columns[name]
-        times = nanoseconds.data
-        rows = self._rows(times, length)
-        return Readings(times[rows], values[rows], weights[rows])
-
-    def _rows(self, times: Sequence[int], length: int) -> slice:
-        """Within the span, and without what has arrived since the snapshot."""
-        return slice(bisect_left(times, self._since, 0, length), length)
-
     def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self._columns else default
+        return self[name] if name in self.readings else default
 
     def __contains__(self, name: object) -> bool:
-        return name in self._columns
+        return name in self.readings
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._columns)
+        return iter(self.readings)
 
     def __len__(self) -> int:
-        return len(self._columns)
+        return len(self.readings)
 
 
 class SignalHistory:
     def __init__(self, days: int) -> None:
         self._span = days * DAY_NS
-        self._columns: dict[str, _Column] = {}
+        self._columns: dict[str, _Column] = {}  # replaced and never changed, since snapshots share it
 
     def add(self, observations: Iterable[Observation]) -> None:
-        columns = self._columns
-        for observation in observations:
-            column = columns.get(observation.name)
+        for row in observations:
+            column = self._columns.get(row.name)
             if column is None:
-                column = _Column(observation)
-                columns = self._columns = dict(sorted({**columns, observation.name: column}.items()))
-            column.add(observation)
+                self._columns = dict(sorted({**self._columns, row.name: _Column(row)}.items()))
+            elif row.time >= column.newest.time:
+                column.append(row)
+            else:
+                self._columns = {**self._columns, row.name: column.with_late(row)}
 
     def current(self, now: int) -> tuple[Mapping[str, Series], list[Observation]]:
         """The series that are current, and the newest value of each.
 
         They are cut to a fixed span, so that they do not depend on when a run began.
         """
-        since, columns, newest = now - self._span, {}, []
+        since, readings, newest = now - self._span, {}, []
         for name, column in self._columns.items():
             if now <= column.expires and column.newest.time >= since:
-                columns[name] = column.read_only, column.length
+                times = column.times
+                readings[name] = Readings(times, column.values, column.weights, bisect_left(times, since), len(times))
                 newest.append(column.newest)
-        return _Signals(columns, since), newest
+        return _Signals(self._columns, readings), newest
 
 
 def frozen_copy[T: np.generic](array: NDArray[T]) -> NDArray[T]:
-    copy = array.copy()
-    copy.flags.writeable = False
-    return copy
+    frozen = array.copy()
+    frozen.flags.writeable = False
+    return frozen

@@ -20,7 +20,7 @@ from mrc.data.selection import LEAVING_DAYS, RANKING_DAYS, Selector
 from mrc.days import close_ns, to_date
 from mrc.errors import DataError
 from mrc.evidence import Evidence
-from mrc.readings import reader
+from mrc.readings import readings_of
 from mrc.settings import Settings
 
 # 90 days of chart, with a 60-day average from its first day.
@@ -221,12 +221,12 @@ class Perception:
     def _activity(self, evidence: Evidence, tradable: Flags) -> Floats:
         """Each asset's mean z-score of its latest on-chain metrics against their recent values."""
         rule = self._parameters.overlays.onchain_tilt
-        activity, read = np.full(len(tradable), np.nan), reader(evidence.signals)
+        activity, signals = np.full(len(tradable), np.nan), readings_of(evidence.signals)
         for column, asset in zip(tradable.nonzero()[0].tolist(), evidence.assets, strict=True):
             if scores := [
-                z_scores(values).item(-1)
+                z_scores(np.array(values, float)).item(-1)
                 for name in self._activity_signals[asset]
-                if (found := read(name)) and len(values := found.values[-rule.window :]) >= rule.min_values
+                if name in signals and len(values := signals[name].last(rule.window)) >= rule.min_values
             ]:
                 activity[column] = sum(scores) / len(scores)
         return activity
