@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import batched, chain
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -31,6 +32,8 @@ REPORT = "report.html"
 RESULTS = "results.csv"  # marks a study's folder
 FILL_COLUMNS = ("date", "order_id", "asset", "side", "quantity", "price", "value", "fee")
 _is_plain = re.compile(r"\w[\w-]*").fullmatch
+
+type _FillRow = tuple[str, str, str, str, float, float, float, float]
 
 
 def check_destination(out: Path | None) -> None:
@@ -93,12 +96,11 @@ def write_run(
     write_table(
         folder / "equity.csv", ["date", *curves], zip((each.date for each in decisions), *equities, strict=True)
     )
-    fills = "".join([fill_line(row[:4], row[4:]) for row in fill_rows(decisions)])
-    (folder / "fills.csv").write_bytes(csv_lines([FILL_COLUMNS]) + fills.encode())
+    (folder / "fills.csv").write_bytes(csv_lines([FILL_COLUMNS]) + fill_lines(list(fill_rows(decisions))))
     (folder / SUMMARY).write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
 
 
-def fill_rows(decisions: Iterable[Decision]) -> Iterator[tuple[str, str, str, str, float, float, float, float]]:
+def fill_rows(decisions: Iterable[Decision]) -> Iterator[_FillRow]:
     for decision in decisions:
         date = decision.date.isoformat()
         for order in decision.execution.orders if decision.execution else ():
@@ -107,12 +109,16 @@ def fill_rows(decisions: Iterable[Decision]) -> Iterator[tuple[str, str, str, st
                 yield date, order.id, order.asset, order.side, fill.quantity, fill.price, value, fill.fee
 
 
-def fill_line(words: Sequence[str], numbers: Sequence[float]) -> str:
-    """What `csv_lines` gives, in half the time: Python is slow to print floats, and a run has many fills."""
+def fill_lines(rows: Sequence[_FillRow]) -> bytes:
+    """What `csv_lines` gives, in a third of the time: Python is slow to print floats, and a run has many fills."""
+    columns: list[Any] = list(zip(*rows, strict=True))
+    words, numbers = columns[:4], columns[4:]
+    if not rows or not all(map(_is_plain, set(chain(*words)))):
+        return csv_lines(rows)
     # In this range, JSON spells a float as Python does.
-    if all(map(_is_plain, words)) and min(numbers) >= 1e-4 and sum(numbers) < 1e16:
-        return f"{','.join(words)},{msgspec.json.encode(numbers).decode()[1:-1]}\n"
-    return csv_lines([[*words, *numbers]]).decode()
+    spelled = ([number if 1e-4 <= number < 1e16 else str(number) for number in column] for column in numbers)
+    nested = msgspec.json.encode(list(zip(*words, *spelled, strict=True)))
+    return nested[2:-2].replace(b"],[", b"\n").replace(b'"', b"") + b"\n"
 
 
 def _write_lines(path: Path, records: Iterable[msgspec.Struct]) -> None:

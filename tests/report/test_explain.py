@@ -11,7 +11,7 @@ import mrc
 from mrc.report.attribution import profit_by_asset
 from mrc.report.page_data import page_data
 from mrc.report.stored import read_run
-from mrc.runs.folder import csv_lines, fill_line, write_table
+from mrc.runs.folder import csv_lines, fill_lines, write_table
 from tests.support import HISTORY, PROJECT, UNCONTROLLED, date, flat, make_catalog, record_views, walk
 
 HOSTILE = "[bold red]x[/] \x1b[31m</script><img src=x>"
@@ -126,15 +126,18 @@ def test_a_formula_stays_text_in_a_table(tmp_path):
 
 
 @given(
-    st.lists(st.sampled_from(["BTC", "O-1", "-1", "=A1", 'a,"b"', "a\n", ""]), min_size=1, max_size=2),
-    st.lists(st.floats(1e-6, 1e6) | st.floats(), min_size=1, max_size=2),
+    st.lists(
+        st.tuples(
+            st.sampled_from(["BTC", "O-1", "币安", "-1", "=A1", 'a,"b"', "a\n", "],[", ""]),
+            st.floats(1e-6, 1e6) | st.floats(),
+        ),
+        max_size=3,
+    )
 )
-@example(["BTC"], [1e-4, 9.99e15])
-@example(["BTC"], [9.9e-5])
-@example(["BTC"], [1e16])
-@example(["BTC"], [1.0, float("nan")])
-def test_a_fill_is_written_as_any_other_row(words, numbers):
-    assert fill_line(words, numbers).encode() == csv_lines([[*words, *numbers]])
+@example([("BTC", 1e-4), ("币安", 9.99e15), ("BTC", 9.9e-5), ("BTC", 1e16), ("BTC", float("nan")), ("BTC", -0.0)])
+def test_fills_are_written_as_any_other_rows(cells):
+    rows = [("2024-01-01", "O-1", asset, "buy", 1.5, number, 3.0, number) for asset, number in cells]
+    assert fill_lines(rows) == csv_lines(rows)
 
 
 def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
