@@ -45,13 +45,13 @@ def find_fault(view: View, assets: Collection[str]) -> str | None:
         return f"the regime {view.regime!r} is not one of {', '.join(LABELS)}"
     if not isinstance(view.rationale, str):
         return "the rationale is not text"
-    if not isinstance(view.weights, Mapping):
+    if not isinstance(view.weights, (dict, Mapping)):
         return "the weights are not a mapping from asset to number"
     for asset, weight in view.weights.items():
         if asset not in assets and asset != CASH:
             return f"{asset!r} is not in the universe"
         try:
-            usable = 0 <= weight < math.inf
+            usable = 0.0 <= weight < math.inf
         except (TypeError, ValueError):
             usable = False
         if not usable:

@@ -27,9 +27,9 @@ def z_scores(values: Floats) -> Floats:
     """Distance from the mean in sample standard deviations; 0 where the values do not vary."""
     if len(values) < 2:
         return np.zeros(len(values))
-    mean = values.sum() / len(values)
+    mean = float(values.sum()) / len(values)
     centred: Floats = values - mean
-    deviation = math.sqrt(centred @ centred / (len(values) - 1))
+    deviation = math.sqrt(float(centred.dot(centred)) / (len(values) - 1))
     return centred / deviation if deviation > EPSILON * max(1.0, abs(mean)) else np.zeros(len(values))
 
 
@@ -42,7 +42,7 @@ def rounded(values: Floats, decimals: int) -> Floats:
 
 def table(rows: Iterable[Mapping[str, float]], names: Sequence[str], missing: float) -> Floats:
     """A row for each mapping and a column for each name."""
-    return np.array([row.get(name, missing) for row in rows for name in names], float).reshape(-1, len(names))
+    return np.fromiter([row.get(name, missing) for row in rows for name in names], float).reshape(-1, len(names))
 
 
 def with_assets(portfolios: Floats, old: Sequence[str], new: Sequence[str]) -> Floats:

@@ -70,10 +70,10 @@ def blend(
     adjusted /= adjusted.sum()
 
     ratios = parameters.blend
-    singles_value = float(adjusted @ credit.values[coalitions.singles])
+    singles_value = float(adjusted.dot(credit.values[coalitions.singles]))
     beta_stage1 = 1.0
     if len(credit.pair_weights):
-        lead = singles_value - float(credit.pair_weights @ credit.values[coalitions.pairs])
+        lead = singles_value - float(credit.pair_weights.dot(credit.values[coalitions.pairs]))
         beta_stage1 = min(1.0, ratios.stage1_centre + ratios.stage1_range * math.tanh(lead / ratios.stage1_scale))
     lead = float(credit.values[-1]) - singles_value
     beta_grand = max(0.0, ratios.grand_centre + ratios.grand_range * math.tanh(lead / ratios.grand_scale))

@@ -33,7 +33,8 @@ class Coalitions:
 
     def shapley(self, values: Floats) -> Floats:
         """φ_i = Σ over S without i of |S|! (N−|S|−1)! / N! · (v(S ∪ i) − v(S)), with v(∅) = 0 (eq. 1)."""
-        return self._coefficients @ values
+        credit: Floats = self._coefficients.dot(values)
+        return credit
 
 
 def _coefficient(is_member: bool, size: int, count: int) -> float:

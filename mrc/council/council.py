@@ -56,7 +56,7 @@ class Council:
     def decide(self, market: MarketState, credit: Credit, portfolios: Floats, labels: Sequence[Label]) -> Outcome:
         """`portfolios` has a row for each coalition, and `labels` the single agents' regime labels."""
         blended = blend(self.coalitions, credit, labels, market.regime.score, self._parameters)
-        council = blended.shares @ portfolios
+        council = blended.shares.dot(portfolios)
         steps = self._risk.apply(council, market)
         self._unsettled = portfolios.copy()  # the caller may reuse its array tomorrow
         return Outcome(credit, blended, council, self._risk.drawdown, steps)

@@ -31,8 +31,8 @@ def basket_score(previous: float, closes: Floats, shares: Floats, parameters: Re
     """
     shares = shares / shares.sum()
     week_ends = closes[:: -parameters.short_days][: parameters.spread_samples + 1]
-    weekly = (week_ends[:-1] / week_ends[1:] - 1) @ shares
-    trend = float((closes[-1] / closes[-1 - parameters.long_days] - 1) @ shares)
+    weekly = (week_ends[:-1] / week_ends[1:] - 1.0).dot(shares)
+    trend = float((closes[-1] / closes[-1 - parameters.long_days] - 1.0).dot(shares))
     centred = weekly - weekly.sum() / len(weekly)
     deviation = math.sqrt((centred * centred).sum() / (len(weekly) - 1))
     spread = max(parameters.spread_floor, parameters.spread_scale * deviation)

@@ -48,7 +48,7 @@ class RiskControl:
         """Every stage in order; the last one's portfolio is the target."""
         parameters = self._parameters
         if self._target is not None:
-            growth = 1 + float(self._target[:-1] @ market.returns)
+            growth = 1 + float(self._target[:-1].dot(market.returns))
             self._fraction_of_peak = min(1.0, self._fraction_of_peak * growth)
 
         if self._smoothed is not None and parameters.smoothing.enabled:

@@ -1,10 +1,10 @@
 """Carries an executor's orders to the venue, and reports how they ended."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
+from msgspec import Struct
 from nautilus_trader.model import (
     AggregationSource,
     ClientOrderId,
@@ -31,14 +31,12 @@ from mrc.trading.execution.sizing import Lot
 _EXACT_BELOW = 1e6
 
 
-@dataclass(slots=True)
-class _Batch:
+class _Batch(Struct):
     still_open: int
     ended: Callable[[], None]
 
 
-@dataclass(slots=True)
-class _Sent:
+class _Sent(Struct):
     order: Order
     batch: _Batch
     unfilled: int  # in the engine's raw units, which subtract exactly

@@ -88,8 +88,8 @@ def _deliberate(evidence: Evidence, views: Mapping[str, View], trust: Mapping[st
         return None
 
     multiples, say = np.array(rows), np.array(says)
-    voices = np.minimum(np.abs(multiples - 1), _FULL_VOICE) + _MIN_VOICE
-    mix = (say @ (voices * multiples)) / (say @ voices)
+    voices = np.minimum(np.abs(multiples - 1.0), _FULL_VOICE) + _MIN_VOICE
+    mix = say.dot(voices * multiples) / say.dot(voices)
     invested, label, verdict = _settle_exposure(exposures, says, labels)
     return _Position(mix / mix.sum(), invested, label, f"{', '.join(stances)}. {verdict}: {invested:.0%} invested.")
 

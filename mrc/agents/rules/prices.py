@@ -1,5 +1,7 @@
 """Volatility and trend, from closes that may have holes. NaN marks what cannot be measured."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from mrc.council.arrays import Floats
@@ -23,7 +25,8 @@ class _Windows:
         """A row for each window; NaN where it holds fewer values than it needs."""
         missing = np.isnan(values)
         if len(values) == self._shares.shape[1] and not np.count_nonzero(missing):
-            return self._shares @ values
+            whole: Floats = self._shares.dot(values)
+            return whole
         inside = self._inside[:, self._inside.shape[1] - len(values) :]
         counts = inside @ ~missing
         means: Floats = inside @ np.where(missing, 0.0, values) / np.where(counts >= self._needed, counts, np.nan)
@@ -38,16 +41,22 @@ _TYPICAL_DISTANCE = np.sqrt(np.array(_AVERAGE_DAYS)[:, None] / 3)
 
 def volatilities(close: Floats) -> tuple[Floats, Floats]:
     """The root mean square of each asset's daily log returns: recent, and usual."""
-    logs = np.log(close[-1 - USUAL_DAYS :])
+    return _volatilities(np.asarray(close[-1 - USUAL_DAYS :], float).tobytes(), close.shape[1])
+
+
+@lru_cache(maxsize=1)  # two agents ask each day
+def _volatilities(closes: bytes, assets: int) -> tuple[Floats, Floats]:
+    logs = np.log(np.frombuffer(closes).reshape(-1, assets))
     returns = logs[1:] - logs[:-1]
     measured = np.maximum(np.sqrt(_VOLATILITY_WINDOWS.means(returns * returns)), _MIN_VOLATILITY)
+    measured.flags.writeable = False
     return measured[0], measured[1]
 
 
 def relative_risk(volatility: Floats) -> Floats:
     """Volatility over the median asset's, from ½ to 2 so that a pegged coin cannot take a portfolio; 1 if unknown."""
     values = volatility.tolist()
-    known = sorted([value for value in values if value > 0])
+    known = sorted([value for value in values if value > 0.0])
     if not known:
         return np.ones(len(values))
     median = (known[len(known) // 2] + known[(len(known) - 1) // 2]) / 2

@@ -1,5 +1,6 @@
 """Bars as a host delivers them, of any length and in any order, gathered into UTC days."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ class BarCollector:
     def __init__(self, feeds: Iterable[Feed]) -> None:
         self.reached = dict.fromkeys(feeds, 0)  # the latest close of each
         self._intervals: dict[Feed, int] = {}
-        self._days: dict[int, dict[Feed, dict[int, list[float]]]] = {}
+        self._days: dict[int, dict[Feed, dict[int, list[float]]]] = defaultdict(lambda: defaultdict(dict))
         self._begun: set[Feed] = set()
 
     @property
@@ -30,7 +31,7 @@ class BarCollector:
 
     def add(self, feed: Feed, close: int, interval: int, values: list[float]) -> None:
         """`values` are open, high, low, close and volume. A bar that comes twice counts once."""
-        self._days.setdefault(day_closed_at(close), {}).setdefault(feed, {}).setdefault(close, values)
+        self._days[day_closed_at(close)][feed].setdefault(close, values)
         self._intervals[feed] = interval
         if close > self.reached[feed]:
             self.reached[feed] = close

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from mrc.data.market import Bars, MarketData
 from mrc.data.perception.history import CLOSE, VOLUME, Observation
 from mrc.data.perception.market_day import MarketDay, Perception, bar_days
@@ -14,15 +16,15 @@ from mrc.settings import Settings
 
 def bar_rows(bars: Bars) -> Iterator[tuple[int, list[float]]]:
     """Each day's number, with its open, high, low, close and volume."""
-    for day, *values in zip(*(column.tolist() for column in bars.columns()), strict=True):
-        yield day, values
+    days, *values = bars.columns()
+    return zip(days.tolist(), np.column_stack(values).tolist(), strict=True)
 
 
 def releases(market: MarketData) -> dict[int, list[Observation]]:
     """Signal values under the first day whose decision may see them."""
     by_day: dict[int, list[Observation]] = defaultdict(list)
     for name, rows in sorted(market.signals.items()):
-        for day, observation in zip(day_closed_at(rows.published).tolist(), observations({name: rows}), strict=True):
+        for day, observation in zip(day_closed_at(rows.published).tolist(), observations(name, rows), strict=True):
             by_day[day].append(observation)
     return by_day
 

@@ -12,9 +12,8 @@ from mrc.days import close_ns, day_closed_at
 type Signals = Mapping[str, Observations]
 
 
-def observations(signals: Signals) -> Iterator[Observation]:
-    for name in sorted(signals):
-        yield from map(Observation, repeat(name), *(column.tolist() for column in signals[name].columns()))
+def observations(name: str, rows: Observations) -> Iterator[Observation]:
+    return map(Observation, repeat(name), *(column.tolist() for column in rows.columns()))
 
 
 class SignalQueue:
@@ -65,7 +64,8 @@ class SignalQueue:
         if self._load is None:
             return
         self._loaded_ns = time.time_ns()
-        keyed = [((row.name, row.time, row.published, row.label), row) for row in observations(self._load())]
+        loaded = (row for signal in sorted(self._load().items()) for row in observations(*signal))
+        keyed = [((row.name, row.time, row.published, row.label), row) for row in loaded]
         for key, row in keyed:
             if key not in self._seen:
                 self._stored[self._due(row.published)].append(row)

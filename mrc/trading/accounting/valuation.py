@@ -49,7 +49,7 @@ class Valuer:
         for asset, balance in balances.items():
             quantity = balance - self.stranded_quantity.get(asset, 0.0)
             last_price = self.last_prices.get(asset, 0.0)
-            if quantity <= 0:
+            if quantity <= 0.0:
                 continue
             if asset in reused and prices[asset] > last_price > 0:
                 self.stranded_quantity[asset] = balance

@@ -4,7 +4,7 @@ import functools
 import math
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Concatenate
+from typing import TYPE_CHECKING, Any
 
 from mrc.errors import SettingsError
 from mrc.settings import Settings
@@ -19,16 +19,14 @@ _FIRST_PAUSE_NS, _LONGEST_PAUSE_NS = 10**6, 10**8
 _TIMER_NAMES = 10_000
 
 
-def supervised[Self: Component, **Arguments](
-    handler: Callable[Concatenate[Self, Arguments], None],
-) -> Callable[Concatenate[Self, Arguments], None]:
+def supervised[Self: Component, Event](handler: Callable[[Self, Event], None]) -> Callable[[Self, Event], None]:
     """For every handler that the host calls, since it would log an exception and run on. After one, none acts."""
 
     @functools.wraps(handler)
-    def guarded(component: Self, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
+    def guarded(component: Self, event: Event) -> None:
         if component.runtime.failure is None:
             try:
-                handler(component, *args, **kwargs)
+                handler(component, event)
             except BaseException as error:  # Ctrl-C too, which the host would swallow
                 component.fail(error)
 
@@ -59,7 +57,7 @@ class Component:
     def on_start(self) -> None:
         # A host does not say what it is, but only a live one's clock tells the time of day.
         self.is_live = abs(self.clock.timestamp_ns() - time.time_ns()) < 10**9
-        self._start()
+        self._run(self._start)
         # This is the only handler whose exception a host passes on.
         if self.runtime.raises_at_start:
             self.runtime.raise_failure()
@@ -111,7 +109,6 @@ class Component:
     def _run(self, action: Callable[[], None]) -> None:
         action()
 
-    @supervised
     def _start(self) -> None:
         others: list[Runtime] = []
         self.publish_message(JOIN_TOPIC, others)

@@ -1,12 +1,14 @@
 """Pairs and numbers as NautilusTrader has them."""
 
-from math import floor
 from typing import Any, SupportsFloat
 
 from nautilus_trader.model import Bar, BarType, InstrumentId
 
 from mrc.settings.market import DAILY_BARS, MarketSettings
 from mrc.trading.execution.sizing import Lot
+
+# Floats from here on are whole, so adding it rounds.
+_NO_FRACTION = 2.0**52
 
 
 def instrument_id(market: MarketSettings, asset: str, quote: str | None = None) -> InstrumentId:
@@ -38,8 +40,10 @@ def as_float(number: SupportsFloat) -> float:
     """The decimal that a fixed-point number stands for, without the last-digit noise of its conversion."""
     value = float(number)
     # Most have few digits, and arithmetic finds those several times faster than printing does.
-    if 0 <= value < 1e7 and abs((short := floor(value * 1e8 + 0.5) / 1e8) - value) <= value * 3e-16:
-        return short
+    if 0.0 <= value < 1e7:
+        short = (value * 1e8 + _NO_FRACTION - _NO_FRACTION) / 1e8
+        if short == value or abs(short - value) <= value * 3e-16:
+            return short
     return float(f"{value:.15g}")
 
 

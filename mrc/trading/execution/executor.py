@@ -1,11 +1,10 @@
 """Who turns a decision into orders, and what they need of the Strategy that carries them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Protocol
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from mrc.runs.records import Decision, ExecutionTrace, OrderTrace, Side
 from mrc.trading.accounting.valuation import Holdings
@@ -41,8 +40,7 @@ class Trade(Struct, frozen=True):
         return self.fee * unit if unit else self.quantity * self.price * usual_rate
 
 
-@dataclass(slots=True)
-class Order:
+class Order(Struct):
     """A market order, or with a `limit` one that fills at once as far as it can at that price.
 
     The Strategy fills in the rest, and gives it an `id` if it has none.

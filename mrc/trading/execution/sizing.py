@@ -38,7 +38,7 @@ class Lot:
         return math.floor(quantity / self.step * (1 + 4e-16)) * self.step if self.step else quantity
 
     def accepts(self, quantity: float, price: float) -> bool:
-        return quantity > 0 and quantity >= self.min_quantity and quantity * price >= self.min_value
+        return quantity > 0.0 and quantity >= self.min_quantity and quantity * price >= self.min_value
 
 
 @dataclass(slots=True)
@@ -102,17 +102,18 @@ def plan_rebalance(holdings: Holdings, target: Mapping[str, float], lots: Mappin
     for asset, price in holdings.prices.items():
         held, weight, lot = holdings.quantities.get(asset, 0.0), target.get(asset, 0.0), lots[asset]
         change = weight * liquid / price - held
-        if change == 0:
+        if change == 0.0:
             continue
-        if abs(change) * price <= band * liquid and asset in target:
+        size = abs(change)
+        if size * price <= band * liquid and asset in target:
             plan.skipped[asset] = "within the band"
             continue
-        if abs(change) > lot.most:
-            change, plan.skipped[asset] = math.copysign(lot.most, change), CUT_TO_VOLUME if lot.most else NO_VOLUME
-        if not lot.accepts(quantity := lot.floor(abs(change)), price):
+        if size > lot.most:
+            size, plan.skipped[asset] = lot.most, CUT_TO_VOLUME if lot.most else NO_VOLUME
+        if not lot.accepts(quantity := lot.floor(size), price):
             plan.skipped.setdefault(asset, "below the minimum order" if weight else "dust")
-        elif change < 0:
+        elif change < 0.0:
             plan.sells[asset] = quantity
         else:
-            plan.wanted[asset] = change
+            plan.wanted[asset] = size
     return plan
