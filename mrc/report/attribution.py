@@ -28,11 +28,11 @@ STEP_WORDS = {
 
 def sources(decision: Decision) -> list[str]:
     """The coalitions, then the steps of risk control."""
-    return [*decision.views, *(step.name for step in decision.risk.steps)]
+    return [*decision.views, *[step.name for step in decision.risk.steps]]
 
 
 def source_words(decision: Decision) -> list[str]:
-    return [*decision.views, *(STEP_WORDS.get(step.name, step.name) for step in decision.risk.steps)]
+    return [*decision.views, *[STEP_WORDS.get(step.name, step.name) for step in decision.risk.steps]]
 
 
 def contributions(decision: Decision) -> Floats:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from mrc.agents.llm.usage import Call
 from mrc.agents.recorded import DayViews
@@ -90,8 +91,9 @@ def write_run(
     if summary.llm is not None:
         _write_lines(folder / CALLS, calls)
     (folder / "config.yaml").write_text(dump_settings(settings), "utf-8")
-    _write_lines(folder / "decisions.jsonl", decisions)
-    _write_lines(folder / "views.jsonl", (DayViews(decision.date, decision.views) for decision in decisions))
+    views: list[Any] = [msgspec.Raw(msgspec.json.encode(each.views)) for each in decisions]  # once, for both files
+    _write_lines(folder / "decisions.jsonl", map(lambda day, its: replace(day, views=its), decisions, views))
+    _write_lines(folder / "views.jsonl", map(DayViews, (each.date for each in decisions), views))
     equities = (curve.equity.tolist() for curve in curves.values())
     write_table(
         folder / "equity.csv", ["date", *curves], zip((each.date for each in decisions), *equities, strict=True)
