@@ -2,15 +2,13 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from operator import mul
+from operator import mul, truediv
 from typing import NamedTuple
-
-import numpy as np
 
 from mrc.agents.panel import CreditReport
 from mrc.agents.rules.stance import NEUTRAL_INVESTED, abstain, listing, make_view
 from mrc.agents.view import View
-from mrc.council.arrays import EPSILON, Floats
+from mrc.council.arrays import EPSILON
 from mrc.council.coalitions import MAX_AGENTS
 from mrc.council.regime import LABELS, Label
 from mrc.evidence import Evidence
@@ -29,7 +27,7 @@ _BEST_COALITION_SHARE = 0.25
 class _Position(NamedTuple):
     """`mix` says how the invested part is split among today's assets, and sums to 1."""
 
-    mix: Floats
+    mix: list[float]
     invested: float
     label: Label
     reason: str
@@ -38,8 +36,9 @@ class _Position(NamedTuple):
 class _Holding(NamedTuple):
     """One view, over today's assets."""
 
-    shares: Floats
-    multiples: Floats  # of an equal share
+    shares: list[float]
+    multiples: list[float]  # of an equal share
+    voices: list[float]  # how much it cares about each asset
     exposure: float
     abstains: bool
 
@@ -64,8 +63,9 @@ def read_out(evidence: Evidence, views: Mapping[str, View], report: CreditReport
     best = max((name for name in views if name not in report.omega), key=report.values.__getitem__, default=None)
     if best is not None and report.values[best] > 0:
         share = _BEST_COALITION_SHARE * report.confidence
-        held = (1 - share) * invested * mix + share * _holding(evidence, views[best]).shares
-        invested = float(held.sum())
+        kept, theirs = (1 - share) * invested, _holding(evidence, views[best]).shares
+        held = [kept * own + share * their for own, their in zip(mix, theirs, strict=True)]
+        invested = sum(held)
         mix = held if invested > EPSILON else mix
         reason += f" {share:.0%} follows {best}, the best joint record (value {report.values[best]:+.2f})."
     return make_view(evidence, mix, invested, label, f"{credit} {reason}")
@@ -73,25 +73,34 @@ def read_out(evidence: Evidence, views: Mapping[str, View], report: CreditReport
 
 def _deliberate(evidence: Evidence, views: Mapping[str, View], trust: Mapping[str, float]) -> _Position | None:
     """None if every member abstains."""
-    rows, exposures, says, labels, stances = [], [], [], [], []
+    holdings, says, labels, stances = [], [], [], []
     for name, view in views.items():
         holding = _holding(evidence, view)
         if holding.abstains:
             stances.append(f"{name} abstains")
             continue
-        rows.append(holding.multiples)
-        exposures.append(holding.exposure)
+        holdings.append(holding)
         says.append(max(trust[name], EPSILON))
         labels.append(view.regime)
         stances.append(f"{name} {view.regime} at {holding.exposure:.0%}")
-    if not rows:
+    if not holdings:
         return None
+    invested, label, verdict = _settle_exposure([holding.exposure for holding in holdings], says, labels)
+    reason = f"{', '.join(stances)}. {verdict}: {invested:.0%} invested."
+    return _Position(_settle_mix(holdings, says), invested, label, reason)
 
-    multiples, say = np.array(rows), np.array(says)
-    voices = np.minimum(np.abs(multiples - 1.0), _FULL_VOICE) + _MIN_VOICE
-    mix = say.dot(voices * multiples) / say.dot(voices)
-    invested, label, verdict = _settle_exposure(exposures, says, labels)
-    return _Position(mix / mix.sum(), invested, label, f"{', '.join(stances)}. {verdict}: {invested:.0%} invested.")
+
+def _settle_mix(holdings: list[_Holding], says: list[float]) -> list[float]:
+    """For each asset, the mean of the members' multiples, weighted by say times voice."""
+    columns = range(len(holdings[0].shares))
+    wanted, heard = [0.0] * len(columns), [0.0] * len(columns)
+    for (_, multiples, voices, _, _), say in zip(holdings, says, strict=True):
+        for at in columns:
+            wanted[at] += say * (voices[at] * multiples[at])
+            heard[at] += say * voices[at]
+    mix: list[float] = list(map(truediv, wanted, heard))
+    total = sum(mix)
+    return [part / total for part in mix]
 
 
 def _settle_exposure(exposures: list[float], says: list[float], labels: list[Label]) -> tuple[float, Label, str]:
@@ -125,9 +134,10 @@ def _measure(assets: tuple[str, ...], names: tuple[str, ...], weights: tuple[flo
     total, count = sum(weights), len(assets)
     by_name = dict(zip(names, weights, strict=True))
     held = [by_name.get(asset, 0.0) / total for asset in assets]
-    shares, exposure = np.array(held), sum(held)
+    exposure = sum(held)
     # A member that holds only cash prefers no asset.
-    multiples = shares * count / exposure if exposure > EPSILON else np.ones(count)
-    return _Holding(
-        shares, multiples, exposure, abs(exposure - NEUTRAL_INVESTED) < _ROUNDING and max(held) == min(held)
-    )
+    multiples = [share * count / exposure for share in held] if exposure > EPSILON else [1.0] * count
+    gaps = [abs(multiple - 1.0) for multiple in multiples]
+    voices = [(gap if gap < _FULL_VOICE else _FULL_VOICE) + _MIN_VOICE for gap in gaps]
+    abstains = abs(exposure - NEUTRAL_INVESTED) < _ROUNDING and max(held) == min(held)
+    return _Holding(held, multiples, voices, exposure, abstains)

@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from mrc.agents.agent import Agent
 from mrc.agents.measurements import average, change, difference, weighted_average
 from mrc.agents.rules import prices
@@ -73,14 +71,14 @@ class MacroAgent(Agent):
         if not notes:
             return abstain(evidence, missing_note(missing).strip())
 
-        preference = np.array([1 + _POST_TILT * tones.get(asset, 0.0) for asset in evidence.assets])
+        preference = [1.0 + _POST_TILT * tones.get(asset, 0.0) for asset in evidence.assets]
         details = " ".join(notes) + missing_note(missing)
         if not themes:
             rationale = f"No reading of risk appetite: neutral cash, and the label of the regime score. {details}"
             return make_view(evidence, preference, invested_at(0), evidence.regime.label, rationale)
         score = sum(themes) / len(themes)
         _, usual = prices.volatilities(evidence.close)
-        preference *= prices.relative_risk(usual) ** score
+        preference = [tilt * risk**score for tilt, risk in zip(preference, prices.relative_risk(usual), strict=True)]
         rationale = f"Risk appetite {score:+.2f}. {details}"
         return make_view(evidence, preference, invested_at(score), label_of(score), rationale)
 

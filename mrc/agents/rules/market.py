@@ -1,9 +1,8 @@
 """The specialist in trend and volatility."""
 
 import math
+from operator import truediv
 from statistics import fmean
-
-import numpy as np
 
 from mrc.agents.agent import Agent
 from mrc.agents.rules import prices
@@ -42,12 +41,13 @@ class MarketAgent(Agent):
 
         best, worst = max(known, key=known.__getitem__), min(known, key=known.__getitem__)
         rationale = (
-            f"Trend {score:+.2f}, with {sum(trend > 0 for trend in known.values())} of {len(known)} assets rising; "
+            f"Trend {score:+.2f}, with {sum([trend > 0.0 for trend in known.values()])} of {len(known)} assets rising; "
             f"strongest {best} {known[best]:+.2f}, weakest {worst} {known[worst]:+.2f}. {risk}.{missing_note(missing)}"
         )
         # An asset without a trend is neither favoured nor shunned.
-        tilts = np.array([1 + _TREND_TILT * known.get(asset, score) for asset in evidence.assets])
-        return make_view(evidence, tilts / prices.relative_risk(usual), invested, label, rationale)
+        tilts = [1.0 + _TREND_TILT * known.get(asset, score) for asset in evidence.assets]
+        preference = list(map(truediv, tilts, prices.relative_risk(usual)))
+        return make_view(evidence, preference, invested, label, rationale)
 
 
 def _measured(values: Floats) -> list[float]:

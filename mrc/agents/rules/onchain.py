@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping
 from functools import lru_cache
 
-import numpy as np
-
 from mrc.agents.agent import Agent
 from mrc.agents.measurements import growth
 from mrc.agents.rules.stance import abstain, invested_at, label_of, listing, make_view, missing_note
@@ -33,14 +31,14 @@ class OnchainAgent(Agent):
             return abstain(evidence, missing_note(missing).strip())
 
         scores = {asset: _score(rates, _METRICS) for asset, rates in readings.items()}
-        preference = np.ones(len(evidence.assets))
+        preference = [1.0] * len(evidence.assets)
         parts, notes = [], []
         if scores:
             mean = sum(scores.values()) / len(scores)
             parts.append(mean)
             # The covered assets trade weight among themselves: having data is neither good nor bad.
-            covered = np.exp(list(scores.values()))
-            preference[[asset in scores for asset in evidence.assets]] = covered * (len(covered) / covered.sum())
+            scale = len(scores) / sum(map(math.exp, scores.values()))
+            preference = [math.exp(scores[asset]) * scale if asset in scores else 1.0 for asset in evidence.assets]
             extremes = dict.fromkeys(pick(scores, key=scores.__getitem__) for pick in (max, min))
             cited = ", ".join(f"{asset} {scores[asset]:+.2f} ({_cite(readings[asset])})" for asset in extremes)
             notes.append(f"Assets {mean:+.2f}, {len(scores)} of {len(evidence.assets)} covered: {cited}.")

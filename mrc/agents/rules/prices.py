@@ -53,15 +53,13 @@ def _volatilities(closes: bytes, assets: int) -> tuple[Floats, Floats]:
     return measured[0], measured[1]
 
 
-def relative_risk(volatility: Floats) -> Floats:
+def relative_risk(volatility: Floats) -> list[float]:
     """Volatility over the median asset's, from ½ to 2 so that a pegged coin cannot take a portfolio; 1 if unknown."""
-    values = volatility.tolist()
-    known = sorted([value for value in values if value > 0.0])
-    if not known:
-        return np.ones(len(values))
+    values: list[float] = volatility.tolist()
+    known = sorted([value for value in values if value > 0.0]) or [1.0]
     median = (known[len(known) // 2] + known[(len(known) - 1) // 2]) / 2
-    risk: Floats = np.minimum(np.maximum(volatility / median, 0.5), 2.0)
-    return risk if len(known) == len(values) else np.where(np.isnan(risk), 1.0, risk)
+    ratios = [value / median if value > 0.0 else 1.0 for value in values]
+    return [0.5 if ratio < 0.5 else 2.0 if ratio > 2.0 else ratio for ratio in ratios]
 
 
 def trend(close: Floats, volatility: Floats) -> Floats:

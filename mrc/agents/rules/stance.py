@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from mrc.agents.view import View
-from mrc.council.arrays import CASH, Floats, rounded
+from mrc.council.arrays import CASH
 from mrc.council.regime import Label
 from mrc.evidence import Evidence
 
@@ -25,10 +23,12 @@ def invested_at(score: float) -> float:
     return NEUTRAL_INVESTED + (1 - NEUTRAL_INVESTED) * score
 
 
-def make_view(evidence: Evidence, preference: Floats, invested: float, label: Label, rationale: str) -> View:
+def make_view(evidence: Evidence, preference: Sequence[float], invested: float, label: Label, rationale: str) -> View:
     """`invested` is spread over the assets in proportion to `preference`, and the rest is cash."""
-    shares = rounded(preference * (invested / preference.sum()), _DECIMALS)
-    weights = dict(zip(evidence.assets, shares.tolist(), strict=True))
+    scale, steps = invested / sum(preference), 10.0**_DECIMALS
+    weights = {
+        asset: round(liking * scale * steps) / steps for asset, liking in zip(evidence.assets, preference, strict=True)
+    }
     weights[CASH] = round(max(0.0, 1 - invested), _DECIMALS)
     return View(weights, label, rationale)
 
@@ -36,7 +36,7 @@ def make_view(evidence: Evidence, preference: Floats, invested: float, label: La
 def abstain(evidence: Evidence, reason: str) -> View:
     """The neutral portfolio, which a debate recognises as no opinion. A view must have a label, so it borrows one."""
     rationale = f"{reason} {_ABSTENTION}"
-    return make_view(evidence, np.ones(len(evidence.assets)), NEUTRAL_INVESTED, evidence.regime.label, rationale)
+    return make_view(evidence, [1.0] * len(evidence.assets), NEUTRAL_INVESTED, evidence.regime.label, rationale)
 
 
 def is_abstention(view: View) -> bool:
