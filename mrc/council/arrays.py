@@ -33,13 +33,6 @@ def z_scores(values: Floats) -> Floats:
     return centred / deviation if deviation > EPSILON * max(1.0, abs(mean)) else np.zeros(len(values))
 
 
-def rounded(values: Floats, decimals: int) -> Floats:
-    """What `ndarray.round` computes, at a third of its cost on short arrays."""
-    scale = 10.0**decimals
-    result: Floats = np.rint(values * scale) / scale
-    return result
-
-
 def table(rows: Iterable[Mapping[str, float]], names: Sequence[str], missing: float) -> Floats:
     """A row for each mapping and a column for each name."""
     return np.fromiter([row.get(name, missing) for row in rows for name in names], float).reshape(-1, len(names))

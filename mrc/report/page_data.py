@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from mrc.council.arrays import CASH, Floats, rounded, table
+from mrc.council.arrays import CASH, Floats, table
 from mrc.report.attribution import daily_contributions, held_weights, profit_by_asset, source_words, sources
 from mrc.report.stored import StoredRun
 from mrc.report.story import tell
@@ -136,4 +136,4 @@ def _day(decision: Decision, story: list[str], tables: _Tables) -> dict[str, Any
 
 
 def _rounded(values: Floats, decimals: int = 6) -> Any:
-    return rounded(values, decimals).tolist()
+    return values.round(decimals).tolist()
