@@ -133,7 +133,8 @@ class RegimePerceptor(Component, DataActor):
         if not (math.isfinite(value.value) and math.isfinite(value.weight)) or value.ts_init < value.ts_event:
             raise DataError(f"{value} is not finite, or is published before the time that it measures. Correct it.")
         expires = custom_expiry(value.ts_init, value.expires)
-        row = Observation(value.name, value.ts_event, value.ts_init, expires, value.value, value.weight, value.label)
+        number, weight = float(value.value), float(value.weight)  # a float32 would be summed as one
+        row = Observation(value.name, value.ts_event, value.ts_init, expires, number, weight, value.label)
         self.stream.signals.deliver([row])
 
     @supervised

@@ -108,3 +108,18 @@ def test_snapshots_are_ordered_and_keep_only_what_had_arrived(count, seed, laten
         series = snapshot["signal"]
         assert series.values.tolist() == sorted(days[:arrived])
         assert series.times.astype("datetime64[D]").astype(int).tolist() == sorted(days[:arrived])
+
+
+@given(st.permutations(range(10)), st.lists(st.integers(0, 9), min_size=10, max_size=10))
+def test_a_series_is_the_same_whenever_it_is_first_read(days, delays):
+    history, waiting = SignalHistory(days=100), []
+    for step, (day, delay) in enumerate(zip(days, delays, strict=True)):
+        history.add([Observation("signal", day * DAY_NS, 0, 99 * DAY_NS, day + 0.5, day + 2.0, f"day {day}")])
+        waiting.append((min(9, step + delay), history.current(10 * DAY_NS)[0], sorted(days[: step + 1])))
+        for _, snapshot, known in (each for each in waiting if each[0] == step):
+            series = snapshot["signal"]
+            rows = zip(series.values, series.weights, series.labels, strict=True)
+            assert list(rows) == [(day + 0.5, day + 2, f"day {day}") for day in known]
+            assert not any(
+                each.flags.writeable for each in (series.times, series.values, series.weights, series.labels)
+            )

@@ -180,11 +180,12 @@ def test_a_signal_is_seen_from_its_publication_and_no_sooner(host, settings, rou
         times = (np.array([each]) for each in (measured, published, published + 99 * DAY_NS, 31.0))
         Catalog(settings["catalog"]).update(MarketData({}, {"fred/VIXCLS": Observations.plain(*times)}))
     else:
-        value = SignalValue(ts_event=measured, ts_init=published, name="fred/VIXCLS", value=31.0)
+        value = SignalValue(ts_event=measured, ts_init=published, name="fred/VIXCLS", value=np.float32(31))
         engine.add_data([CustomData(DataType("SignalValue"), value)], client_id=ClientId("MINE"))
     heard = plug_in(engine, settings)
     engine.run()
     assert [bool(day.evidence.signals) for day in heard.decisions[:5]] == [False, False, False, True, True]
+    assert repr(heard.decisions[3].evidence.signals["fred/VIXCLS"].value) == "31.0"
 
 
 def test_add_council_takes_a_live_node_and_refuses_the_sandboxs_default_margin_account(settings):
