@@ -45,7 +45,7 @@ def find_fault(view: View, assets: Collection[str]) -> str | None:
         return f"the regime {view.regime!r} is not one of {', '.join(LABELS)}"
     if not isinstance(view.rationale, str):
         return "the rationale is not text"
-    if not isinstance(view.weights, (dict, Mapping)):
+    if not isinstance(view.weights, Mapping):
         return "the weights are not a mapping from asset to number"
     for asset, weight in view.weights.items():
         if asset not in assets and asset != CASH:

@@ -32,9 +32,9 @@ def gather_notices(decisions: Sequence[Decision]) -> list[str]:
     no_activity = Counter(
         asset for each in decisions for asset in each.evidence.trend if asset not in each.evidence.activity
     )
-    present = Counter[str]()
-    for names, count in Counter(tuple(each.evidence.signals) for each in decisions).items():
-        present.update({name.partition("/")[0]: count for name in names})
+    present = Counter(
+        family for each in decisions for family in {name.partition("/")[0] for name in each.evidence.signals}
+    )
     no_signal = Counter({words: days - present[family] for family, words in SIGNAL_FAMILIES.items()})
     frozen = Counter(asset for execution in executions for asset, value in execution.frozen.items() if value)
     counted = {

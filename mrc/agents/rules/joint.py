@@ -94,7 +94,8 @@ def _settle_mix(holdings: list[_Holding], says: list[float]) -> list[float]:
     """For each asset, the mean of the members' multiples, weighted by say times voice."""
     columns = range(len(holdings[0].shares))
     wanted, heard = [0.0] * len(columns), [0.0] * len(columns)
-    for (_, multiples, voices, _, _), say in zip(holdings, says, strict=True):
+    for holding, say in zip(holdings, says, strict=True):
+        multiples, voices = holding.multiples, holding.voices
         for at in columns:
             wanted[at] += say * (voices[at] * multiples[at])
             heard[at] += say * voices[at]

@@ -1,8 +1,7 @@
 """The specialist in on-chain activity."""
 
 import math
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Iterable, Mapping
 
 from mrc.agents.agent import Agent
 from mrc.agents.measurements import growth
@@ -22,7 +21,11 @@ class OnchainAgent(Agent):
     """Holds more when networks are used more, and prefers those whose use grows fastest."""
 
     def propose(self, evidence: Evidence) -> View:
-        readings, network = _rates(readings_of(evidence.signals), tuple(evidence.assets))
+        signals = readings_of(evidence.signals)
+        readings = {
+            asset: rates for asset in evidence.assets if (rates := _rates(signals, f"onchain/{asset}/", _METRICS))
+        }
+        network = _rates(signals, "web3/", _NETWORK)
         uncovered = [asset for asset in evidence.assets if asset not in readings]
         missing = [f"web3/{name}" for name in _NETWORK if name not in network]
         if uncovered:
@@ -50,19 +53,11 @@ class OnchainAgent(Agent):
         return make_view(evidence, preference, invested_at(score), label_of(score), rationale)
 
 
-def _rates(signals: Mapping[str, Readings], assets: tuple[str, ...]) -> tuple[dict[str, _Rates], _Rates]:
-    """The growth of each metric that can be measured: by asset, and of the network."""
-    by_asset: dict[str, _Rates] = {}
-    for signal, asset, metric in _signal_names(assets):
-        if signal in signals and (rate := growth(signals[signal])) is not None:
-            by_asset.setdefault(asset, {})[metric] = rate
-    found = {name: growth(readings) for name in _NETWORK if (readings := signals.get(f"web3/{name}"))}
-    return by_asset, {name: rate for name, rate in found.items() if rate is not None}
-
-
-@lru_cache(maxsize=1)
-def _signal_names(assets: tuple[str, ...]) -> list[tuple[str, str, str]]:
-    return [(f"onchain/{asset}/{metric}", asset, metric) for asset in assets for metric in _METRICS]
+def _rates(signals: Mapping[str, Readings], prefix: str, names: Iterable[str]) -> _Rates:
+    """The growth of each of these signals that can be measured."""
+    return {
+        name: rate for name in names if (found := signals.get(prefix + name)) and (rate := growth(found)) is not None
+    }
 
 
 def _score(rates: _Rates, scales: dict[str, float]) -> float:
