@@ -2,7 +2,9 @@
 
 import csv
 import datetime
+import fcntl
 import io
+import os
 import re
 import shutil
 import tempfile
@@ -32,6 +34,7 @@ LIVE_MARK = "live.json"
 REPORT = "report.html"
 RESULTS = "results.csv"  # marks a study's folder
 FILL_COLUMNS = ("date", "order_id", "asset", "side", "quantity", "price", "value", "fee")
+_SCRATCH, _MOVING = ".partial-", ".moving"
 _is_plain = re.compile(r"\w[\w-]*").fullmatch
 
 type _FillRow = tuple[str, str, str, str, float, float, float, float]
@@ -40,6 +43,8 @@ type _FillRow = tuple[str, str, str, str, float, float, float, float]
 def check_destination(out: Path | None) -> None:
     """Find out before a long run that its results could not be written."""
     try:
+        if out is not None and out.is_dir():
+            _remove_abandoned(out)
         if out is not None and out.exists() and (not out.is_dir() or any(out.iterdir())):
             raise SettingsError(f"{out} already exists and is not an empty folder. Choose another --out, or remove it.")
         place = (out or RUNS).absolute()
@@ -67,17 +72,51 @@ def staged(out: Path, last: str = SUMMARY) -> Iterator[Path]:
     """A scratch folder whose files move to `out` on success; the one that marks it finished moves last."""
     try:
         out.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=out))
-        try:
-            yield scratch
-            if any(entry.name != scratch.name for entry in out.iterdir()):
-                raise RunError(f"Something else wrote to {out} meanwhile. Choose another --out.")
-            for entry in sorted(scratch.iterdir(), key=lambda entry: entry.name == last):
-                entry.rename(out / entry.name)
-        finally:
-            shutil.rmtree(scratch)
+        with _locked(out, fcntl.LOCK_SH):
+            scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=out))
+            try:
+                yield scratch
+                if any(entry.name != scratch.name for entry in out.iterdir()):
+                    raise RunError(f"Something else wrote to {out} meanwhile. Choose another --out.")
+                names = sorted((entry.name for entry in scratch.iterdir()), key=lambda name: name == last)
+                (scratch / _MOVING).write_text("\n".join(names), "utf-8")
+                for name in names:
+                    (scratch / name).rename(out / name)
+            finally:
+                _remove_scratch(scratch)
     except OSError as error:
         raise RunError(f"Cannot write to {out}: {error.strerror}. Free some space, or choose another --out.") from None
+
+
+@contextmanager
+def _locked(folder: Path, how: int) -> Iterator[bool]:
+    """Whether it could be locked; some network file systems cannot. The kernel frees the lock when its holder dies."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, how)
+        except OSError:
+            yield False
+        else:
+            yield True
+    finally:
+        os.close(descriptor)
+
+
+def _remove_abandoned(out: Path) -> None:
+    """What a killed process left, unless another is writing there now."""
+    with _locked(out, fcntl.LOCK_EX | fcntl.LOCK_NB) as is_idle:
+        for scratch in list(out.glob(f"{_SCRATCH}*/")) if is_idle else ():
+            _remove_scratch(scratch)
+
+
+def _remove_scratch(scratch: Path) -> None:
+    """With the files that it had moved out, unless that was all of them."""
+    names = (scratch / _MOVING).read_text("utf-8").split("\n") if (scratch / _MOVING).exists() else []
+    moved = [entry for entry in scratch.parent.iterdir() if entry.name in names and not (scratch / entry.name).exists()]
+    for entry in moved if len(moved) < len(names) else ():
+        entry.rename(scratch / entry.name)
+    shutil.rmtree(scratch)
 
 
 def write_run(
