@@ -2,7 +2,7 @@
 BIN := .venv/bin
 MODEL := .venv/smollm2-135m.gguf
 
-.PHONY: help demo test test-long test-install test-model test-drl docs soak mutants calibrate lint bench constraints venv venv-dev venv-model-test venv-drl
+.PHONY: help demo test test-long test-install test-model test-drl docs soak soak-bugs mutants calibrate lint bench constraints venv venv-dev venv-model-test venv-drl
 .NOTPARALLEL:
 
 help:
@@ -13,6 +13,7 @@ help:
 	@echo "make test-model   the LLM council on a real model server (needs llama-server; downloads a 270 MB model)"
 	@echo "make test-drl     the learning baselines (installs PyTorch, several GB)"
 	@echo "make soak         random lives of a live state, under faults and kills"
+	@echo "make soak-bugs    plants bugs in live trading, and expects the soak to find each"
 	@echo "make mutants      breaks the code that guards money, line by line, and expects a test to fail"
 	@echo "make calibrate    how often each statistical test finds skill where there is none"
 	@echo "make docs         writes the command and API references"
@@ -37,6 +38,9 @@ docs: venv-dev
 
 soak: venv-dev
 	$(BIN)/python -m tests.soak
+
+soak-bugs: venv-dev
+	$(BIN)/python -m tests.soak --bugs
 
 mutants: venv-dev
 	$(BIN)/python -m tests.mutation

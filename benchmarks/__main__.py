@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 import mrc
-from benchmarks import backtest, importing, llm, placebo
+from benchmarks import backtest, importing, live, llm, placebo
 
 BENCHMARKS = {
     "overhead": backtest.overhead,
@@ -17,6 +17,7 @@ BENCHMARKS = {
     "import": importing.growth,
     "minutes": importing.minutes,
     "placebo": placebo.councils,
+    "replay": live.replay,
     "llm": llm.waiting,
 }
 

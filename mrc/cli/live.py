@@ -162,9 +162,12 @@ def reconcile(
     settle: Annotated[
         list[str] | None, typer.Option(metavar="ASSET=KIND", help="Book a difference as a withdrawal, loss or return.")
     ] = None,
-    amount: Annotated[str | None, typer.Option(metavar="QUANTITY", help="Settle only this much of one asset.")] = None,
+    amount: Annotated[
+        str | None,
+        typer.Option(metavar="QUANTITY", help="How much is a return; or settle only this much of one asset."),
+    ] = None,
 ) -> None:
-    """Show where the book and the wallet differ, and settle it."""
+    """Book any orders that the journal lacks. Show where the book and the wallet differ, and settle it."""
     settlements = {}
     for text in settle or ():
         asset, _, kind = (part.strip() for part in text.partition("="))
@@ -173,9 +176,22 @@ def reconcile(
                 f"--settle {text} is not like BTC=withdrawal, BTC=loss or BTC=return, once for each asset."
             )
         settlements[asset.upper()] = kind.lower()
-    if amount is not None and len(settlements) != 1:
-        raise SettingsError("--amount goes with exactly one --settle.")
+    if amount is not None and not settlements:
+        raise SettingsError("--amount goes with a --settle.")
     _submit(state, "reconcile", None if amount is None else _amount(amount), settlements)
+
+
+@app.command()
+def backup(
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="DIR", help="A new folder.", show_default="beside the state")
+    ] = None,
+    state: StateOption = _STATE,
+) -> None:
+    """Copy a state as it is now. This is safe while it is running."""
+    from mrc.live.backup import back_up
+
+    echo(f"Wrote {back_up(state, out)}. To restore it, put it in the place of {state}, and run `mrc live reconcile`.")
 
 
 @app.command()

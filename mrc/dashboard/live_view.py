@@ -1,4 +1,4 @@
-"""A live state as the dashboard shows and commands it. It reads a copy of the journal, so trading never waits."""
+"""A live state as the dashboard shows and commands it. Trading never waits for its reading."""
 
 import csv
 import secrets
@@ -17,6 +17,7 @@ from mrc.live.commands import Request
 from mrc.live.journal import Journal
 from mrc.live.state import stored_settings
 from mrc.live.status import current_prices, status_of
+from mrc.live.valuation import Prices
 from mrc.report.attribution import contributions
 from mrc.report.story import tell
 from mrc.runs.metrics import drawdowns
@@ -37,17 +38,19 @@ class Answer(Struct, frozen=True):
 class LiveView:
     def __init__(self, folder: Path) -> None:
         self._folder, self._lock = folder, threading.Lock()
-        self._prices: tuple[float, dict[str, float], str | None] = (0.0, {}, None)  # when, what, and why none
+        self._prices: tuple[float, Prices] | None = None  # and when they were asked for
         self._prices_due = 0.0
         self._answer: Answer | None = None
         self._flattening: threading.Thread | None = None
 
     def snapshot(self) -> dict[str, Any]:
-        asked, prices, price_error = self._prices
-        prices = prices if time.time() - asked < 3 * _PRICE_SECONDS else {}
-        with closing(Journal(self._folder, in_memory=True)) as journal:
-            days, is_trading = journal.decisions(), journal.plan is not None
-            status = status_of(self._folder, journal, days, prices, price_error, time.time())
+        with closing(Journal(self._folder)) as journal, journal.transaction(read_only=True):
+            last_day, is_trading = journal.last_day or 0, journal.plan is not None
+            asked, prices = self._prices or (time.time(), Prices(last_day, journal.identity.quote))
+            if time.time() - asked >= 3 * _PRICE_SECONDS:
+                prices = Prices(last_day, prices.quote, error=prices.error)
+            days, settings = journal.decisions(last_day - 1), stored_settings(self._folder, journal)
+            status = status_of(self._folder, journal, settings, prices, time.time())
         with self._lock:
             if not is_trading and time.time() >= self._prices_due:
                 self._prices_due = time.time() + _SECONDS_AFTER_FAILURE
@@ -85,10 +88,10 @@ class LiveView:
             self._answer = Answer("flatten", "done", " ".join(lines))
 
     def _fetch_prices(self) -> None:
-        with suppress(MrcError), closing(Journal(self._folder, in_memory=True)) as journal:
-            prices, error = current_prices(stored_settings(self._folder, journal), journal)
-            self._prices = time.time(), prices, error
-            self._prices_due = time.time() + (_SECONDS_AFTER_FAILURE if error else _PRICE_SECONDS)
+        with suppress(MrcError), closing(Journal(self._folder)) as journal:
+            prices = current_prices(stored_settings(self._folder, journal), journal)
+            self._prices = time.time(), prices
+            self._prices_due = time.time() + (_SECONDS_AFTER_FAILURE if prices.error else _PRICE_SECONDS)
 
     def _curves(self) -> list[dict[str, Any]]:
         """None while a row is half written."""

@@ -1,5 +1,6 @@
 """A start: the checks, and then the settings take effect, all together or not at all."""
 
+import datetime
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 
@@ -7,8 +8,8 @@ from msgspec.structs import replace
 
 from mrc.data.universe import is_open
 from mrc.errors import RunError, SettingsError
-from mrc.live.book import Book, exact, shown
-from mrc.live.capital import capital_of, grant
+from mrc.live.book import Book, exact
+from mrc.live.capital import describe_capital, grant
 from mrc.live.checks import Finding, require_sole_state, run_checks
 from mrc.live.context import Context
 from mrc.live.journal import Identity
@@ -33,18 +34,24 @@ def admit(
         raise RunError("The capital cannot change while an order's fate is unknown. It is asked about again.")
     wallet = context.account.wallet() if changed and context.account else None
     before = journal.get("identity", Identity) if book.granted else None
+    prices = context.prices(settings.live.holdings).complete() if changed else None
     with journal.transaction(), _renamed(context) as book:
-        grant(book, given, wallet, context.dealer.today(), quote)
+        if prices is not None:
+            grant(book, given, wallet, prices.now)
         journal.put("identity", identity)
         for decision in past:
             journal.put_decision(replace(decision, execution=None))
         if changed or identity != before:
             journal.resize_plan()
     if changed:
-        amounts = ", ".join(f"{shown(capital_of(book, asset))} {asset}" for asset in given)
+        news = f"The capital to manage is {'now ' if before else ''}{describe_capital(book, quote)}."
+        context.alerts.send("warning" if before else "info", news)
+    if moment := journal.get("backed_up", datetime.datetime):
         context.alerts.send(
-            "warning" if before else "info", f"The capital to manage is {'now ' * bool(before)}{amounts}."
+            "warning",
+            f"This state is a backup from {moment:%Y-%m-%d %H:%M} UTC. Repeat any deposit, withdrawal or halt since.",
         )
+        journal.put("backed_up", None)
     if before and set(before.universe) != set(identity.universe) and not is_open(context.given):
         left = ", ".join(asset for asset in before.universe if asset not in identity.universe)
         news = f"The universe is now {', '.join(identity.universe)}."

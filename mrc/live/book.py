@@ -1,11 +1,13 @@
 """The part of an account that is ours to manage."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 
 from msgspec import Struct, field
 
-from mrc.trading.accounting.valuation import Valuer
+from mrc.runs.records import Fill, OrderTrace
+from mrc.runs.track_record import TrackRecord
+from mrc.trading.accounting.valuation import Holdings, Valuer
 
 ZERO = Decimal()
 
@@ -19,8 +21,17 @@ def shown(amount: Decimal | float) -> str:
     return f"{Decimal(f'{amount:.8f}').normalize():,f}"
 
 
+class Moment(Struct, frozen=True):
+    """A time after the close of `day`. A coin without one of these prices counts at its last close."""
+
+    day: int
+    quote: str
+    prices: Mapping[str, float] = field(default_factory=dict)
+    least_order: float = 0.0  # a balance that is worth less is dust
+
+
 class Change(Struct, frozen=True):
-    """`day` is the first whose close includes it. A `flow` is a deposit or a withdrawal, and so no return."""
+    """`day` is the first whose close includes it. A `flow` is a transfer that had no price, so that close values it."""
 
     day: int
     asset: str
@@ -28,19 +39,40 @@ class Change(Struct, frozen=True):
     flow: bool
 
 
+class Mark(Struct, frozen=True):
+    """The account's `value` between two closes: just before a transfer of `amount`, or where a new peak is to be."""
+
+    day: int  # the next to close
+    value: float
+    amount: float = 0.0
+    leaves_dust: bool = False
+    resets_peak: bool = False
+
+
 class Book(Struct):
-    """`balances` are as of now. A close that is valued late leaves out the `changes` that came after it."""
+    """`balances` are as of now, and the `record` as of the last close that was valued.
+
+    A close can be valued late, so the `changes` and `marks` since then wait for their day.
+    """
 
     balances: dict[str, Decimal] = field(default_factory=dict)
     changes: list[Change] = field(default_factory=list)
-    flows: dict[str, Decimal] = field(default_factory=dict)  # undated, as older journals have them
+    marks: list[Mark] = field(default_factory=list)
     granted: dict[str, Decimal] = field(default_factory=dict)  # capital and live.holdings, as last given
     moved: dict[str, Decimal] = field(default_factory=dict)  # what commands have since added to those
     others: dict[str, Decimal] = field(default_factory=dict)  # what the wallet is known to hold beyond the book
     valuer: Valuer = field(default_factory=Valuer)
-    equity: float = 0.0  # at the last close
-    fraction_of_peak: float = 1.0
-    growth: float = 1.0  # since the last close, when it was last watched
+    record: TrackRecord = field(default_factory=TrackRecord)
+    fills: int = 0  # how many it has booked
+
+    @property
+    def has_begun(self) -> bool:
+        return self.record.net_equity > 0
+
+    @property
+    def close_drawdown(self) -> float:
+        """At the last close; none if the user has resumed since."""
+        return 0.0 if any(mark.resets_peak for mark in self.marks) else self.record.drawdown
 
     def held(self, asset: str) -> float:
         return float(self.balances.get(asset, 0))
@@ -49,10 +81,38 @@ class Book(Struct):
         return {asset: float(amount) for asset, amount in self.balances.items() if asset != quote and amount > 0}
 
     def add(self, asset: str, amount: Decimal, day: int, *, flow: bool = False) -> None:
-        if flow:  # cash that a sale raised cannot have left before that sale
-            day = max([day, *(change.day for change in self.changes)])
         self.balances[asset] = self.balances.get(asset, ZERO) + amount
         self.changes.append(Change(day, asset, amount, flow))
+
+    def add_fill(self, order: OrderTrace, fill: Fill, quote: str, day: int) -> None:
+        """A fee that Binance takes from BNB that is not ours is made good with cash, which then is not ours either."""
+        quantity, price, fee = map(exact, (fill.quantity, fill.price, fill.fee_amount or 0.0))
+        bought = quantity if order.side == "buy" else -quantity
+        self.add(order.asset, bought, day)
+        self.add(quote, -round(bought * price, 8), day)
+        if fee > self.balances.get(fill.fee_asset, ZERO):
+            refund = round(exact(fill.fee), 8)
+            self.add(quote, -refund, day)
+            self.others[quote] = self.others.get(quote, ZERO) + refund
+        elif fee:
+            self.add(fill.fee_asset, -fee, day)
+        self.fills += 1
+
+    def transfer(self, asset: str, amount: Decimal, at: Moment) -> float:
+        """A deposit, or below 0 a withdrawal. Returns its value."""
+        # Whichever close is valued first opens the account, with all that it was given.
+        day = at.day + 1 if self.has_begun else 0
+        before, price = sum(self._values(at)), self._prices(at).get(asset)
+        self.add(asset, amount, day, flow=price is None)
+        if price is None:
+            return 0.0
+        self._mark(Mark(day, before, float(amount) * price, max(self._values(at)) < at.least_order))
+        return float(amount) * price
+
+    def reset_peak(self, at: Moment) -> None:
+        values = self._values(at)
+        day = max([at.day + 1, *(mark.day for mark in self.marks)]) if self.has_begun else 0
+        self._mark(Mark(day, sum(values), leaves_dust=max(values) < at.least_order, resets_peak=True))
 
     def at_close(self, day: int) -> dict[str, float]:
         balances = dict(self.balances)
@@ -61,40 +121,56 @@ class Book(Struct):
                 balances[change.asset] -= change.amount
         return {asset: float(amount) for asset, amount in balances.items()}
 
-    def value(self, amounts: Mapping[str, Decimal], quote: str, prices: Mapping[str, float]) -> float:
-        """A coin without one of these prices counts at its last close."""
-        prices = {**self.valuer.last_prices, **prices, quote: 1.0}
+    def value(self, amounts: Mapping[str, Decimal], quote: str) -> float:
+        """At the last close."""
+        prices = {**self.valuer.last_prices, quote: 1.0}
         return sum(float(amount) * prices.get(asset, 0.0) for asset, amount in amounts.items())
 
-    def open_flows(self, day: float = float("inf")) -> dict[str, Decimal]:
-        """Deposits less withdrawals since the last close that was valued, up to that day's."""
-        flows = dict(self.flows)
-        for change in self.changes:
-            if change.flow and change.day <= day:
-                flows[change.asset] = flows.get(change.asset, ZERO) + change.amount
-        return flows
+    def close(
+        self, at: Moment, reused: Collection[str] = (), write_off_days: int | None = None
+    ) -> tuple[Holdings, float]:
+        """Value the close of `at.day`. Returns what was held then, and the value of the transfers since the last."""
+        coins, record, is_first = self.at_close(at.day), self.record, not self.has_begun
+        holdings = self.valuer.value(coins.pop(at.quote, 0.0), coins, at.prices, reused, write_off_days)
+        paid_in, flows = record.paid_in, self._pass(at.day, at)
+        if is_first and record.value:
+            # This close may be from before the account was opened, so it only says where the curve starts.
+            record.transfer(flows, record.value)
+            record.net_equity = holdings.equity
+        else:
+            values = [holdings.cash, *holdings.frozen.values()]
+            values += [quantity * at.prices[asset] for asset, quantity in holdings.quantities.items()]
+            record.close(
+                holdings.equity, holdings.equity if is_first else flows, only_dust=max(values) < at.least_order
+            )
+        return holdings, 0.0 if is_first else record.paid_in - paid_in
 
-    def close(self, day: int, equity: float, quote: str) -> float:
-        """Move the drawdown by the day's return, in which flows have no part. Returns their value."""
-        flow = 0.0
-        if self.equity:
-            flow = self.value(self.open_flows(day), quote, {})
-            self.fraction_of_peak = min(1.0, self.fraction_of_peak * (equity - flow) / self.equity)
-        self.equity, self.flows, self.growth = equity, {}, 1.0
+    def advance(self, at: Moment) -> TrackRecord:
+        """The record between two closes. It uses up what waits for the next, so this is for a copy of the book."""
+        value, flows = sum(self._values(at)), self._pass(float("inf"), at)
+        self.record.transfer(flows, value - flows)
+        return self.record
+
+    def _pass(self, day: float, at: Moment) -> float:
+        """Take the marks up to that day into the record. Returns the value of its flows."""
+        for mark in self.marks:
+            if mark.day <= day:
+                self.record.transfer(mark.amount, mark.value, leaves_dust=mark.leaves_dust)
+                if mark.resets_peak:
+                    self.record.reset_peak()
+        prices, flows = self._prices(at), [each for each in self.changes if each.flow and each.day <= day]
+        self.marks = [mark for mark in self.marks if mark.day > day]
         self.changes = [change for change in self.changes if change.day > day]
-        return flow
+        return sum(float(each.amount) * prices.get(each.asset, 0.0) for each in flows)
 
-    def equity_at(self, quote: str, prices: Mapping[str, float]) -> float:
-        stranded, lost = self.valuer.stranded_quantity, self.valuer.written_off
-        own = {asset: amount - exact(stranded.get(asset, 0.0)) for asset, amount in self.balances.items()}
-        frozen = sum(value for asset, value in self.valuer.stranded_value.items() if asset not in lost)
-        return self.value(own, quote, {**dict.fromkeys(lost, 0.0), **prices}) + frozen
+    def _mark(self, mark: Mark) -> None:
+        self.marks = sorted([*self.marks, mark], key=lambda each: each.day)
 
-    def watch(self, quote: str, prices: Mapping[str, float]) -> float:
-        """The drawdown at prices between two closes."""
-        if self.equity:
-            self.growth = (self.equity_at(quote, prices) - self.value(self.open_flows(), quote, prices)) / self.equity
-        return 1 - self.fraction_of_peak * self.growth
+    def _prices(self, at: Moment) -> dict[str, float]:
+        return {**self.valuer.last_prices, **dict.fromkeys(self.valuer.written_off, 0.0), **at.prices, at.quote: 1.0}
 
-    def forget_peak(self) -> None:
-        self.fraction_of_peak = 1 / self.growth if self.growth > 0 else 1.0
+    def _values(self, at: Moment) -> list[float]:
+        """Of each balance. Coins that their symbol has left behind keep the value that they had."""
+        prices, stranded, lost = self._prices(at), self.valuer.stranded_quantity, self.valuer.written_off
+        own = ((self.held(asset) - stranded.get(asset, 0.0)) * prices.get(asset, 0.0) for asset in self.balances)
+        return [0.0, *own, *(value for asset, value in self.valuer.stranded_value.items() if asset not in lost)]

@@ -5,10 +5,10 @@ from decimal import Decimal
 
 from mrc.errors import SettingsError
 from mrc.live.binance.account import Balance, Wallet
-from mrc.live.book import ZERO, Book, shown
+from mrc.live.book import ZERO, Book, Moment, shown
 
 
-def grant(book: Book, given: Mapping[str, Decimal], wallet: Wallet | None, day: int, quote: str) -> None:
+def grant(book: Book, given: Mapping[str, Decimal], wallet: Wallet | None, at: Moment) -> None:
     """Follow `capital` and `live.holdings`.
 
     An amount that is as it was at the last start changes nothing. A new one says what the capital is now, so a
@@ -17,22 +17,30 @@ def grant(book: Book, given: Mapping[str, Decimal], wallet: Wallet | None, day: 
     for asset in dict.fromkeys([*given, *book.granted]):
         amount, before = given.get(asset, ZERO), book.granted.get(asset, ZERO)
         if amount != before:
-            key = "capital" if asset == quote else "live.holdings"
-            _transfer(book, asset, amount - before - book.moved.pop(asset, ZERO), wallet, day, key)
+            key = "capital" if asset == at.quote else "live.holdings"
+            _transfer(book, asset, amount - before - book.moved.pop(asset, ZERO), wallet, at, key)
     book.granted = dict(given)
 
 
-def move_cash(book: Book, amount: Decimal, wallet: Wallet | None, day: int, quote: str) -> None:
+def move_cash(book: Book, amount: Decimal, wallet: Wallet | None, at: Moment) -> None:
     """A deposit, or below 0 a withdrawal."""
-    _transfer(book, quote, amount, wallet, day, "the amount")
-    book.moved[quote] = book.moved.get(quote, ZERO) + amount
+    _transfer(book, at.quote, amount, wallet, at, "the amount")
+    book.moved[at.quote] = book.moved.get(at.quote, ZERO) + amount
 
 
 def capital_of(book: Book, asset: str) -> Decimal:
     return book.granted.get(asset, ZERO) + book.moved.get(asset, ZERO)
 
 
-def _transfer(book: Book, asset: str, change: Decimal, wallet: Wallet | None, day: int, key: str) -> None:
+def describe_capital(book: Book, quote: str) -> str:
+    """Cash, and the coins that were handed over."""
+    assets = dict.fromkeys([quote, *book.granted, *book.moved])
+    return " and ".join(
+        f"{shown(capital_of(book, each))} {each}" for each in assets if each == quote or capital_of(book, each)
+    )
+
+
+def _transfer(book: Book, asset: str, change: Decimal, wallet: Wallet | None, at: Moment, key: str) -> None:
     after = book.balances.get(asset, ZERO) + change
     if after < 0:
         raise SettingsError(
@@ -46,4 +54,5 @@ def _transfer(book: Book, asset: str, change: Decimal, wallet: Wallet | None, da
         )
     if change < 0:
         book.others[asset] = book.others.get(asset, ZERO) - change
-    book.add(asset, change, day, flow=True)
+    if change:
+        book.transfer(asset, change, at)

@@ -10,6 +10,7 @@ from mrc.live.binance.refusals import Refused
 from mrc.live.binance.rest import Rest
 from mrc.live.context import Context
 from mrc.live.market import BinanceMarket
+from mrc.live.order_ids import read_order_id
 
 # The one that NautilusTrader's adapter speaks. A test holds the two together.
 SBE_SCHEMA = "3:5"
@@ -32,6 +33,7 @@ class Finding:
 def run_checks(context: Context) -> Iterator[Finding]:
     """Raises for what makes all trading impossible."""
     rest, account = context.rest, context.account
+    context.journal.require_whole()
     if rest is not None:
         yield Finding("Clock", f"{require_clock(context):+,} ms from Binance's.")
     if account is not None:
@@ -46,6 +48,9 @@ def run_checks(context: Context) -> Iterator[Finding]:
             log_on(account.rest, max(3.0, context.settings.live.timeout_seconds))
             yield Finding("Orders", "The WebSocket API accepts the logon.")
     context.catch_up()
+    context.backlog.require_current(context.assets)
+    if account is not None and context.journal.book.granted:
+        yield Finding("Journal", "It has every order that the exchange has executed for this state.")
     if isinstance(context.market, BinanceMarket):
         yield from _check_pairs(context, context.market, profile if account else None)
     if context.settings.agents.kind == "llm" and not context.settings.llm.offline:
@@ -71,10 +76,12 @@ def require_clock(context: Context) -> int:
 
 def require_sole_state(context: Context, account: Account, tag: str) -> None:
     """The same command from another folder would make a second state, which buys everything again."""
-    coins = [asset for asset in account.wallet() if asset.isascii() and asset.isalnum() and asset != context.quote]
     since = account.rest.server_ms() - _OTHER_STATE_MS
-    for asset in dict.fromkeys([*context.settings.universe, *coins[:_MOST_OTHER_COINS]]):
-        if others := account.states_trading(asset, since) - {tag}:
+    for asset in dict.fromkeys([*context.settings.universe, *account.coins()[:_MOST_OTHER_COINS]]):
+        names = (
+            read_order_id(each.client_order_id) for each in account.orders_since(asset, since) if each.time >= since
+        )
+        if others := {name.tag for name in names if name} - {tag}:
             raise SettingsError(
                 f"This state is new, and another has lately traded {asset} in this account (its orders begin with "
                 f"M{min(others)}). Name that state's folder with --state. To manage more money beside it, or after it, "
@@ -146,7 +153,7 @@ def _check_model(context: Context) -> Finding:
 
     llm = context.settings.llm
     try:
-        offered = list_models(llm)
+        offered = context.pulse.in_thread(lambda: list_models(llm))
     except RunError as error:
         return Finding("Model", str(error), trouble=True)
     wanted = dict.fromkeys(map(llm.model_for, context.settings.agents.roles))

@@ -10,7 +10,7 @@ from msgspec import Struct, field
 from mrc.errors import MrcError, RunError, SettingsError, describe
 from mrc.live import selling
 from mrc.live.book import Book, shown
-from mrc.live.capital import capital_of, move_cash
+from mrc.live.capital import describe_capital, move_cash
 from mrc.live.context import Context
 from mrc.live.exports import Exports
 from mrc.live.journal import Journal
@@ -68,22 +68,21 @@ def perform(context: Context, request: Request, exports: Exports) -> None:
         answer(Outcome([], str(failure), failure.exit_status))
     else:
         if request.command != "reconcile" or request.settlements:
-            context.alerts.send("warning", " ".join(lines))
+            context.alerts.send("warning", "\n".join(lines))
     exports.rewrite()
 
 
 def _flatten(context: Context, _: Request) -> _Booking:
     lines = selling.flatten(context)
-    context.journal.put("owes_flatten", None)
     return lambda book: lines
 
 
 def _deposit(context: Context, request: Request) -> _Booking:
-    _require_known_orders(context)
-    wallet = context.dealer.agreed_wallet()
+    _require_current_book(context)
+    wallet, prices = context.dealer.agreed_wallet(), context.prices().complete()
 
     def booking(book: Book) -> list[str]:
-        move_cash(book, request.amount or Decimal(), wallet, context.dealer.today(), context.quote)
+        move_cash(book, request.amount or Decimal(), wallet, prices.now)
         return [
             f"Deposited {shown(request.amount or 0)} {context.quote}, to be invested with the next orders.",
             _capital(context, book),
@@ -94,11 +93,12 @@ def _deposit(context: Context, request: Request) -> _Booking:
 
 def _withdraw(context: Context, request: Request) -> _Booking:
     amount = request.amount or Decimal()
-    _require_known_orders(context)
+    _require_current_book(context)
     selling.raise_cash(context, float(amount))
+    prices = context.prices().complete()
 
     def booking(book: Book) -> list[str]:
-        move_cash(book, -amount, None, context.dealer.today(), context.quote)
+        move_cash(book, -amount, None, prices.now)
         return [
             f"{shown(amount)} {context.quote} is no longer managed, and is yours to take out.",
             _capital(context, book),
@@ -108,7 +108,23 @@ def _withdraw(context: Context, request: Request) -> _Booking:
 
 
 def _reconcile(context: Context, request: Request) -> _Booking:
-    _require_known_orders(context)
+    if request.settlements:
+        _require_current_book(context)
+        return _settling(context, request)
+    context.catch_up()
+    context.backlog.check(context.assets)
+    if booked := context.book_missing_orders():
+        context.alerts.send("warning", "\n".join(booked))
+    try:
+        _require_known_orders(context)
+        lines = _show_differences(context)
+    except RunError as error:
+        raise RunError("\n".join([*booked, str(error)])) from None
+    return lambda book: [*booked, *lines]
+
+
+def _differences(context: Context) -> tuple[dict[str, Difference], list[Difference]]:
+    """All that can be settled, by asset, and of those what the wallet lacks."""
     dealer, quote, book = context.dealer, context.quote, context.journal.book
     wallet, lacking = dealer.compare()
     gained = (
@@ -122,34 +138,47 @@ def _reconcile(context: Context, request: Request) -> _Booking:
         if context.market.rules(asset).closed
         and not is_dust(book, each := Difference(asset, -book.balances[asset]), quote, dealer.dust)
     ]
-    found = {each.asset: each for each in (*gained, *stuck, *lacking)}
-    if unknown := sorted(request.settlements.keys() - found.keys()):
+    return {each.asset: each for each in (*gained, *stuck, *lacking)}, lacking
+
+
+def _show_differences(context: Context) -> list[str]:
+    (found, lacking), book, lines = _differences(context), context.journal.book, []
+    for asset, each in found.items():
+        worth = f"worth {book.value({asset: abs(each.amount)}, context.quote):,.2f} {context.quote}"
+        what = str(each) if each.amount > 0 or each in lacking else f"{shown(-each.amount)} {asset} cannot be sold"
+        if each.amount > 0:
+            how = f"For the part that this state earned: --settle {asset}=return --amount QUANTITY"
+        else:
+            how = f"To settle: --settle {asset}=withdrawal or {asset}=loss"
+        lines.append(f"{what[0].upper()}{what[1:]}, {worth}. {how}")
+    if lacking:
+        raise RunError("\n".join(["The book and the wallet differ, and trading is halted until they agree.", *lines]))
+    return [*lines, "The wallet holds all that is in the book."]
+
+
+def _settling(context: Context, request: Request) -> _Booking:
+    found, kinds = _differences(context)[0], request.settlements
+    if unknown := sorted(kinds.keys() - found.keys()):
         raise SettingsError(f"There is nothing to settle for {unknown[0]}. `mrc live reconcile` shows what differs.")
+    returns = [asset for asset, kind in kinds.items() if kind == "return" and found[asset].amount > 0]
+    if returns and request.amount is None:
+        raise SettingsError(
+            f"Nothing was booked: {found[returns[0]]}, and some of that may be your own money. "
+            "Say with --amount how much of it this state earned."
+        )
+    counted = returns or list(kinds)
+    if request.amount is not None and len(counted) != 1:
+        raise SettingsError("--amount goes with exactly one --settle, or with the only one that is a return.")
+    parts = {asset: _part(found[asset], request.amount if asset in counted else None) for asset in kinds}
+    moment = context.prices().complete().now
 
     def booking(book: Book) -> list[str]:
         lines = []
-        for asset, kind in request.settlements.items():
-            difference = _part(found[asset], request.amount)
-            settle(book, difference, kind, dealer.today(), quote)
-            lines.append(f"Booked {shown(abs(difference.amount))} {asset} as a {kind}.")
-        if lines:
-            return [*lines, _capital(context, book)]
-        for each in found.values():
-            value = book.value({each.asset: abs(each.amount)}, quote, {})
-            what = (
-                f"{shown(-each.amount)} {each.asset} cannot be sold"
-                if each in stuck and each not in lacking
-                else str(each)
-            )
-            kinds = "return" if each.amount > 0 else f"withdrawal or {each.asset}=loss"
-            lines.append(
-                f"{what[0].upper()}{what[1:]}, worth {value:,.2f} {quote}. To settle: --settle {each.asset}={kinds}"
-            )
-        if lacking:
-            raise RunError(
-                "\n".join(["The book and the wallet differ, and trading is halted until they agree.", *lines])
-            )
-        return [*lines, "The wallet holds all that is in the book."]
+        # Gains and losses had happened by the time that the account is valued for a withdrawal.
+        for asset in sorted(kinds, key=lambda asset: kinds[asset] == "withdrawal"):
+            settle(book, parts[asset], kinds[asset], moment)
+            lines.append(f"Booked {shown(abs(parts[asset].amount))} {asset} as a {kinds[asset]}.")
+        return [*lines, _capital(context, book)]
 
     return booking
 
@@ -162,8 +191,13 @@ def _part(difference: Difference, amount: Decimal | None) -> Difference:
     return replace(difference, amount=amount.copy_sign(difference.amount))
 
 
-def _require_known_orders(context: Context) -> None:
+def _require_current_book(context: Context) -> None:
     context.catch_up()
+    context.backlog.require_current(context.assets)
+    _require_known_orders(context)
+
+
+def _require_known_orders(context: Context) -> None:
     if unknown := context.ordering.unknown():
         raise RunError(
             f"The fate of order {unknown[0].order.id} is not known yet, so neither is the book. Try again later."
@@ -171,7 +205,7 @@ def _require_known_orders(context: Context) -> None:
 
 
 def _capital(context: Context, book: Book) -> str:
-    return f"The capital is {shown(capital_of(book, context.quote))} {context.quote}."
+    return f"The capital is {describe_capital(book, context.quote)}."
 
 
 _COMMANDS = {"flatten": _flatten, "deposit": _deposit, "withdraw": _withdraw, "reconcile": _reconcile}

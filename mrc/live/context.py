@@ -12,6 +12,7 @@ from mrc.data.market import MarketData
 from mrc.data.universe import is_open
 from mrc.days import close_ns
 from mrc.live.alerts import Alerts
+from mrc.live.backlog import Backlog
 from mrc.live.binance.account import Account
 from mrc.live.binance.rest import Rest
 from mrc.live.dealer import Dealer
@@ -19,6 +20,7 @@ from mrc.live.journal import Journal
 from mrc.live.market import BinanceMarket, LiveMarket, ReplayMarket
 from mrc.live.ordering import Ordering
 from mrc.live.pulse import Pulse
+from mrc.live.valuation import Prices, coins_to_price, read_prices
 from mrc.live.venues import EXCHANGES, Connection
 from mrc.settings import Settings
 from mrc.trading.execution.sizing import with_price_allowance
@@ -44,6 +46,7 @@ class Context:
     market: LiveMarket
     ordering: Ordering
     dealer: Dealer
+    backlog: Backlog
     now: Callable[[], float]
 
     @property
@@ -51,16 +54,34 @@ class Context:
         return self.settings.market.quote
 
     @property
+    def due_day(self) -> int:
+        """The last that has closed, once `live.delay_seconds` have passed."""
+        return int(self.now() - self.settings.live.delay_seconds) // DAY_SECONDS - 1
+
+    @property
     def assets(self) -> list[str]:
-        """The universe, then what has left it and is still held."""
+        """The universe, then what has left it and still needs a price."""
         unknown = (sent.order.asset for sent in self.ordering.unknown())
-        return list(dict.fromkeys([*self.settings.universe, *self.journal.book.coins(self.quote), *unknown]))
+        return list(dict.fromkeys([*self.settings.universe, *coins_to_price(self.journal, self.quote), *unknown]))
+
+    def load_rules(self) -> None:
+        # Binance may take its fees in BNB, which then needs a price.
+        fee_coins = ["BNB"] if self.account else []
+        self.market.load_rules([*self.assets, *fee_coins])
 
     def catch_up(self) -> None:
         """Before any order: the pairs' rules as they are now, and the fate of earlier orders."""
-        # Binance may take its fees in BNB, which then needs a price.
-        self.market.load_rules([*self.assets, *["BNB"] * (self.account is not None)])
+        self.load_rules()
         self.ordering.recover()
+
+    def prices(self, more: Iterable[str] = ()) -> Prices:
+        return read_prices(self.market, self.journal, self.settings, more)
+
+    def book_missing_orders(self) -> list[str]:
+        """Those that the last check found, which may be in coins that were not known before it."""
+        if self.journal.missing.orders:
+            self.load_rules()
+        return self.backlog.catch_up(self.prices)
 
 
 def with_coins(settings: Settings, coins: Iterable[str]) -> Settings:
@@ -95,4 +116,6 @@ def open_context(
         ordering = Ordering(settings, journal, account, market, pulse, clock)
         costs = settings.costs if is_replay else with_price_allowance(settings.costs)
         dealer = Dealer(settings, journal, market, ordering, account.wallet if account else None, costs, pulse)
-        yield Context(given, settings, connection, journal, alerts, pulse, rest, account, market, ordering, dealer, now)
+        backlog = Backlog(journal, account, ordering, pulse, settings.market.quote)
+        parts = rest, account, market, ordering, dealer, backlog
+        yield Context(given, settings, connection, journal, alerts, pulse, *parts, now)

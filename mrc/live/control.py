@@ -13,6 +13,7 @@ from mrc.live.exports import Exports
 from mrc.live.fills import TAX_COLUMNS, tax_rows
 from mrc.live.journal import Journal
 from mrc.live.state import StateInUse, exclusive, is_running, stored_settings
+from mrc.live.status import current_prices
 from mrc.live.venues import connection_for
 from mrc.runs.folder import write_table
 
@@ -26,19 +27,25 @@ def halt(folder: Path, reason: str) -> None:
 
 def resume(folder: Path) -> list[str]:
     """The drawdown counts from here, or it would halt again at once."""
-    with closing(Journal(folder)) as journal, journal.editing_book() as book:
-        if any(request.command == "flatten" for request in waiting(journal)) and is_running(folder):
-            raise SettingsError("Flattening is under way. Resume when it has ended.")
-        lacking = "; ".join(journal.get("differences", list[str]) or ())
-        caveat = [f"At the last look, {lacking}. Nothing is traded while that lasts; see `mrc live reconcile`."] * bool(
-            lacking
-        )
-        if journal.halt is None:
-            return caveat or ["Trading was not halted."]
-        book.forget_peak()
-        for name in ("halt", "owes_flatten", "flatten"):
-            journal.put(name, None)
-        return ["Resumed. The drawdown counts from now.", *caveat]
+    with closing(Journal(folder)) as journal:
+        prices = current_prices(stored_settings(folder, journal), journal) if journal.halt else None
+        with journal.transaction():
+            if any(request.command == "flatten" for request in waiting(journal)) and is_running(folder):
+                raise SettingsError("Flattening is under way. Resume when it has ended.")
+            lacking = "; ".join(journal.differences)
+            caveat = f"At the last look, {lacking}. Nothing is traded while that lasts; see `mrc live reconcile`."
+            if prices is None:
+                return [caveat if lacking else "Trading was not halted."]
+            with journal.editing_book() as book:
+                if prices.error or journal.missing.orders:
+                    book.record.reset_peak()
+                    since = f"the last close that was valued, as the account cannot be valued now. {prices.error or ''}"
+                else:
+                    book.reset_peak(prices.now)
+                    since = "now."
+            for name in ("halt", "breached", "owes_flatten", "flatten"):
+                journal.put(name, None)
+        return [f"Resumed. The drawdown counts from {since}".strip(), *([caveat] if lacking else [])]
 
 
 def submit(folder: Path, request: Request, now: Callable[[], float] = time.time) -> list[str]:
@@ -78,6 +85,8 @@ def submit(folder: Path, request: Request, now: Callable[[], float] = time.time)
 def export_fills(folder: Path, out: Path) -> int:
     """Returns how many there are."""
     with closing(Journal(folder)) as journal:
+        if journal.missing.orders:
+            raise RunError(f"Nothing was written, as {journal.missing}. Run `mrc live reconcile` first.")
         if unknown := journal.order_rows(only_open=True):
             raise RunError(f"The fate of order {unknown[0].order.id} is not known yet. Run `mrc live reconcile` first.")
         rows = list(tax_rows(journal.order_rows(), journal.identity.quote))

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
 
+from mrc.errors import RunError
 from mrc.live import guards
 from mrc.live.binance.account import Balance, Wallet
 from mrc.live.book import ZERO, shown
 from mrc.live.fitting import USUAL_MINIMUM, fit_order
 from mrc.live.journal import Journal
 from mrc.live.market import LiveMarket
+from mrc.live.order_ids import Purpose
 from mrc.live.ordering import Ordering
 from mrc.live.pulse import Pulse
 from mrc.live.reconciliation import Difference, differs, in_earn, is_dust, note_other_funds, shortfalls
@@ -81,36 +83,44 @@ class Dealer:
         return max(0.0, float(own) - book.valuer.stranded_quantity.get(asset, 0.0))
 
     def work(
-        self, sender: Sender, day: int, asset: str, side: Side, wanted: float, close: float | None, *, forced: bool
+        self, sender: Sender, day: int, asset: str, side: Side, wanted: float, close: float | None, purpose: Purpose
     ) -> str | None:
         """None once all is traded that the book and the lot allow; otherwise why not.
 
-        A `forced` sale goes ahead during a halt, below execution.min_order, and although the wallet lacks something.
+        A sale outside the day's plan goes ahead during a halt, below execution.min_order, beside an earlier order of
+        unknown fate, and whatever is wrong with the wallet.
         """
         rules, source, partial_fills = self._market.rules(asset), asset if side == "sell" else self._quote, 0
-        if forced:
+        if forced := purpose != "rebalance":
             rules = replace(rules, lot=replace(rules.lot, min_value=rules.least_value))
         reconnected = time.monotonic() + _RECONNECT_SECONDS
+        earlier = self._ordering.unknown() if forced else []
         for _ in range(_MOST_ORDERS):
-            if unknown := [sent.order.id for sent in self._ordering.unknown() if sent.order.asset == asset]:
-                return f"the fate of order {unknown[0]} is not known yet, and its money stays reserved"
+            for sent in self._ordering.unknown():
+                if sent.order.asset == asset and sent not in earlier:
+                    return f"the fate of order {sent.order.id} is not known yet, and its money stays reserved"
             if rules.lot.floor(wanted) <= 0:
                 return None
             self._pulse.check()
-            wallet = self.compare()[0] if forced else self.agreed_wallet()
+            wallet = self._any_wallet() if forced else self.agreed_wallet()
             if (quote := self._market.quote(asset)) is None:
                 return rules.closed or "it has no current price"
             ours = self.available(source)
             if quote.is_narrow and fit_order(side, wanted, ours, quote, rules, self.costs) is None:
                 return None
-            if objection := guards.price_objection(quote, side, close, self._live.guards):
+            if purpose == "flatten":
+                objection = guards.exit_objection(quote, self._live.guards)
+            else:
+                objection = guards.price_objection(quote, side, close, self._live.guards)
+            if objection:
                 return objection
             free = ours if wallet is None else min(ours, float(wallet.get(source, Balance()).free))
             if (fitted := fit_order(side, wanted, free, quote, rules, self.costs)) is None:
                 return None if wallet is None or free == ours else _out_of_reach(wallet, source)
             if self._journal.halt and not forced:
                 return "trading was halted"
-            order = self._ordering.place(sender, day, asset, side, fitted, quote, wallet)
+            name = self._ordering.new_id(day, purpose)
+            order = self._ordering.place(sender, name, day, asset, side, fitted, quote, wallet)
             wanted -= order.filled
             if order.status == "denied" and not sender.is_simulated and time.monotonic() < reconnected:
                 self._journal.forget_order(order.id)  # the engine held it back, as it does while its socket is down
@@ -119,6 +129,13 @@ class Dealer:
                 if not order.trades or partial_fills == _MOST_PARTIAL_FILLS:
                     return f"its order was {order.status}" + f" ({order.reason.rstrip('.')})" * bool(order.reason)
         return f"it takes more than {_MOST_ORDERS} orders"
+
+    def _any_wallet(self) -> Wallet | None:
+        """Without it the book alone limits a sale, and the exchange refuses what the wallet lacks."""
+        try:
+            return self.compare()[0]
+        except RunError:
+            return None
 
 
 def _out_of_reach(wallet: Wallet, asset: str) -> str:

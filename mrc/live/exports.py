@@ -14,6 +14,7 @@ from mrc.live.journal import Journal, OrderRow
 from mrc.runs.folder import CALLS, LIVE_MARK, csv_lines
 from mrc.runs.records import Decision
 from mrc.runs.summary import FORMAT_VERSION, LiveMark
+from mrc.runs.track_record import TrackRecord
 from mrc.settings import Settings
 from mrc.settings.loading import dump_settings
 from mrc.trading.accounting.benchmarks import Benchmarks
@@ -36,7 +37,7 @@ class Exports:
     def rewrite(self) -> None:
         days, self._last = [each for each in self._journal.decisions() if each.execution], None
         self._benchmarks = Benchmarks.of_days(self._settings, days)
-        self._equity = self._scale = 0.0
+        self._record = TrackRecord()
         parts = list(map(self._lines, days))
         heads = {
             "decisions.jsonl": b"",
@@ -70,13 +71,12 @@ class Exports:
         """Equity is net of deposits and withdrawals, so that it compares with the benchmarks."""
         if (account := decision.execution) is None:
             raise ValueError(f"the decision of {decision.date} has no account")
-        self._scale = account.scale_after(self._scale) if self._equity else 1.0
-        self._equity = account.equity * self._scale or self._equity
+        self._record.read(account)
         equities = self._benchmarks.trade(day_number(decision.date), decision.evidence)
         return {
             "decisions.jsonl": msgspec.json.encode(decision) + b"\n",
             "views.jsonl": msgspec.json.encode(DayViews(decision.date, decision.views)) + b"\n",
-            "equity.csv": csv_lines([[decision.date, self._equity, *equities]]),
+            "equity.csv": csv_lines([[decision.date, self._record.net_equity, *equities]]),
         }
 
     def _write(self, name: str, content: bytes, *, append: bool = False) -> None:

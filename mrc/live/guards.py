@@ -50,11 +50,26 @@ def price_objection(quote: Quote, side: Side, close: float | None, guards: Guard
     return None
 
 
+def exit_objection(quote: Quote, guards: Guards) -> str | None:
+    """A flatten accepts a wide spread, but no hole in the book."""
+    if quote.bid > 0 and quote.bid >= quote.last * (1 - guards.max_price_move):
+        return None
+    return price_objection(quote, "sell", None, guards)
+
+
 def trusted_price(quote: Quote | None, close: float | None, guards: Guards) -> float | None:
-    """What a holding is worth now. A doubted price must not size orders or halt trading."""
+    """What a holding is worth now. A doubted price must not size orders."""
     if quote is None or price_objection(quote, "sell", close, guards):
         return None
     return quote.middle if quote.is_narrow else quote.bid
+
+
+def mark_price(quote: Quote, close: float | None, guards: Guards) -> float:
+    """What a holding counts for. Of a doubted price, only the move on which the book and the last trade agree."""
+    if price := trusted_price(quote, close, guards):
+        return price
+    seen = [each for each in (quote.bid, quote.ask, quote.last) if each > 0] or [close or 0.0]
+    return min(max(close or quote.last, min(seen)), max(seen))
 
 
 def limit_orders(plan: Rebalance, equity: float, traded: float, guards: Guards, quote: str) -> list[str]:

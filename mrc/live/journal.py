@@ -14,17 +14,20 @@ from msgspec.structs import replace
 from mrc.days import day_number
 from mrc.errors import DataError, RunError
 from mrc.live.book import Book
+from mrc.live.upgrade import BookV1, upgraded
 from mrc.runs.records import Decision, OrderTrace
 from mrc.settings.live import Venue
 from mrc.settings.market import DEFAULT_MARKET
+from mrc.text import count
 
 FILE = "journal.sqlite"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _TABLES = (
     "facts (name TEXT PRIMARY KEY, value BLOB NOT NULL)",
     "days (day INTEGER PRIMARY KEY, decision BLOB NOT NULL)",
     "orders (id TEXT PRIMARY KEY, day INTEGER, sent_ms INTEGER, open INTEGER, trace BLOB NOT NULL)",
 )
+_INDEXES = ("orders_by_day ON orders (day)", "orders_by_fate ON orders (open)")
 
 
 class Identity(Struct, frozen=True):
@@ -41,7 +44,7 @@ class Plan(Struct):
     """A day that is still to be traded. Without `prices`, its orders have yet to be sized.
 
     The quantities are totals over the day's orders from the `first_order` on. `buys` are those that the cash allowed
-    when that many `sales` had been made.
+    when that many `sales` had been made. One that a guard has `cut` leaves the rebalancing to be made up.
     """
 
     day: int
@@ -52,6 +55,7 @@ class Plan(Struct):
     buys: dict[str, float] | None = None
     first_order: int = 0
     sales: int = 0
+    cut: bool = False
 
 
 class Sent(Struct, frozen=True):
@@ -73,11 +77,21 @@ class OrderRow(NamedTuple):
     order: OrderTrace
 
 
+class Missing(Struct, frozen=True):
+    """Orders that the exchange has executed for this state, and that are not among its own. Oldest first."""
+
+    orders: list[OrderRow] = field(default_factory=list)
+    are_in_book: bool = False  # only their records were lost
+
+    def __str__(self) -> str:
+        return f"the journal lacks {count(len(self.orders), 'order')} that the exchange has executed for this state"
+
+
 class Journal:
     """Several processes may hold it open: the one that trades, and commands such as `halt`."""
 
     def __init__(self, folder: Path, *, create: bool = False, in_memory: bool = False) -> None:
-        """`in_memory` works on a copy, which is forgotten."""
+        """`in_memory` works on a copy, which is forgotten. `create` is for a start, which also upgrades an old one."""
         self._path = folder / FILE
         if not create and not self._path.is_file():
             raise DataError(f"{folder} holds no live state. Name the --state folder that `mrc live` was started with.")
@@ -88,25 +102,47 @@ class Journal:
                     stored.backup(self._database)
             self._database.execute("PRAGMA journal_mode=WAL")
             self._database.execute("PRAGMA synchronous=FULL")
-        with self.transaction():
-            (version,) = self._run("PRAGMA user_version")[0]
-            if version > FORMAT_VERSION:
-                raise DataError(f"{self._path} has format version {version}, newer than this mrc reads. Upgrade mrc.")
-            if version == 0:
-                for table in _TABLES:
-                    self._run(f"CREATE TABLE {table}")
-                self._run(f"PRAGMA user_version={FORMAT_VERSION}")
+        if self._version > FORMAT_VERSION:
+            raise DataError(f"{self._path} has format version {self._version}, newer than this mrc reads. Upgrade mrc.")
+        if create or not self._version:
+            with self.transaction():
+                if not self._version:
+                    for table in _TABLES:
+                        self._run(f"CREATE TABLE {table}")
+                    self._run(f"PRAGMA user_version={FORMAT_VERSION}")
+                for index in _INDEXES:
+                    self._run(f"CREATE INDEX IF NOT EXISTS {index}")
+            if self._version < FORMAT_VERSION:
+                with self.editing_book():
+                    pass
 
     def close(self) -> None:
         self._database.close()
 
+    def copy_to(self, folder: Path) -> None:
+        """As of one moment, whoever is writing."""
+        with self._explaining(), closing(sqlite3.connect(folder / FILE)) as copy:
+            self._database.backup(copy)
+
+    def require_whole(self) -> None:
+        if (verdict := self._run("PRAGMA integrity_check(1)")[0][0]) != "ok":
+            raise self.damaged(" ".join(verdict.split()))
+        if self._run("SELECT max(day) - min(day) + 1 - count(*) FROM days")[0][0]:
+            raise self.damaged("it lacks some of its days")
+
+    def damaged(self, how: object) -> DataError:
+        return DataError(f"{self._path} is damaged ({how}). Restore it from a backup, or use a new --state.")
+
     @contextmanager
-    def transaction(self) -> Iterator[None]:
-        """All that is written inside counts together, or not at all. An inner one is part of the outer."""
+    def transaction(self, *, read_only: bool = False) -> Iterator[None]:
+        """All that is written inside counts together, or not at all. An inner one is part of the outer.
+
+        One that is `read_only` sees a single moment, and makes no writer wait.
+        """
         if self._database.in_transaction:
             yield
             return
-        self._run("BEGIN IMMEDIATE")
+        self._run("BEGIN" if read_only else "BEGIN IMMEDIATE")
         try:
             yield
             self._run("COMMIT")
@@ -120,6 +156,8 @@ class Journal:
             book = self.book
             yield book
             self.put("book", book)
+            if self._version < FORMAT_VERSION:
+                self._run(f"PRAGMA user_version={FORMAT_VERSION}")
 
     def get[Value](self, name: str, kind: type[Value]) -> Value | None:
         rows = self._run("SELECT value FROM facts WHERE name = ?", name)
@@ -141,7 +179,23 @@ class Journal:
 
     @property
     def book(self) -> Book:
-        return self.get("book", Book) or Book()
+        """A copy of it."""
+        with self.transaction(read_only=True):
+            if self._version == FORMAT_VERSION:
+                return self.get("book", Book) or Book()
+            closes = [each.execution for each in self.decisions() if each.execution]
+            fills = sum(len(row.order.fills) for row in self.order_rows())
+            return upgraded(self.get("book", BookV1) or BookV1(), closes, fills)
+
+    @property
+    def missing(self) -> Missing:
+        """As of the last time that the exchange was asked."""
+        return self.get("missing", Missing) or Missing()
+
+    @property
+    def differences(self) -> list[str]:
+        """Where the journal and the exchange were last seen to disagree."""
+        return [str(self.missing)] if self.missing.orders else self.get("differences", list[str]) or []
 
     @property
     def plan(self) -> Plan | None:
@@ -173,7 +227,7 @@ class Journal:
     def decisions(self, first_day: int = 0) -> list[Decision]:
         """With their orders. Those from before the account began have no `execution`."""
         orders: dict[int, list[OrderTrace]] = {}
-        for day, trace in self._run("SELECT day, trace FROM orders WHERE day >= ? ORDER BY rowid", first_day):
+        for day, trace in self._run("SELECT day, trace FROM orders WHERE day >= ? ORDER BY day, rowid", first_day):
             orders.setdefault(day, []).append(self._decode(trace, OrderTrace))
         rows = self._run("SELECT day, decision FROM days WHERE day >= ? ORDER BY day", first_day)
         return [_with_orders(self._decode(stored, Decision), orders.get(day, [])) for day, stored in rows]
@@ -184,10 +238,20 @@ class Journal:
             for row in self._run("SELECT trace FROM orders WHERE day = ? ORDER BY rowid", day)
         ]
 
-    def order_rows(self, *, only_open: bool = False) -> list[OrderRow]:
-        """Oldest first. An open order is one whose fate is not known."""
-        rows = self._run("SELECT day, sent_ms, trace FROM orders WHERE open >= ? ORDER BY rowid", int(only_open))
-        return [OrderRow(day, sent_ms, self._decode(trace, OrderTrace)) for day, sent_ms, trace in rows]
+    def count_orders(self, day: int) -> int:
+        number: int = self._run("SELECT count(*) FROM orders WHERE day = ?", day)[0][0]
+        return number
+
+    def order_rows(self, *, only_open: bool = False, last: int = -1) -> list[OrderRow]:
+        """Oldest first; all, or only the `last` few. An open order is one whose fate is not known."""
+        chosen = "WHERE open = 1" if only_open else ""
+        rows = self._run(f"SELECT day, sent_ms, trace FROM orders {chosen} ORDER BY rowid DESC LIMIT ?", last)
+        return [OrderRow(day, sent_ms, self._decode(trace, OrderTrace)) for day, sent_ms, trace in reversed(rows)]
+
+    def put_order(self, row: OrderRow) -> None:
+        """One that has ended."""
+        values = row.order.id, row.day, row.sent_ms, msgspec.json.encode(row.order)
+        self._run("INSERT OR REPLACE INTO orders VALUES (?, ?, ?, 0, ?)", *values)
 
     def open_order(self, sent: Sent) -> None:
         order = sent.order
@@ -209,6 +273,11 @@ class Journal:
             self._run("DELETE FROM orders WHERE id = ?", order_id)
             self.put(f"sent:{order_id}", None)
 
+    @property
+    def _version(self) -> int:
+        version: int = self._run("PRAGMA user_version")[0][0]
+        return version
+
     def _run(self, statement: str, *values: object) -> list[Any]:
         with self._explaining():
             return self._database.execute(statement, values).fetchall()
@@ -224,9 +293,7 @@ class Journal:
         except sqlite3.OperationalError as error:
             raise RunError(f"Cannot use {self._path}: {error}. Check its disk and permissions.") from None
         except (sqlite3.DatabaseError, msgspec.DecodeError) as error:
-            raise DataError(
-                f"{self._path} is damaged ({error}). Restore it from a backup, or use a new --state."
-            ) from None
+            raise self.damaged(error) from None
 
 
 def _with_orders(decision: Decision, orders: list[OrderTrace]) -> Decision:

@@ -46,6 +46,9 @@ class LiveMarket(Protocol):
     def quote(self, asset: str) -> Quote | None:
         """None for a pair that is not trading."""
 
+    def closes(self, asset: str, first_day: int, last_day: int) -> dict[int, float]:
+        """The exchange's own, by day. It waits for none."""
+
     def history(self, first_day: int, last_day: int, held: Sequence[str]) -> MarketData:
         """All that decisions on these days look at, and the traded bars of the coins that are `held`."""
 
@@ -80,6 +83,10 @@ class ReplayMarket:
         close = self._closes[1].get(asset)
         return None if close is None else Quote(close, close, close)
 
+    def closes(self, asset: str, first_day: int, last_day: int) -> dict[int, float]:
+        """No day closes before it is decided."""
+        return {}
+
     def history(self, first_day: int, last_day: int, held: Sequence[str]) -> MarketData:
         return self._data
 
@@ -98,7 +105,10 @@ class BinanceMarket:
 
     def load_rules(self, assets: Iterable[str]) -> None:
         feeds = [*feeds_of(self._settings), *(Feed(asset, self._quote) for asset in assets)]
-        self.listings = public.listings(self._rest, list(dict.fromkeys(map("".join, feeds))))
+        symbols = dict.fromkeys(map("".join, feeds))
+        # The drawdown guard asks for its own coins in the middle of a day.
+        others = {symbol: each for symbol, each in self.listings.items() if symbol not in symbols}
+        self.listings = public.listings(self._rest, list(symbols)) | others
         # By the exchange's calendar, since `flatten` works even if this machine's clock is wrong.
         trading = (symbol for symbol, each in self.listings.items() if each.status == "TRADING")
         bar = next(filter(None, (public.running_bar(self._rest, symbol) for symbol in trading)), None)
@@ -133,6 +143,11 @@ class BinanceMarket:
         self._has_book = False
         self._alerts.log("live.urls.http serves no order book, so last trades stand in for quotes.")
         return Quote(last, last, last)
+
+    def closes(self, asset: str, first_day: int, last_day: int) -> dict[int, float]:
+        if (symbol := asset + self._quote) not in self.listings:
+            return {}
+        return {day: bar[3] for day, bar in public.daily_bars(self._rest, symbol, first_day, last_day).items()}
 
     def history(self, first_day: int, last_day: int, held: Sequence[str]) -> MarketData:
         """Where both have a bar, the catalog's counts."""
@@ -187,9 +202,6 @@ class BinanceMarket:
             for feed in waiting:
                 self._pulse.check()
                 found[feed] = public.daily_bars(self._rest, "".join(feed), lacking[feed], last_day)
-            waiting = [
-                feed
-                for feed in waiting
-                if last_day not in found[feed] and self.listings["".join(feed)].status == "TRADING"
-            ]
+            trading = {symbol for symbol, each in self.listings.items() if each.status == "TRADING"}
+            waiting = [feed for feed in waiting if last_day not in found[feed] and "".join(feed) in trading]
         return found

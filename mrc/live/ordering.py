@@ -1,7 +1,6 @@
 """One order at a time: journalled before it is sent, and unknown until the exchange says what became of it."""
 
 import datetime
-import secrets
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,11 +10,12 @@ from msgspec.structs import replace
 
 from mrc.errors import RunError
 from mrc.live.binance.account import ADAPTER_PREFIX, Account, Wallet
-from mrc.live.book import ZERO, Book, exact
+from mrc.live.book import ZERO, exact
 from mrc.live.fitting import Fitted
 from mrc.live.guards import Quote
 from mrc.live.journal import Journal, OrderRow, Sent
 from mrc.live.market import LiveMarket
+from mrc.live.order_ids import Purpose, new_order_id
 from mrc.live.pulse import Pulse
 from mrc.live.reconciliation import in_earn, total
 from mrc.live.senders import Sender
@@ -74,11 +74,25 @@ class Ordering:
             if (order := self._find_out(self._account, sent)) is not None:
                 self._book(order, sent)
 
+    def followed(self) -> set[str]:
+        """The orders that `recover` still asks about."""
+        return {sent.order.id for sent in (*self.unknown(), *self._lost())}
+
+    def new_id(self, day: int, purpose: Purpose) -> str:
+        return new_order_id(self._journal.identity.tag, day, self._journal.count_orders(day) + 1, purpose)
+
     def place(
-        self, sender: Sender, day: int, asset: str, side: Side, fitted: Fitted, quote: Quote, wallet: Wallet | None
+        self,
+        sender: Sender,
+        name: str,
+        day: int,
+        asset: str,
+        side: Side,
+        fitted: Fitted,
+        quote: Quote,
+        wallet: Wallet | None,
     ) -> Order:
         """An order that comes back `open` is of unknown fate."""
-        name = f"M{self._journal.identity.tag}-{day}-{len(self._journal.orders(day)) + 1}-{secrets.token_hex(2)}"
         quantity, account = float(f"{fitted.quantity:.15g}"), None if sender.is_simulated else self._account
         time_ms = account.rest.server_ms() if account else int(self._now() * 1000)
         trace = OrderTrace(name, asset, side, quantity, "open", [])
@@ -142,18 +156,21 @@ class Ordering:
         reserved = exact(order.quantity if order.side == "sell" else self._journal.book.held(self._quote))
         return Sent(order, row.day, row.sent_ms, ADAPTER_PREFIX + order.id, reserved)
 
-    def _book(self, order: Order, sent: Sent) -> None:
+    def trace(self, order: Order) -> OrderTrace:
         fills = [self._fill(order, trade) for trade in order.trades]
-        trace = OrderTrace(order.id, order.asset, order.side, order.quantity, order.status, fills, order.reason[:300])
+        return OrderTrace(order.id, order.asset, order.side, order.quantity, order.status, fills, order.reason[:300])
+
+    def _book(self, order: Order, sent: Sent) -> None:
+        trace = self.trace(order)
         with self._journal.editing_book() as book:
-            for trade, fill in zip(order.trades, fills, strict=True):
-                book_trade(book, order, trade, fill.fee, self._quote, sent.day + 1)
+            for fill in trace.fills:
+                book.add_fill(trace, fill, self._quote, sent.day + 1)
             self._journal.end_order(trace)
             if (plan := self._journal.plan) and trace not in self._journal.orders(plan.day)[plan.first_order :]:
                 self._journal.resize_plan()  # it was sized without knowing this order's fate
             if order.status == "lost":
                 self._journal.put("lost", [*self._lost(), sent])
-        if fills:
+        if trace.fills:
             self.last_booked = time.monotonic()
 
     def _fill(self, order: Order, trade: Trade) -> Fill:
@@ -166,18 +183,3 @@ class Ordering:
             if quote := self._market.quote(asset):
                 return quote.last
         return self._journal.book.valuer.last_prices.get(asset)
-
-
-def book_trade(book: Book, order: Order, trade: Trade, fee_value: float, quote: str, day: int) -> None:
-    """A fee that Binance takes from BNB that is not ours is made good with cash, which then is not ours either."""
-    quantity, price, fee = map(exact, (trade.quantity, trade.price, trade.fee))
-    bought = quantity if order.side == "buy" else -quantity
-    book.add(order.asset, bought, day)
-    book.add(quote, -round(bought * price, 8), day)
-    if fee <= book.balances.get(trade.fee_asset, ZERO):
-        if fee:
-            book.add(trade.fee_asset, -fee, day)
-    else:
-        refund = round(exact(fee_value), 8)
-        book.add(quote, -refund, day)
-        book.others[quote] = book.others.get(quote, ZERO) + refund

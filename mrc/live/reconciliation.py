@@ -10,7 +10,7 @@ from typing import Literal
 
 from mrc.errors import RunError, SettingsError
 from mrc.live.binance.account import Balance, Wallet
-from mrc.live.book import ZERO, Book, exact, shown
+from mrc.live.book import ZERO, Book, Moment, exact, shown
 
 type Settlement = Literal["withdrawal", "loss", "return"]
 # Binance shows coins in Simple Earn's flexible products under this prefix.
@@ -58,7 +58,7 @@ def gains(book: Book, wallet: Wallet) -> list[Difference]:
 
 def is_dust(book: Book, difference: Difference, quote: str, most: float) -> bool:
     """A coin without a price is never dust."""
-    return 0 < book.value({difference.asset: abs(difference.amount)}, quote, {}) < most
+    return 0 < book.value({difference.asset: abs(difference.amount)}, quote) < most
 
 
 def note_other_funds(book: Book, wallet: Wallet) -> None:
@@ -77,14 +77,16 @@ def differs(differences: list[Difference]) -> BookDiffers:
     )
 
 
-def settle(book: Book, difference: Difference, kind: Settlement, day: int, quote: str) -> None:
+def settle(book: Book, difference: Difference, kind: Settlement, at: Moment) -> None:
     """A withdrawal lowers the capital and is no return. A loss and a return count in the results."""
     asset, amount = difference.asset, difference.amount
     if (kind == "return") != (amount > 0):
         fitting = "return; to count it as capital, use `mrc live deposit`" if amount > 0 else "withdrawal or loss"
         raise SettingsError(f"As {difference}, that is no {kind}. Settle it as {fitting}.")
-    book.add(asset, amount, day, flow=kind == "withdrawal")
-    if kind == "withdrawal":
-        if asset not in book.granted:
-            asset, amount = quote, exact(round(book.value({asset: amount}, quote, {}), 8))
-        book.moved[asset] = book.moved.get(asset, ZERO) + amount
+    if kind != "withdrawal":
+        book.add(asset, amount, at.day + 1)
+        return
+    value = book.transfer(asset, amount, at)
+    if asset not in book.granted:
+        asset, amount = at.quote, exact(round(value, 8))
+    book.moved[asset] = book.moved.get(asset, ZERO) + amount

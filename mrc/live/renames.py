@@ -10,6 +10,12 @@ from mrc.settings import Settings
 from mrc.settings.market import Rename
 
 
+def pending_renames(settings: Settings, journal: Journal) -> list[Rename]:
+    """Those that are declared and not booked yet."""
+    done = {(each.old, each.date) for each in journal.get("renames", list[Rename]) or ()}
+    return [rename for rename in settings.market.renames if (rename.old, rename.date) not in done]
+
+
 def apply_renames(settings: Settings, journal: Journal, last_closed_day: int) -> None:
     """Each once, and only to coins that were bought before it."""
     for rename in sorted(settings.market.renames, key=lambda each: each.date):
@@ -23,7 +29,7 @@ def apply_renames(settings: Settings, journal: Journal, last_closed_day: int) ->
             raise SettingsError(
                 f"{rename.old} trades as {rename.new} now, by market.renames. Put {rename.new} in universe."
             )
-        if all((each.old, each.date) != (rename.old, rename.date) for each in done):
+        if rename in pending_renames(settings, journal):
             traded_since = any(
                 row.order.asset == rename.old and row.order.fills and row.day >= day for row in journal.order_rows()
             )
@@ -36,7 +42,7 @@ def apply_renames(settings: Settings, journal: Journal, last_closed_day: int) ->
 
 def _convert(book: Book, rename: Rename) -> None:
     old, new, ratio = rename.old, rename.new, exact(rename.ratio)
-    for table in (book.balances, book.flows, book.others):
+    for table in (book.balances, book.others):
         if old in table:
             amount = round(table.pop(old) * ratio, 8)
             table[new] = table.get(new, ZERO) + amount

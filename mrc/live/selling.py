@@ -1,21 +1,25 @@
 """Sales outside the day's plan: everything, or enough to raise some cash."""
 
+import datetime
+from contextlib import suppress
+
 from mrc.errors import RunError, SettingsError
 from mrc.live import guards
 from mrc.live.announcing import by_reason
 from mrc.live.context import Context
+from mrc.live.order_ids import Purpose
 from mrc.live.senders import PaperSender, RestSender, Sender
 from mrc.settings.tree import Costs
 
 
 def flatten(context: Context) -> list[str]:
-    """Sell every managed coin, whatever the guards say."""
-    context.catch_up()
-    context.journal.put("traded_day", None)  # after `resume`, the next close is traded whatever execution.every says
+    """Sell every managed coin, whatever the guards say and whatever else is failing."""
+    journal, notes = context.journal, _prepare(context)
+    journal.put("traded_day", None)  # after `resume`, the next close is traded whatever execution.every says
     unsold = {}
     for asset in context.journal.book.coins(context.quote):
         try:
-            unsold[asset] = _sell(context, asset, context.dealer.available(asset))
+            unsold[asset] = _sell(context, asset, context.dealer.available(asset), "flatten")
         except RunError as error:  # the other coins may still go
             unsold[asset] = str(error).rstrip(".")
     book = context.journal.book
@@ -25,9 +29,7 @@ def flatten(context: Context) -> list[str]:
         asset: why
         for asset, why in unsold.items()
         if why
-        and not 0
-        < book.value({asset: book.balances[asset]}, context.quote, {})
-        < context.market.rules(asset).least_value
+        and not 0 < book.value({asset: book.balances[asset]}, context.quote) < context.market.rules(asset).least_value
     }
     left |= {
         sent.order.asset: f"the fate of order {sent.order.id} is not known yet" for sent in context.ordering.unknown()
@@ -36,7 +38,29 @@ def flatten(context: Context) -> list[str]:
         raise RunError(
             f"Still held: {by_reason(left)}. Trading stays halted; mend that and flatten again, or sell by hand."
         )
-    return ["Flat, but for dust. Trading stays halted until `mrc live resume`."]
+    with journal.transaction():
+        journal.put("owes_flatten", None)
+        journal.put("left_by_flatten", book.coins(context.quote))
+    return [*notes, "Flat, but for dust. Trading stays halted until `mrc live resume`."]
+
+
+def _prepare(context: Context) -> list[str]:
+    """Bring the book up to date as far as the exchange allows. Returns what to tell the user."""
+    try:
+        context.load_rules()
+    except RunError:
+        if all(context.market.rules(asset).closed for asset in context.assets):  # no earlier rules will do
+            raise
+    with suppress(RunError):  # such an order stays unknown, and is named with what is still held
+        context.ordering.recover()
+    try:
+        if not context.backlog.was_checked or context.journal.missing.orders:
+            context.backlog.check(context.assets)
+    except RunError as error:
+        if context.journal.get("backed_up", datetime.datetime):  # its coins may be gone, and yours sold in their place
+            raise
+        return [f"The exchange did not say whether the journal is current. {error}", *context.book_missing_orders()]
+    return context.book_missing_orders()
 
 
 def raise_cash(context: Context, amount: float) -> None:
@@ -58,7 +82,7 @@ def raise_cash(context: Context, amount: float) -> None:
         )
     share, obstacles = (amount - dealer.available(quote)) / sum(worth.values()), {}
     for asset in worth:
-        obstacles[asset] = _sell(context, asset, share * dealer.available(asset))
+        obstacles[asset] = _sell(context, asset, share * dealer.available(asset), "withdrawal")
     for asset in sorted(worth, key=worth.__getitem__, reverse=True):
         if (
             (lacking := amount - dealer.available(quote)) > 0
@@ -66,7 +90,8 @@ def raise_cash(context: Context, amount: float) -> None:
             and not context.ordering.unknown()
         ):
             rules = context.market.rules(asset)
-            obstacles[asset] = _sell(context, asset, max(lacking, rules.least_value) / proceeds[asset] + rules.lot.step)
+            quantity = max(lacking, rules.least_value) / proceeds[asset] + rules.lot.step
+            obstacles[asset] = _sell(context, asset, quantity, "withdrawal")
     if dealer.available(quote) < amount:
         reasons = "".join(f" {asset} was not sold, as {why}." for asset, why in obstacles.items() if why)
         raise RunError(
@@ -74,7 +99,7 @@ def raise_cash(context: Context, amount: float) -> None:
         )
 
 
-def _sell(context: Context, asset: str, quantity: float) -> str | None:
+def _sell(context: Context, asset: str, quantity: float, purpose: Purpose) -> str | None:
     costs = context.settings.costs
     sender: Sender = (
         RestSender(context.account)
@@ -82,4 +107,4 @@ def _sell(context: Context, asset: str, quantity: float) -> str | None:
         else PaperSender(costs if context.rest is None else Costs(costs.fee_bps, 0), context.quote)
     )
     context.journal.resize_plan()
-    return context.dealer.work(sender, context.dealer.today(), asset, "sell", quantity, None, forced=True)
+    return context.dealer.work(sender, context.dealer.today(), asset, "sell", quantity, None, purpose)

@@ -3,30 +3,28 @@
 import signal
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 
 from msgspec.structs import replace
 
 from mrc.agents.building import build_panel
 from mrc.errors import MrcError, RunError, describe
-from mrc.live import selling
 from mrc.live.commands import perform, waiting
-from mrc.live.context import DAY_SECONDS, Context
+from mrc.live.context import Context
+from mrc.live.drawdown import DrawdownGuard
 from mrc.live.exports import Exports
-from mrc.live.guards import trusted_price
 from mrc.live.heartbeat import Heartbeat
 from mrc.live.pulse import Interrupted
 from mrc.live.selection import following
 from mrc.live.session import Session
-from mrc.live.trader import trip_drawdown
 
 _IDLE_SECONDS = 0.2
 
 
 def traded_days(context: Context) -> tuple[int, int]:
     """All of a replay's; otherwise only the last one that has closed."""
-    due = int(context.now() - context.settings.live.delay_seconds) // DAY_SECONDS - 1
-    return context.settings.window if context.connection.venue == "replay" else (due, due)
+    return context.settings.window if context.connection.venue == "replay" else (context.due_day, context.due_day)
 
 
 class Service:
@@ -38,8 +36,7 @@ class Service:
         self._is_replay = context.connection.venue == "replay"
         self._heartbeat = Heartbeat(self._live, self._alerts.log)
         self._started = self._stopping = self._failing = self._worked = self._compared = False
-        self._halt = context.journal.halt
-        self._retry_at = self._watch_at = 0.0
+        self._guard, self._retry_at = DrawdownGuard(context, exports), 0.0
         self._spent: dict[int, tuple[int, float]] = {}  # model calls and USD, by due day
 
     def run(self) -> None:
@@ -51,6 +48,7 @@ class Service:
                 if time.monotonic() >= self._retry_at and self._try() and (self._once or self._is_replay):
                     self._end()
                     return
+                self._tend_guard()
                 self._beat()
                 time.sleep(_IDLE_SECONDS)
         if self._once:
@@ -59,7 +57,8 @@ class Service:
 
     def _try(self) -> bool:
         """Whether all that is due has been done."""
-        self._context.pulse.is_wanted = lambda: self._stopping or bool(waiting(self._journal))
+        # After a sale by the guard, whatever was under way begins again from the journal.
+        self._context.pulse.is_wanted = lambda: self._stopping or bool(waiting(self._journal)) or self._guard.tend()
         try:
             done = self._work()
         except Interrupted:
@@ -75,24 +74,28 @@ class Service:
 
     def _work(self) -> bool:
         context, journal = self._context, self._journal
-        if not self._started:
+        if is_start := not self._started:
             self._start()
             self._started = True
-            self._alerts.log(
-                f"Running on {context.connection.venue}." + f" Halted, as {self._halt}." * bool(self._halt)
-            )
-        self._flatten_if_owed()
+            self._alerts.log(f"Running on {context.connection.venue}.")
+            if halt := journal.halt:  # the process that halted may have been killed before it could say so
+                tell = self._alerts.log if self._once else partial(self._alerts.send, "warning")
+                tell(f"Halted, as {halt}.")
+        context.pulse.check()
         first_traded, due = traded_days(context)
         first = first_traded if journal.last_day is None else journal.last_day + 1
         last = min(due, max(first, first_traded)) if self._is_replay and self._once else due
         if first <= last or journal.plan or context.ordering.unknown():
             self._worked = True
+            if context.account and not is_start:  # a copy of this state may have traded since
+                context.backlog.require_current(context.assets)
             self._run_session(range(first, max(first, last + 1)), first_traded)
         elif self._failing or not self._compared:
+            if journal.missing.orders:
+                context.backlog.require_current(context.assets)
             context.dealer.agreed_wallet()
         self._compared = True
-        self._watch_drawdown()
-        self._flatten_if_owed()
+        self._guard.tend()
         return (journal.last_day or 0) >= last
 
     def _fail(self, error: MrcError) -> None:
@@ -107,14 +110,17 @@ class Service:
             self._journal.put("error", str(error))
             self._journal.put("retry_at", self._context.now() + wait)
         if is_last:
+            self._tend_guard()
             raise error
         self._retry_at = time.monotonic() + wait
         self._alerts.log(f"Trying again in {wait:,.0f} s.")
 
     def _end(self) -> None:
-        self._watch_halt()
-        if self._halt and not self._is_replay:
-            raise RunError(f"Nothing is traded: halted, as {self._halt}. To go on, run `mrc live resume`.")
+        halt, error = self._journal.halt, self._guard.error
+        if halt and not self._is_replay:
+            raise RunError(f"Nothing is bought: halted, as {halt}. {error or 'To go on, run `mrc live resume`.'}")
+        if error and not self._is_replay:
+            raise RunError(error)
         if self._exports and not self._is_replay:
             self._heartbeat.send()
         self._alerts.log("Done." if self._worked else "Nothing is due.")
@@ -128,7 +134,7 @@ class Service:
         try:
             Session(context, self._exports).run(panel, days, first_traded)
         finally:
-            self._watch_halt()
+            self._guard.announce_halt()
             panel.close()
             if usage := panel.usage():
                 self._spent = {first_traded: (calls + usage.requests_sent, cost + usage.spent_usd)}
@@ -136,33 +142,13 @@ class Service:
                 self._exports.add_calls([call for call in panel.calls() if not call.cached])
                 self._exports.rewrite()
 
-    def _watch_drawdown(self) -> None:
-        context, guards = self._context, self._live.guards
-        if guards.watch_seconds is None or self._is_replay or self._journal.halt or time.monotonic() < self._watch_at:
-            return
-        context.market.load_rules(context.assets)
-        book = self._journal.book
-        closes, coins = book.valuer.last_prices, book.coins(context.quote)
-        found = {asset: trusted_price(context.market.quote(asset), closes.get(asset), guards) for asset in coins}
-        with self._journal.editing_book() as book:
-            drawdown = book.watch(context.quote, {asset: price for asset, price in found.items() if price})
-            if drawdown >= guards.max_drawdown:
-                trip_drawdown(context, f"the account fell {drawdown:.1%} from its peak between two closes")
-        self._watch_at = time.monotonic() + guards.watch_seconds
-
-    def _flatten_if_owed(self) -> None:
-        """The drawdown guard's own flattening is tried until it is done, or until `resume`."""
-        self._watch_halt()
-        if self._exports and self._journal.get("owes_flatten", bool):
-            try:
-                self._alerts.send("warning", " ".join(selling.flatten(self._context)))
-                self._journal.put("owes_flatten", None)
-            finally:
-                self._exports.rewrite()
+    def _tend_guard(self) -> None:
+        with suppress(Interrupted):  # by a signal or a command, which the next round sees to
+            self._guard.tend()
 
     def _serve_requests(self) -> None:
         self._context.pulse.is_wanted = lambda: self._stopping
-        self._watch_halt()
+        self._guard.announce_halt()
         while self._exports and (requests := waiting(self._journal)):
             perform(self._context, requests[0], self._exports)
             self._retry_at, self._compared = 0.0, False  # it may have mended what was failing
@@ -174,19 +160,10 @@ class Service:
             self._journal.put("requests", None)
             self._journal.put("flatten", None)
 
-    def _watch_halt(self) -> None:
-        """A command in another process may have no alerts of its own."""
-        halt = self._journal.halt
-        if halt and not self._halt:
-            self._alerts.send("failure", f"Halted, as {halt}. Nothing is traded until `mrc live resume`.")
-        elif self._halt and not halt:
-            self._alerts.send("info", "Resumed.")
-        self._halt = halt
-
     def _beat(self) -> None:
         if self._started and self._exports:
             self._heartbeat.mark(self._exports.folder)
-        if self._started and not (self._failing or self._once or self._is_replay):
+        if self._started and not (self._failing or self._guard.error or self._once or self._is_replay):
             self._heartbeat.beat()
 
     @contextmanager

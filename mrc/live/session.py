@@ -60,8 +60,6 @@ class Session:
                 else:
                     self._trade(plan, direct or host, is_new=True)
                 host.finish(self._journal.decisions(day)[0])
-                if context.rest is None and self._journal.get("owes_flatten", bool):
-                    return  # a replay sells at this close
 
     def _trade(self, plan: Plan, sender: Sender, *, is_new: bool) -> None:
         fills = self._count_fills(plan.day)

@@ -7,9 +7,12 @@ from msgspec.structs import replace
 from mrc.days import day_number
 from mrc.errors import RunError
 from mrc.live import guards
+from mrc.live.book import Moment
 from mrc.live.context import Context
+from mrc.live.drawdown import check_drawdown
 from mrc.live.journal import Plan
 from mrc.live.senders import Sender
+from mrc.live.valuation import least_order
 from mrc.runs.records import Decision, OrderTrace, Side
 from mrc.trading.accounting.valuation import Holdings
 from mrc.trading.execution.calendar import NOT_DUE, is_due
@@ -29,22 +32,24 @@ class Trader:
         if objection and latest and self._context.connection.venue != "replay" and not journal.halt:
             raise RunError(f"{decision.date} is not traded yet: {objection}. Check the model server and its replies.")
         with journal.editing_book() as book:
-            if not latest and not book.equity:  # the account begins with the first day that it can trade
+            was_traded = not latest and journal.count_orders(day) > 0
+            if not (latest or was_traded or book.has_begun):  # the account begins with the first day that it can trade
                 journal.put_decision(decision)
                 return
             evidence = replace(decision.evidence, close={**decision.evidence.close, **leavers})
-            coins = book.at_close(day)
-            cash, rules = coins.pop(self._quote, 0.0), self._context.settings.execution
-            holdings = book.valuer.value(cash, coins, evidence.close, evidence.reused, rules.write_off_days)
-            flow = book.close(day, holdings.equity, self._quote)
-            if (drawdown := 1 - book.fraction_of_peak) >= self._guards.max_drawdown:
-                trip_drawdown(self._context, f"the account fell {drawdown:.1%} from its peak on {decision.date}")
+            rules, least = self._context.settings.execution, least_order(self._market, evidence.close)
+            closing = Moment(day, self._quote, evidence.close, least)
+            holdings, flow = book.close(closing, evidence.reused, rules.write_off_days)
+            check_drawdown(self._context, book.close_drawdown, f"on {decision.date}")
             if latest and journal.halt:
                 objection = f"halted, as {journal.halt}"
             notes = [f"Not traded: {objection}."] if objection else []
+            if was_traded:
+                notes = ["It was decided after its orders had been sent."]
             waits = not objection and not is_due(rules, journal.get("traded_day", int), day)
             skipped = dict.fromkeys(holdings.quantities if waits else (), NOT_DUE)
             execution = replace(trace_execution(holdings, [], skipped), flow=flow, notes=notes)
+            execution = replace(execution, net_equity=book.record.net_equity)
             journal.put_decision(replace(decision, evidence=evidence, execution=execution))
             journal.put("plan", None if objection or waits else Plan(day))
 
@@ -67,7 +72,8 @@ class Trader:
             self._amend(plan.day, plan.skipped | undone, [])
             if not undone:
                 self._journal.put("plan", None)
-                self._journal.put("traded_day", plan.day)
+                if not plan.cut:
+                    self._journal.put("traded_day", plan.day)
         return undone
 
     def give_up(self, plan: Plan, why: str) -> None:
@@ -96,13 +102,13 @@ class Trader:
         sized = plan_rebalance(holdings, target, lots, settings.execution.band)
         orders = self._journal.orders(day)
         traded = sum(fill.quantity * fill.price for order in orders for fill in order.fills)
-        notes = guards.limit_orders(sized, holdings.liquid, traded, self._guards, self._quote)
-        notes += [
+        cuts = guards.limit_orders(sized, holdings.liquid, traded, self._guards, self._quote)
+        notes = cuts + [
             f"{asset} has left the universe and cannot be sold now; to let go of it, see `mrc live reconcile`."
             for asset in stuck
-            if book.value({asset: book.balances[asset]}, self._quote, {}) >= self._dealer.dust
+            if book.value({asset: book.balances[asset]}, self._quote) >= self._dealer.dust
         ]
-        plan = Plan(day, prices, sized.sells, sized.wanted, sized.skipped, first_order=len(orders))
+        plan = Plan(day, prices, sized.sells, sized.wanted, sized.skipped, first_order=len(orders), cut=bool(cuts))
         with self._journal.transaction():
             self._amend(day, None, notes)
             self._journal.put("plan", plan)
@@ -142,7 +148,7 @@ class Trader:
         for asset, quantity in totals.items():
             left = quantity - filled.get(asset, 0.0)
             if self._market.rules(asset).lot.accepts(left, plan.prices[asset]) and (
-                why := self._dealer.work(sender, plan.day, asset, side, left, closes[asset], forced=False)
+                why := self._dealer.work(sender, plan.day, asset, side, left, closes[asset], "rebalance")
             ):
                 undone[asset] = why
         for asset in totals.keys() - undone.keys() - self._filled(plan, side).keys():
@@ -165,11 +171,3 @@ class Trader:
             notes = list(dict.fromkeys([*account.notes, *notes]))
             account = replace(account, orders=[], notes=notes, skipped=account.skipped if skipped is None else skipped)
             self._journal.put_decision(replace(decision, execution=account))
-
-
-def trip_drawdown(context: Context, reason: str) -> None:
-    """A halt that the user has set is left as it is: they may want their coins kept."""
-    with context.journal.transaction():
-        if not context.journal.halt:
-            context.journal.set_halt(reason)
-            context.journal.put("owes_flatten", context.settings.live.guards.on_drawdown == "flatten" or None)

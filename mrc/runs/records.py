@@ -3,7 +3,7 @@
 import datetime
 from typing import Literal
 
-from msgspec import Struct, field
+from msgspec import UNSET, Struct, UnsetType, field
 
 from mrc.agents.panel import CreditReport
 from mrc.agents.view import View
@@ -94,10 +94,8 @@ class ExecutionTrace(Struct, frozen=True):
     skipped: dict[str, str]  # why an asset off its target got no order
     flow: float = 0.0  # live: deposits less withdrawals since the last close, in the quote currency
     notes: list[str] = field(default_factory=list)  # live: what the guards did
-
-    def scale_after(self, scale: float) -> float:
-        """Equity times a running scale is a curve that deposits and withdrawals do not move."""
-        return scale * (self.equity - self.flow) / self.equity if self.flow and self.equity else scale
+    # Live: the equity net of transfers, each valued at its moment. Without it, `flow` counts as made at this close.
+    net_equity: float | UnsetType = UNSET
 
 
 class Decision(Struct, frozen=True):

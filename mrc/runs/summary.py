@@ -16,6 +16,7 @@ from mrc.runs.memory import Memory, split_by_memory
 from mrc.runs.metrics import Curve, Metrics, measure, return_pct_by_regime
 from mrc.runs.notices import count_abstentions, count_capped, gather_notices
 from mrc.runs.records import Decision, ExecutionTrace
+from mrc.runs.track_record import TrackRecord
 from mrc.settings import Settings
 
 FORMAT_VERSION = 1
@@ -105,7 +106,7 @@ def account_curve(decisions: Sequence[Decision]) -> Curve:
 def execution_curve(days: Iterable[tuple[Mapping[str, float], ExecutionTrace]]) -> Curve:
     """An account's own curve, from each day's closes and trades. Slippage is what fills cost beyond the close."""
     rows: list[tuple[float, ...]] = []
-    scale = 1.0
+    record = TrackRecord()
     for closes, execution in days:
         traded = fees = slippage = 0.0
         for order in execution.orders:
@@ -114,7 +115,7 @@ def execution_curve(days: Iterable[tuple[Mapping[str, float], ExecutionTrace]]) 
                 traded += fill.quantity * fill.price
                 fees += fill.fee
                 slippage += sign * fill.quantity * (fill.price - (close or fill.price))
-        scale = execution.scale_after(scale)
-        equity = execution.equity * scale or (rows[-1][0] if rows else 0.0)  # an emptied account stands still
-        rows.append((equity, traded * scale, fees, slippage))
+        record.read(execution)
+        scale = record.net_equity / execution.equity if execution.equity else 0.0
+        rows.append((record.net_equity, traded * scale, fees, slippage))
     return Curve(*np.array(rows).T)

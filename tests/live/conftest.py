@@ -7,6 +7,7 @@ from mrc.live import ordering
 from tests.live.account import Account
 from tests.live.rig import CLOSES, OTHER_FUNDS, TODAY, Rig
 from tests.standins.binance import Binance
+from tests.standins.inbox import Inbox
 from tests.support import bars
 
 
@@ -30,6 +31,18 @@ def start(tmp_path, monkeypatch):
             return Rig(tmp_path, exchange, venue, list(closes))
 
         yield build
+
+
+@pytest.fixture
+def command(cli):
+    return lambda rig, *words: cli("live", *words, "--state", rig.state)
+
+
+@pytest.fixture
+def inbox(monkeypatch):
+    with Inbox() as running:
+        monkeypatch.setenv("MRC_ALERTS", running.url.replace("http", "json"))
+        yield running
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """`mrc live` against the stand-in exchange, on a calendar that the test turns."""
 
+import csv
 import subprocess
 import sys
 import time
@@ -13,6 +14,7 @@ import pytest
 from mrc.days import day_number
 from mrc.live.journal import Journal
 from mrc.live.running import Mode, run_live
+from mrc.live.status import read_status
 from mrc.live.venues import is_loopback
 from mrc.settings import load_settings
 from mrc.settings.loading import dump_settings
@@ -87,6 +89,18 @@ class Rig:
 def book(rig):
     with closing(Journal(rig.state)) as journal:
         return journal.book.balances
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def equity(rig):
+    return [float(row["mrc"]) for row in table(rig.state / "equity.csv")]
+
+
+def status(rig):
+    return read_status(rig.state, clock(rig.folder))
 
 
 def assert_book_is_the_wallets_change(rig):

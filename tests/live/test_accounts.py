@@ -1,6 +1,5 @@
 """An ordinary, lived-in account: locks, Earn, withdrawals, other states. Daily orders go through the real adapter."""
 
-import csv
 import json
 import shutil
 from decimal import Decimal
@@ -9,7 +8,7 @@ import numpy as np
 import pytest
 
 from mrc.errors import RunError, SettingsError
-from tests.live.rig import CLOSES, assert_book_is_the_wallets_change, book
+from tests.live.rig import CLOSES, assert_book_is_the_wallets_change, book, equity, table
 from tests.standins.binance.exchange import Order, Trade
 from tests.support import PROJECT, date, make_catalog
 
@@ -18,23 +17,10 @@ ONLY_CAPITAL = {"USDT": 10_000}
 
 
 @pytest.fixture
-def command(cli):
-    return lambda rig, *words: cli("live", *words, "--state", rig.state)
-
-
-@pytest.fixture
 def invested(start):
     rig = start(wallet=ONLY_CAPITAL)
     rig.once()
     return rig
-
-
-def table(path):
-    return list(csv.DictReader(path.read_text().splitlines()))
-
-
-def equity(rig):
-    return [float(row["mrc"]) for row in table(rig.state / "equity.csv")]
 
 
 def test_locked_coins_fail_a_daily_sale_and_flatten(invested, command):
@@ -138,14 +124,17 @@ def test_a_sale_by_hand_is_settled_as_a_loss_and_a_return(invested, command):
     rig = invested
     proceeds = rig.exchange.balances["ETH"] * rig.exchange.book("ETH")[0]
     rig.exchange.balances["ETH"], rig.exchange.balances["USDT"] = 0, rig.exchange.balances["USDT"] + proceeds
+    rig.exchange.balances["USDT"] += 20_000  # the owner's own
     shown = command(rig, "reconcile").err
     assert "ETH=loss" in shown and "USDT=return" in shown
     for wrong in ("ETH=return", "BTC=loss", "ETH"):
         assert command(rig, "reconcile", "--settle", wrong).status == 2
-    assert command(rig, "reconcile", "--settle", "ETH=loss", "--settle", "USDT=return").status == 0
-    assert {asset: round(amount, 6) for asset, amount in book(rig).items()} == {
-        asset: round(Decimal(amount), 6) for asset, amount in rig.exchange.balances.items()
-    }
+    recipe, before = ["reconcile", "--settle", "ETH=loss", "--settle", "USDT=return"], book(rig)
+    refused = command(rig, *recipe)
+    assert (refused.status, "--amount" in refused.err, book(rig)) == (2, True, before)
+    assert command(rig, *recipe, "--amount", "30000").status == 2
+    assert command(rig, *recipe, "--amount", f"{proceeds:.8f}").status == 0
+    assert book(rig) == rig.exchange.balances | {"USDT": rig.exchange.balances["USDT"] - 20_000}
     rig.next_day()
     assert rig.once()["flow"] == 0
 

@@ -25,13 +25,6 @@ from tests.support import date
 
 
 @pytest.fixture
-def inbox(monkeypatch):
-    with Inbox() as running:
-        monkeypatch.setenv("MRC_ALERTS", running.url.replace("http", "json"))
-        yield running
-
-
-@pytest.fixture
 def today(start, cli):
     """The command itself, which goes by the real calendar."""
     rig = start()
@@ -61,7 +54,6 @@ def test_an_order_that_lookups_lack_stays_unknown_with_its_money_reserved(start,
     assert rig.exchange.balances["USDT"] >= 40_000
     assert len(json.loads(cli("live", "status", "--json", "--state", rig.state).out)["unknown_orders"]) == 1
     rig.exchange.lookup_lag = rig.exchange.orders[0].hidden_until = 0
-    rig.exchange.unserved.add("allOrders")  # so the order is found by its id
     rig.once()
     assert_book_is_the_wallets_change(rig)
     assert rig.exchange.schemas_asked == {SBE_SCHEMA}

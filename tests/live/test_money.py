@@ -10,24 +10,35 @@ from hypothesis import strategies as st
 from mrc.errors import SettingsError
 from mrc.live import guards, reconciliation
 from mrc.live.binance.account import Balance
-from mrc.live.book import Book
-from mrc.live.capital import capital_of, grant, move_cash
+from mrc.live.book import Book, Mark, Moment
+from mrc.live.capital import capital_of, describe_capital, grant, move_cash
 from mrc.live.fitting import Fitted, PairRules, fit_order
 from mrc.live.guards import Quote
-from mrc.live.ordering import book_trade
 from mrc.live.reconciliation import Difference
+from mrc.runs.records import Fill, OrderTrace
 from mrc.settings.live import Guards
 from mrc.settings.tree import Costs
 from mrc.trading.accounting.valuation import Holdings, Valuer
-from mrc.trading.execution.executor import Order, Trade
 from mrc.trading.execution.sizing import Lot, Rebalance, plan_rebalance, with_price_allowance
 
 D = Decimal
 FREE = Costs(0, 0)
+NOW = Moment(5, "USDT")
 
 
 def book_of(**balances):
     return Book({asset: D(str(amount)) for asset, amount in balances.items()}, valuer=Valuer({"BTC": 100.0}))
+
+
+def at(day, least_order=5, **prices):
+    return Moment(day, "USDT", prices, least_order)
+
+
+def opened(**balances):
+    """At the close of day 1, when BTC costs 100."""
+    book = book_of(**balances)
+    book.close(at(1, BTC=100))
+    return book
 
 
 def wallet_of(**amounts):
@@ -61,6 +72,32 @@ def test_which_prices_are_traded_at(quote, buy, sell, price):
         assert objection is None if words is None else words in objection
     assert guards.trusted_price(quote, 100, limits) == price
     assert guards.trusted_price(None, 100, limits) is None
+
+
+@pytest.mark.parametrize(
+    ("quote", "close", "price"),
+    [
+        (Quote(99, 100, 99), 100, 99.5),
+        (Quote(50, 50, 100), 100, 100),  # no trade confirms it
+        (Quote(50, 55, 53), 100, 55),
+        (Quote(0, 0, 60), 100, 60),
+        (Quote(150, 190, 170), 100, 150),
+        (Quote(50, 150, 70), 100, 100),
+        (Quote(50, 150, 70), None, 70),
+        (Quote(0, 0, 0), 100, 100),
+        (Quote(0, 0, 0), None, 0),
+    ],
+)
+def test_a_doubted_price_counts_as_far_as_book_and_trade_agree(quote, close, price):
+    assert guards.mark_price(quote, close, Guards()) == price
+
+
+@pytest.mark.parametrize(
+    ("quote", "sells"),
+    [(Quote(75, 150, 100), True), (Quote(74, 150, 100), False), (Quote(50, 50, 100), True), (Quote(0, 0, 0), False)],
+)
+def test_flatten_accepts_a_wide_spread_and_no_hole_in_the_book(quote, sells):
+    assert (guards.exit_objection(quote, Guards(max_price_move=0.25)) is None) == sells
 
 
 @pytest.mark.parametrize(("fallen", "objects"), [(2, False), (3, True)])
@@ -168,44 +205,49 @@ def test_dust_goes_by_value(asset, amount, dust):
 
 
 @pytest.mark.parametrize(
-    ("asset", "amount", "kind", "flows", "capital"),
+    ("asset", "amount", "kind", "transfers", "capital"),
     [
-        ("USDT", -40, "withdrawal", {"USDT": -40}, (960, 2)),
-        ("BTC", -1, "withdrawal", {"BTC": -1}, (1000, 1)),
-        ("ETH", -2, "withdrawal", {"ETH": -2}, (980, 2)),
-        ("BTC", -1, "loss", {}, (1000, 2)),
-        ("BTC", 0.5, "return", {}, (1000, 2)),
+        ("USDT", -40, "withdrawal", [-40], (960, 2)),
+        ("BTC", -1, "withdrawal", [-100], (1000, 1)),
+        ("ETH", -2, "withdrawal", [-20], (980, 2)),
+        ("BTC", -1, "loss", [], (1000, 2)),
+        ("BTC", 0.5, "return", [], (1000, 2)),
     ],
 )
-def test_a_difference_is_settled(asset, amount, kind, flows, capital):
+def test_a_difference_is_settled(asset, amount, kind, transfers, capital):
     book, difference = book_of(USDT=100, BTC=2, ETH=3), Difference(asset, D(amount))
     book.granted, book.valuer.last_prices["ETH"], before = {"USDT": D(1000), "BTC": D(2)}, 10, book.balances[asset]
     with pytest.raises(SettingsError, match="deposit" if amount > 0 else "withdrawal or loss"):
-        reconciliation.settle(book, difference, "loss" if amount > 0 else "return", 5, "USDT")
-    reconciliation.settle(book, difference, kind, 5, "USDT")
-    assert (book.balances[asset] - before, book.open_flows()) == (amount, flows)
+        reconciliation.settle(book, difference, "loss" if amount > 0 else "return", NOW)
+    reconciliation.settle(book, difference, kind, NOW)
+    assert (book.balances[asset] - before, [mark.amount for mark in book.marks]) == (amount, transfers)
+    assert kind == "withdrawal" or book.at_close(5)[asset] == before
     assert (capital_of(book, "USDT"), capital_of(book, "BTC")) == capital
 
 
 def test_capital_changes_count_once():
     book, wallet = Book(), wallet_of(USDT=(1200, 500), BTC=2)
     with pytest.raises(SettingsError, match="Lower capital"):
-        grant(Book(), {"USDT": D(1201)}, wallet, 1, "USDT")
+        grant(Book(), {"USDT": D(1201)}, wallet, NOW)
     with pytest.raises(SettingsError, match=r"Lower live\.holdings"):
-        grant(Book(), {"BTC": D("2.5")}, wallet_of(BTC=2.4), 1, "USDT")
-    grant(book, {"USDT": D(1000), "BTC": D(2)}, wallet, 1, "USDT")
-    move_cash(book, D(200), wallet, 1, "USDT")
+        grant(Book(), {"BTC": D("2.5")}, wallet_of(BTC=2.4), NOW)
+    grant(book, {"USDT": D(1000), "BTC": D(2)}, wallet, NOW)
+    move_cash(book, D(200), wallet, NOW)
     with pytest.raises(SettingsError, match="1,200 USDT free"):
-        move_cash(book, D("0.5"), wallet, 1, "USDT")
-    move_cash(book, D(-600), wallet_of(), 1, "USDT")
+        move_cash(book, D("0.5"), wallet, NOW)
+    move_cash(book, D(-600), wallet_of(), NOW)
     assert book.others == {"USDT": 600}
     for given_capital, cash in ((1000, 600), (600, 600), (700, 700), (700, 700), (699.5, 699.5)):
-        grant(book, {"USDT": D(given_capital)}, wallet, 1, "USDT")
+        grant(book, {"USDT": D(given_capital)}, wallet, NOW)
         assert (book.balances, capital_of(book, "USDT")) == ({"USDT": cash, "BTC": 0}, cash)
     assert book.others == {"USDT": 600.5, "BTC": 2}
     with pytest.raises(SettingsError, match=r"0\.5 USDT more than is at hand"):
-        move_cash(book, D(-700), None, 1, "USDT")
-    assert book.open_flows() == {"USDT": 699.5, "BTC": 0}
+        move_cash(book, D(-700), None, NOW)
+    assert [mark.amount for mark in book.marks] == [1000, 200, -600, 100, -0.5]
+    assert describe_capital(book, "USDT") == "699.5 USDT"
+    grant(book, {"USDT": D("699.5"), "BTC": D(1)}, wallet, NOW)
+    move_cash(book, D("-699.5"), None, NOW)
+    assert describe_capital(book, "USDT") == "0 USDT and 1 BTC"
 
 
 @pytest.mark.parametrize(
@@ -220,42 +262,92 @@ def test_capital_changes_count_once():
 )
 def test_a_trade_is_booked(side, fee, fee_asset, after):
     book = book_of(USDT=1000, BTC=3, BNB=1)
-    book_trade(book, Order("BTC", side, 2), Trade("1", 2, 100, fee, fee_asset), 7, "USDT", 5)
+    fill = Fill(2, 100, 7, fee_amount=fee, fee_asset=fee_asset)
+    book.add_fill(OrderTrace("", "BTC", side, 2, "filled", [fill]), fill, "USDT", 5)
+    assert book.fills == 1
     assert (book.balances, book.others) == (after, {"USDT": 7} if after["USDT"] == 793 else {})
 
 
-def test_closes_leave_out_what_came_later_and_flows_move_no_drawdown():
-    book = book_of(USDT=600, BTC=4)
-    assert book.close(1, 1000, "USDT") == 0
-    book.flows = {"USDT": D(40)}
-    book.add("USDT", D(60), 2, flow=True)
-    book.add("BTC", D(-3), 4), book.add("USDT", D(300), 4), book.add("USDT", D(-500), 2, flow=True)
-    assert (book.at_close(3), book.at_close(4)) == ({"USDT": 660, "BTC": 4}, {"USDT": 460, "BTC": 1})
-    assert (book.close(2, 900, "USDT"), book.fraction_of_peak) == (100, 0.8)
-    assert (book.close(4, 40, "USDT"), book.fraction_of_peak) == (-500, pytest.approx(0.48))
-    assert (book.close(5, 400, "USDT"), book.fraction_of_peak, book.changes) == (0, 1, [])
+def test_closes_that_are_valued_late_leave_out_what_came_after_them():
+    book = opened(USDT=600, BTC=4)
+    assert book.transfer("USDT", D(1000), at(1, BTC=50)) == 1000  # the account is worth 800
+    book.add("BTC", D(-3), 4), book.add("USDT", D(300), 4)
+    book.transfer("BTC", D(-1), at(3, BTC=200))  # it is worth 2,100
+    assert (book.at_close(3), book.at_close(4)) == ({"USDT": 1600, "BTC": 4}, {"USDT": 1900, "BTC": 0})
+    holdings, flow = book.close(at(2, BTC=5))
+    assert (holdings.equity, flow, book.record.net_equity, book.close_drawdown) == pytest.approx(
+        (1620, 1000, 720, 0.28)
+    )
+    assert (book.close(at(3, BTC=50))[1], book.record.net_equity) == pytest.approx((0, 800))
+    assert (book.close(at(4, BTC=1))[1], book.record.net_equity) == pytest.approx((-200, 800 * 2100 / 1800))
+    assert (book.record.profit, book.changes, book.marks) == (100, [], [])
     assert book_of(USDT=5, BTC=0.5, ETH=0).coins("USDT") == {"BTC": 0.5}
 
 
-def test_the_drawdown_between_closes():
-    book = book_of(USDT=200, BTC=9)
-    assert book.watch("USDT", {"BTC": 1}) == 0
-    book.valuer.stranded_quantity, book.valuer.stranded_value = {"BTC": 2}, {"BTC": 100}
-    book.equity, book.fraction_of_peak = 1000, 0.9
-    book.add("USDT", D(300), 2, flow=True)
-    assert book.watch("USDT", {"BTC": 50}) == pytest.approx(1 - 0.9 * 0.65)
-    book.forget_peak()
-    assert book.watch("USDT", {"BTC": 50}) == pytest.approx(0)
-    book.close(2, 950, "USDT")
-    book.forget_peak()
-    assert book.fraction_of_peak == 1
-    book.growth = 0
-    book.forget_peak()
-    assert book.fraction_of_peak == 1
+def test_the_first_close_only_says_where_the_curve_starts():
+    book = Book()
+    book.transfer("USDT", D(200), at(7)), book.transfer("BTC", D(10), at(7, BTC=80))
+    assert book.transfer("ETH", D(5), at(7, BTC=80)) == 0  # it has no price, so the close values it
+    assert not book.has_begun
+    holdings, flow = book.close(at(6, BTC=100, ETH=20))
+    assert (holdings.equity, flow, book.record.net_equity, book.record.paid_in) == (1300, 0, 1300, 1100)
+    book.close(at(7, BTC=69, ETH=20))
+    assert (book.record.net_equity, book.record.profit, book.close_drawdown) == pytest.approx((1170, -110, 0.1))
+    book.transfer("XRP", D(5), at(7))
+    assert (book.close(at(8, BTC=69, ETH=20, XRP=2))[1], book.record.net_equity) == pytest.approx((10, 1170))
 
 
-def test_a_trade_is_no_flow_and_without_a_close_no_price_is_far_from_it():
-    book = book_of(USDT=1)
-    book.add("USDT", D(5), 3)
-    assert book.open_flows() == {}
+@pytest.mark.parametrize(("left", "counts"), [("0.049", False), ("0.05", True)])
+@pytest.mark.parametrize("resumes", [False, True])
+def test_dust_has_no_drawdown(left, counts, resumes):
+    book = opened(USDT=1000, BTC=left)
+    book.transfer("USDT", D(-1000), at(1))
+    if resumes:
+        book.reset_peak(at(1))
+    book.close(at(2, BTC=100))
+    book.close(at(3, BTC=10))
+    assert book.close_drawdown == pytest.approx(0.9 * counts)
+    book.transfer("USDT", D(1000), at(3, BTC=1))
+    assert book.advance(at(3, BTC=1)).drawdown == pytest.approx(0.9 * counts)
+    assert book.record.profit == pytest.approx(-99 * float(left))
+
+
+def test_coins_and_frozen_ones_are_no_dust():
+    for prices in ({"BTC": 100}, {}):
+        book = opened(USDT=1, BTC=1)
+        book.close(at(2, **prices))
+        book.close(at(3, BTC=49.5))
+        assert book.close_drawdown == 0.5
+
+
+def test_the_drawdown_between_closes_counts_coins_left_behind_at_their_value_until_they_are_written_off():
+    def drawdown(written_off, **prices):
+        book = opened(USDT=100, BTC=9)
+        book.valuer.stranded_quantity, book.valuer.stranded_value = {"BTC": 2}, {"BTC": 200}
+        book.valuer.written_off = written_off
+        book.transfer("NEW", D(3), at(1))
+        return book.advance(at(1, NEW=7, **prices)).drawdown
+
+    assert [drawdown([], BTC=50), drawdown([]), drawdown(["BTC"]), drawdown(["BTC"], BTC=100)] == pytest.approx(
+        [0.35, 0, 0.9, 0.2]
+    )
+
+
+def test_a_new_peak_takes_its_place_among_closes_that_are_valued_late():
+    book = opened(BTC=10)
+    book.reset_peak(at(2, BTC=40))
+    book.close(at(2, BTC=50))
+    assert (book.record.drawdown, book.close_drawdown) == (0.5, 0)
+    book.close(at(3, BTC=30))
+    assert book.close_drawdown == pytest.approx(0.25)
+    book.transfer("USDT", D(700), at(6))
+    book.reset_peak(at(3))  # by a command that does not know the day
+    book.transfer("USDT", D(1), at(4))
+    assert book.marks == [Mark(5, 1000, 1), Mark(7, 300, 700), Mark(7, 1000, resets_peak=True)]
+    unopened = book_of(USDT=9)
+    unopened.reset_peak(at(3))
+    assert unopened.marks[0].day == 0
+
+
+def test_without_a_close_no_price_is_far_from_it():
     assert guards.price_objection(Quote(99, 100, 0), "buy", None, Guards()) is None

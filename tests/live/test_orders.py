@@ -21,7 +21,7 @@ from tests.live.rig import TODAY
 
 def work(own, side, quantity, sender=None, asset="BTC"):
     sender = sender or RestSender(own.context.account)
-    return own.context.dealer.work(sender, TODAY, asset, side, quantity, 100, forced=False)
+    return own.context.dealer.work(sender, TODAY, asset, side, quantity, 100, "rebalance")
 
 
 def in_flight(own, side="buy", quantity=10.0, reserved=1010, name="O-1"):

@@ -171,7 +171,7 @@ def test_nothing_is_sent_after_a_halt_an_interruption_or_a_difference(account):
 def test_a_wallet_that_follows_late_is_waited_for_and_only_dust_is_written_off(account):
     own = account({"USDT": 9999.1, "XRP": 1}, USDT=10_000, XRP=1, settings={"live.timeout_seconds": 3})
     own.context.dealer.agreed_wallet()
-    assert (own.journal.book.balances["USDT"], own.journal.book.open_flows()) == (Decimal("9999.1"), {})
+    assert (own.journal.book.balances["USDT"], own.journal.book.marks) == (Decimal("9999.1"), [])
     own.exchange.wallet_lag = 0.1
     assert own.begin(BTC=0.2, ETH=0.2, XRP=0.01).trade() == "BTC+20 ETH+20"
     with pytest.raises(RunError, match="lacks 1 USDT"):
@@ -188,8 +188,19 @@ def test_a_drawdown_at_the_close_halts(account, action):
     assert own.begin(4, closes={"BTC": 75}, fallbacks=False).journal.plan is None
     assert "halted, as the account fell 25.0%" in own.day.notes[0]
     assert bool(own.journal.get("owes_flatten", bool)) == (action == "flatten")
-    own.journal.put("owes_flatten", None)
+    selling.flatten(own.context)
+    halt = own.journal.halt
     assert own.begin(5, closes={"BTC": 50}, fallbacks=True).journal.get("owes_flatten", bool) is None
+    assert own.journal.halt == halt
+
+
+@pytest.mark.parametrize("limit", [{"max_order_share": 0.305}, {"max_order_usdt": 3050}, {"max_turnover": 0.305}])
+def test_what_a_guard_cuts_from_a_week_is_made_up_at_the_next_closes(account, limit):
+    own = account(BTC=50, USDT=5000, settings={"execution.every": "weekly", "live.guards": WIDE | limit})
+    own.journal.put("traded_day", day_number(START))
+    assert own.begin(1).trade() == "BTC-30"  # a Sunday
+    assert own.begin(2).trade() == "BTC-20"
+    assert own.begin(3, BTC=0.2).journal.plan is None
 
 
 def test_a_day_of_fallbacks_is_asked_for_again(account):
@@ -232,6 +243,18 @@ def test_flatten_sells_what_it_can_and_no_more_than_the_book(account):
     own.exchange.spreads, own.exchange.last_trades = {"ETH": 0.5}, {"ETH": 150}
     with pytest.raises(RunError, match="ETH, as its order book is too thin"):
         selling.flatten(own.context)
+
+
+def test_flatten_sells_into_a_wide_spread_beside_an_unknown_order_and_without_the_wallet(account, no_waiting):
+    own = account({"USDT": 5000, "BTC": 90, "ETH": 4}, USDT=5000, BTC=50, ETH=4)
+    own.exchange.trades_lag = 1e6
+    own.exchange.order_faults.append("timeout_filled")
+    assert own.begin(BTC=0.2, ETH=0.04).trade() == "BTC-29"
+    own.exchange.spreads, own.exchange.last_trades = {"ETH": 0.2}, {"ETH": 111}
+    own.exchange.unserved |= {"account", "myTrades", "exchangeInfo"}
+    with pytest.raises(RunError, match=r"held: BTC, as the fate of order \S+ is not known yet\. "):
+        selling.flatten(own.context)
+    assert own.sent() == "BTC-21 ETH-4"
 
 
 def test_cash_is_raised_from_every_coin_and_then_from_the_largest(account):

@@ -26,6 +26,7 @@ MODULES = {
     "mrc.live.reconciliation": [FIGURES],
     "mrc.live.capital": [FIGURES],
     "mrc.live.book": [FIGURES],
+    "mrc.runs.track_record": ["tests/runs/test_track_record.py", FIGURES],
     "mrc.live.dealer": [PLANS, ORDERS],
     "mrc.live.ordering": [ORDERS, PLANS, FIGURES],
     "mrc.live.trader": [PLANS, ORDERS],

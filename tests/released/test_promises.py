@@ -1,7 +1,10 @@
 """What a release stored opens whole, and what it offered still works."""
 
 import inspect
+import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -10,7 +13,7 @@ import mrc
 from tests.standins.model_server import ModelServer
 from tests.support import backtest, read_lines, read_run
 
-SAMPLES = Path(__file__).parent / "8fe16ce"
+SAMPLES, LATER = Path(__file__).parent / "8fe16ce", Path(__file__).parent / "bd9e1a3"
 
 
 @pytest.fixture
@@ -33,6 +36,10 @@ def assert_holds_all_of(new, old):
             assert_holds_all_of(*pair)
     else:
         assert new == (pytest.approx(old, rel=1e-9, abs=1e-12) if isinstance(old, float) else old)
+
+
+def numbers(path):
+    return [[float(cell) for cell in line.split(",")[1:]] for line in path.read_text().splitlines()[1:]]
 
 
 def test_its_catalog_gives_its_runs_decisions(stored, tmp_path):
@@ -60,13 +67,22 @@ def test_its_cache_replays_a_paid_run_for_nothing(stored, cli, tmp_path):
 
 def test_its_journal_goes_on_as_it_would_have(stored, cli):
     assert cli("live", "--state", stored / "state").status == 0
-    new, old = (
-        [[float(cell) for cell in line.split(",")[1:]] for line in path.read_text().splitlines()[1:]]
-        for path in (stored / "state/equity.csv", stored / "state-finished.csv")
-    )
-    assert_holds_all_of(new, old)
+    assert_holds_all_of(numbers(stored / "state/equity.csv"), numbers(stored / "state-finished.csv"))
     targets = [[day["target"] for day in read_lines(stored / name / "decisions.jsonl")] for name in ("state", "run")]
     assert_holds_all_of(*targets)
+
+
+def test_a_journal_with_transfers_keeps_its_figures_and_is_upgraded_only_by_writing(cli, tmp_path):
+    state = shutil.copytree(LATER / "funded", tmp_path / "funded")
+    stored, old = (state / "journal.sqlite").read_bytes(), json.loads((LATER / "funded-status.json").read_text())
+    new = json.loads(cli("live", "status", "--json", "--state", state).out)
+    assert_holds_all_of(new, {name: old[name] for name in ("equity", "profit", "drawdown", "holdings")})
+    assert new["capital"] == pytest.approx(old["equity"] - old["profit"])  # the coins count too
+    assert (state / "journal.sqlite").read_bytes() == stored
+    assert cli("live", "--state", state).status == 0
+    assert_holds_all_of(numbers(state / "equity.csv"), numbers(LATER / "funded-finished.csv"))
+    with closing(sqlite3.connect(state / "journal.sqlite")) as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (2,)
 
 
 def test_its_names_and_arguments_remain():

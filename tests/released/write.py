@@ -53,6 +53,20 @@ def kill_on_testnet(folder):
     (folder / "killed.json").write_text(json.dumps({"wallet": exchange.balances, "orders": orders}, default=str))
 
 
+def fund_a_replay():
+    """A state that was handed coins and cash, with a withdrawal that no close has seen, and what came of it."""
+    window = ["--set", "simulated=true", *COMMON[2:], "--set", "end=2022-01-06", "--set", "live.holdings={ETH: 20}"]
+    mrc("live", "--venue", "replay", "--state", "funded", "--once", *window)
+    for words in (["deposit", "30000"], ["--once"], ["--once"], ["withdraw", "50000"]):
+        mrc("live", *words, "--state", "funded")
+    status = [sys.executable, "-m", "mrc", "live", "status", "--json", "--state", "funded"]
+    Path("funded-status.json").write_bytes(subprocess.check_output(status))
+    shutil.copytree("funded", "finished")
+    mrc("live", "--state", "finished")
+    shutil.move("finished/equity.csv", "funded-finished.csv")
+    shutil.rmtree("finished")
+
+
 def main(folder):
     folder.mkdir(parents=True)
     os.chdir(folder)
@@ -71,6 +85,7 @@ def main(folder):
     shutil.move("finished/equity.csv", "state-finished.csv")
     shutil.rmtree("finished")
     kill_on_testnet(folder)
+    fund_a_replay()
 
 
 if __name__ == "__main__":

@@ -23,13 +23,22 @@ def lagging_lookup(exchange, random, coin):
     return lambda: (setattr(exchange, name, 0), exchange.order_faults.clear())
 
 
+def unlisted_trades(exchange, random, coin):
+    """An order stays unknown for as long as this lasts, which can be days."""
+    exchange.order_faults.extend([""] * random.randint(0, 3) + ["timeout_filled"])
+    exchange.trades_lag = 1e6
+    return lambda: (setattr(exchange, "trades_lag", 0), exchange.order_faults.clear())
+
+
 def lagging_wallet(exchange, random, coin):
     exchange.wallet_lag = random.uniform(0.05, 0.3)
     return lambda: setattr(exchange, "wallet_lag", 0)
 
 
 def rest_fault(exchange, random, coin):
-    path = "/api/v3/" + random.choice(["", "account", "order", "myTrades", "klines", "ticker", "exchangeInfo", "time"])
+    path = "/api/v3/" + random.choice(
+        ["", "account", "order", "myTrades", "allOrders", "klines", "ticker", "exchangeInfo", "time"]
+    )
     status = random.choice([503, 503, 408, 403, 451])
     exchange.rest_faults.extend([(path, status, None)] * random.randint(1, 4))
     return exchange.rest_faults.clear
@@ -76,8 +85,18 @@ def wide_spread(exchange, random, coin):
 
 
 def price_jump(exchange, random, coin):
-    exchange.prices.pop(coin, None)
     return _enter(exchange.prices, coin, exchange.book(coin)[0] * decimal(random.choice([0.85, 0.95, 1.05, 1.15])))
+
+
+def crash(exchange, random, coin):
+    """Now, and in every close to come."""
+    factor = random.choice([0.5, 0.7, 0.85])
+    for asset in random.choice([[coin], list(exchange.bars), list(exchange.bars)]):
+        table = exchange.bars[asset]
+        if min(table.close[table.day >= exchange.today]) > 10:  # or a tick would be a wide spread
+            exchange.prices[asset] = round(exchange.book(asset)[0] * decimal(factor), 2)
+            for column in (table.open, table.high, table.low, table.close):
+                column[table.day >= exchange.today] = (column[table.day >= exchange.today] * factor).round(2)
 
 
 def clock_skew(exchange, random, coin):
@@ -100,6 +119,7 @@ def transfer(exchange, random, coin):
 
 ALL = (
     *[order_fault] * 3,
+    *(unlisted_trades, unlisted_trades, crash, crash, locked),
     *(lagging_lookup, lagging_wallet, rest_fault, rest_fault, rate_limit, locked, earn, halted_symbol, barred_symbol),
     *(restricted_account, thin_book, wide_spread, price_jump, clock_skew, manual_trade, transfer),
 )

@@ -10,10 +10,11 @@ from mrc.live import ordering
 from mrc.live.running import Mode
 from mrc.settings import load_settings
 from tests.live.rig import clock, run_checked
+from tests.soak import bugs
 
 LONGEST_LAG_SECONDS = 5
 _PROCESSES = multiprocessing.get_context("forkserver")
-_PROCESSES.set_forkserver_preload([__name__, "mrc.live.control", "pandas"])
+_PROCESSES.set_forkserver_preload([__name__, "mrc.live.control", "mrc.live.backup", "pandas"])
 
 
 def start(folder, environment, words, settings, log):
@@ -24,6 +25,8 @@ def start(folder, environment, words, settings, log):
 
 def _run(folder, environment, words, settings, log):
     os.environ.update(environment)
+    if planted := environment["SOAK_BUG"]:
+        bugs.plant(planted)
     with log.open("a") as file:
         for descriptor in (1, 2):
             os.dup2(file.fileno(), descriptor)

@@ -1,21 +1,20 @@
 """The wallet, and the exchange's own word on orders."""
 
-import re
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
 from msgspec import Struct, field
 
-from mrc.live.binance.refusals import UNKNOWN_ORDER, UNKNOWN_SYMBOL, Refused
+from mrc.live.binance.refusals import UNKNOWN_ORDER, UNKNOWN_SYMBOL, WITHDRAWN_SYMBOL, Refused
 from mrc.live.binance.rest import Rest
 from mrc.live.book import exact
 from mrc.live.journal import Sent
+from mrc.runs.records import Side
 from mrc.trading.execution.executor import Order, Trade
 
 # NautilusTrader's adapter puts its broker's code before each of our order ids.
 ADAPTER_PREFIX = "x-TD67BGP9-R"
-_OUR_ORDER = re.compile(r"M([0-9a-f]{6})-\d+-\d+-\w+$")
 _WORKING = ("NEW", "PENDING_NEW", "PARTIALLY_FILLED", "PENDING_CANCEL")
 _CLOCK_SLACK_MS = 60_000
 _PAGE = 1000
@@ -45,10 +44,12 @@ class KeyRights(Struct, rename="camel"):
     enable_spot_and_margin_trading: bool = True
 
 
-class _Order(Struct, rename="camel"):
+class ListedOrder(Struct, rename="camel"):
     order_id: int
     client_order_id: str
     status: str
+    side: str
+    orig_qty: float
     executed_qty: Decimal
     time: int = 0
 
@@ -86,6 +87,10 @@ class Account:
     def wallet(self) -> Wallet:
         return {balance.asset: balance for balance in self.profile().balances}
 
+    def coins(self) -> list[str]:
+        """Those in the wallet that could have a pair."""
+        return [asset for asset in self.wallet() if asset.isascii() and asset.isalnum() and asset != self._quote]
+
     def key_rights(self) -> KeyRights:
         return self.rest.signed("/sapi/v1/account/apiRestrictions", KeyRights)
 
@@ -109,46 +114,56 @@ class Account:
         order.status = "open" if placed.status in _WORKING else placed.status.lower()
 
     def look_up(self, sent: Sent) -> Order | None:
-        """None if the exchange shows no such order. It is `open` until it has ended and all its trades are listed."""
-        ours, symbol = sent.order, sent.order.asset + self._quote
-        if (found := self._find(symbol, sent)) is None:
-            return None
+        """None if the exchange shows no such order."""
+        found = self._find(sent.order.asset + self._quote, sent)
+        return None if found is None else self.with_trades(sent.order.asset, found, sent.order.id)
+
+    def with_trades(self, asset: str, listed: ListedOrder, name: str) -> Order:
+        """It is `open` until it has ended and all its trades are listed."""
         trades: list[_Trade] = []
-        while sum(trade.qty for trade in trades) < found.executed_qty and len(trades) % _PAGE == 0:
+        while sum(trade.qty for trade in trades) < listed.executed_qty and len(trades) % _PAGE == 0:
             cursor = {"fromId": trades[-1].id + 1 if trades else 0}
-            query = {"symbol": symbol, "orderId": found.order_id, "limit": _PAGE, **cursor}
+            query = {"symbol": asset + self._quote, "orderId": listed.order_id, "limit": _PAGE, **cursor}
             if not (page := self.rest.signed("/api/v3/myTrades", list[_Trade], **query)):
                 break
             trades += page
-        settled = found.status not in _WORKING and sum(trade.qty for trade in trades) == found.executed_qty
+        settled = listed.status not in _WORKING and sum(trade.qty for trade in trades) == listed.executed_qty
         reported = [
             Trade(str(each.id), float(each.qty), each.price, each.commission, each.commission_asset, each.time * 10**6)
             for each in trades
         ]
-        return Order(
-            ours.asset, ours.side, ours.quantity, ours.id, reported, found.status.lower() if settled else "open"
-        )
+        side: Side = "buy" if listed.side == "BUY" else "sell"
+        return Order(asset, side, listed.orig_qty, name, reported, listed.status.lower() if settled else "open")
 
-    def states_trading(self, asset: str, since_ms: int) -> set[str]:
-        """The tags of the states that have sent orders for it."""
+    def orders_since(self, asset: str, since_ms: int) -> list[ListedOrder]:
+        """All of the account's in its pair from then on, and maybe older ones."""
+
+        def page(**cursor: int) -> list[ListedOrder]:
+            query = {"symbol": asset + self._quote, "limit": _PAGE, **cursor}
+            return self.rest.signed("/api/v3/allOrders", list[ListedOrder], **query)
+
         try:
-            orders = self.rest.signed("/api/v3/allOrders", list[_Order], symbol=asset + self._quote, limit=_PAGE)
+            orders = page()
         except Refused as refusal:
-            if refusal.code != UNKNOWN_SYMBOL:
+            if refusal.code not in (UNKNOWN_SYMBOL, WITHDRAWN_SYMBOL):
                 raise
-            return set()
-        ours = (_OUR_ORDER.search(each.client_order_id) for each in orders if each.time >= since_ms)
-        return {match[1] for match in ours if match}
+            return []
+        if len(orders) == _PAGE and min(each.time for each in orders) >= since_ms:
+            # It cannot page backwards, and a span of time may be no longer than a day.
+            orders = more = page(orderId=1)
+            while len(more) == _PAGE:
+                orders = [*orders, *(more := page(orderId=more[-1].order_id + 1))]
+        return orders
 
-    def _find(self, symbol: str, sent: Sent) -> _Order | None:
+    def _find(self, symbol: str, sent: Sent) -> ListedOrder | None:
         try:
-            return self.rest.signed("/api/v3/order", _Order, symbol=symbol, origClientOrderId=sent.exchange_id)
+            return self.rest.signed("/api/v3/order", ListedOrder, symbol=symbol, origClientOrderId=sent.exchange_id)
         except Refused as refusal:
             if refusal.code != UNKNOWN_ORDER:
                 raise
         # This lags more, but does not depend on what the adapter put before our id.
         query = {"symbol": symbol, "startTime": sent.time_ms - _CLOCK_SLACK_MS, "limit": _PAGE}
-        orders = self.rest.signed("/api/v3/allOrders", list[_Order], **query)
+        orders = self.rest.signed("/api/v3/allOrders", list[ListedOrder], **query)
         return next((each for each in orders if each.client_order_id.endswith(sent.order.id)), None)
 
     def _market_order(self, asset: str, side: str, quantity: float) -> dict[str, str]:

@@ -103,6 +103,7 @@ class Order:
     time: int = field(default_factory=now_ms)
     limit: Decimal | None = None  # of a LIMIT order, which must be IOC
     hidden_until: float = 0  # the queries lack it until then
+    overdraws: bool = False  # it was refused for needing more than was free
 
     @property
     def symbol(self):
@@ -241,7 +242,8 @@ class Exchange:
         base, quote = legs(order.asset)
         cost = order.quantity * order.limit if order.limit else sum(part * at for part, at in fills)
         spent, needed = (quote, cost) if order.side == "BUY" else (base, order.quantity)
-        if fault == "reject" or self.free(spent) < needed:
+        order.overdraws = self.free(spent) < needed
+        if fault == "reject" or order.overdraws:
             raise Refusal(-2010, "Account has insufficient balance for requested action.")
         if time.time() >= self._old_wallet[0]:
             self._old_wallet = time.time() + self.wallet_lag, dict(self.balances)
