@@ -59,8 +59,7 @@ test-drl: venv-drl
 lint: venv-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy --strict
-	$(BIN)/lint-imports
+	sh scripts/check-package.sh
 
 bench: venv
 	$(BIN)/python -m benchmarks

@@ -7,9 +7,9 @@ from mrc.errors import DataError, MrcError, RunError, SettingsError
 
 if TYPE_CHECKING:
     from mrc.api import Run, load_run, run_backtest
-    from mrc.plugin import add_council, importable_configs
+    from mrc.hosts.plugin import add_council, importable_configs
+    from mrc.nautilus.costs import BasisPointFee, BasisPointSlippage
     from mrc.settings import Settings, load_settings
-    from mrc.trading.engine.costs import BasisPointFee, BasisPointSlippage
 
 __all__ = [
     "BasisPointFee",
@@ -29,12 +29,12 @@ __all__ = [
 
 # Imported on first use, so that a command that needs no engine does not load one.
 _HOMES = {
-    "BasisPointFee": "mrc.trading.engine.costs",
-    "BasisPointSlippage": "mrc.trading.engine.costs",
+    "BasisPointFee": "mrc.nautilus.costs",
+    "BasisPointSlippage": "mrc.nautilus.costs",
     "Run": "mrc.api",
     "Settings": "mrc.settings",
-    "add_council": "mrc.plugin",
-    "importable_configs": "mrc.plugin",
+    "add_council": "mrc.hosts.plugin",
+    "importable_configs": "mrc.hosts.plugin",
     "load_run": "mrc.api",
     "load_settings": "mrc.settings",
     "run_backtest": "mrc.api",

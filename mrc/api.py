@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 import pandas as pd
 
+from mrc.decision.deliberation import recorded_portfolios
 from mrc.report.attribution import held_quantities, sources
 from mrc.report.explanation import explain
 from mrc.report.stored import read_run
@@ -18,7 +19,6 @@ from mrc.runs.names import find_run
 from mrc.runs.widening import widened
 from mrc.settings import Settings, load_settings
 from mrc.settings.loading import Config
-from mrc.trading.decision.deliberation import recorded_portfolios
 
 
 class Run:

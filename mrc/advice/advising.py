@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from mrc.advice.deciding import History
 from mrc.advice.orders import Order, Sorted, plan_orders, sort_balances
 from mrc.council.arrays import CASH
-from mrc.data.readers.holdings import Balances
+from mrc.data.readers.kinds.holdings import Balances
 from mrc.report.attribution import contributions
 from mrc.report.story import tell
 from mrc.runs.notices import SIGNAL_FAMILIES, count_abstentions, model_notices

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mrc.agents.llm.rehearsal import Rehearsal
-from mrc.backtesting.direct import decide_directly
-from mrc.backtesting.estimate import Estimate
-from mrc.backtesting.inputs import Inputs, Progress, load_inputs
+from mrc.decision.direct import decide_directly
+from mrc.decision.estimate import Estimate
+from mrc.decision.inputs import Inputs, Progress, load_inputs
 from mrc.errors import DataError, SettingsError
 from mrc.runs.reading import damaged, read_lines, read_summary
 from mrc.runs.records import Decision

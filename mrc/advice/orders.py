@@ -8,10 +8,10 @@ from msgspec import Struct
 
 from mrc.council.arrays import CASH
 from mrc.data.renames import newest_units, symbols_of
+from mrc.portfolio.sizing import Lot, plan_rebalance, with_liquidity
+from mrc.portfolio.valuation import Holdings
 from mrc.runs.records import Decision, Side
 from mrc.settings import Settings
-from mrc.trading.accounting.valuation import Holdings
-from mrc.trading.execution.sizing import Lot, plan_rebalance, with_liquidity
 
 # A quantity has the decimals that it takes to be within this much of the quote currency.
 _VALUE_STEP = 0.01

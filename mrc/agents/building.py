@@ -63,7 +63,7 @@ def build_consultant(settings: Settings, asker: "Asker | None" = None) -> "Consu
 
 
 def build_client(settings: Settings) -> "Asker":
-    from mrc.agents.llm.client import ModelClient
+    from mrc.agents.llm.client.model_client import ModelClient
 
     return ModelClient(settings.llm, settings.seed, _warn)
 

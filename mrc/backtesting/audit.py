@@ -11,17 +11,17 @@ import msgspec
 import numpy as np
 
 from mrc.agents.building import build_panel
-from mrc.agents.llm.exchange import Reply, Request
+from mrc.agents.llm.messages import Reply, Request
 from mrc.agents.llm.rehearsal import Rehearsal
 from mrc.agents.panel import CreditReport, Panel
 from mrc.agents.view import View
-from mrc.backtesting.engine import run_engine
-from mrc.backtesting.inputs import Inputs, Progress, load_inputs
 from mrc.backtesting.outside_reads import watching_agents
 from mrc.data.market import Bars, MarketData
 from mrc.days import close_ns, day_number, to_date
+from mrc.decision.inputs import Inputs, Progress, load_inputs
 from mrc.errors import SettingsError
 from mrc.evidence import Evidence
+from mrc.hosts.backtest import run_engine
 from mrc.settings import Settings
 
 LAYERS = ("evidence", "prompts", "views", "targets")

@@ -4,10 +4,11 @@ from functools import partial
 from pathlib import Path
 
 from mrc.agents.building import describe_agents
-from mrc.backtesting.engine import run_engine
-from mrc.backtesting.inputs import Progress, load_inputs
 from mrc.data.universe import as_stored
 from mrc.data.window import HELD_BENCHMARKS
+from mrc.decision.inputs import Progress, load_inputs
+from mrc.hosts.backtest import run_engine
+from mrc.portfolio.benchmarks import benchmark_curves
 from mrc.report.pages import run_page
 from mrc.report.stored import StoredRun
 from mrc.runs.folder import REPORT, check_destination, new_folder, staged, write_run
@@ -16,7 +17,6 @@ from mrc.runs.notices import model_notices
 from mrc.runs.summary import Summary, account_curve, summarise
 from mrc.runs.suspect_bars import suspect_bar_notices
 from mrc.settings import Settings
-from mrc.trading.accounting.benchmarks import benchmark_curves
 
 
 def write_backtest(

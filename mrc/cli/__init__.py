@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from mrc.cli import advise, audit, backtest, data, explain, live, prompts, runs, serve, starters, study
+from mrc.cli.commands import advise, audit, backtest, data, explain, init, live, prompts, runs, serve, study
 from mrc.cli.common import echo, warn
 from mrc.errors import MrcError
 
@@ -41,7 +41,7 @@ def _options(
     pass
 
 
-app.command()(starters.init)
+app.command()(init.init)
 app.command()(backtest.demo)
 app.command()(backtest.backtest)
 app.command()(runs.runs)

@@ -10,7 +10,7 @@ from mrc.data.catalog import Catalog
 from mrc.data.gaps import Gap, find_gaps
 from mrc.data.market import MarketData, Observations
 from mrc.data.publication import FRED
-from mrc.data.readers.signals import WEB3
+from mrc.data.readers.kinds.signals import WEB3
 from mrc.days import DAY_NS
 from mrc.errors import DataError
 

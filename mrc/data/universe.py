@@ -25,7 +25,7 @@ def resolve_universe(settings: Settings, listed: Callable[[], Iterable[str]] | N
         return settings
     selection = settings.selection
     if selection.file:
-        from mrc.data.readers.memberships import read_memberships
+        from mrc.data.readers.kinds.memberships import read_memberships
 
         path = Path(selection.file).expanduser().resolve()
         selection = replace(selection, file=str(path), lists=read_memberships(path, settings.market))

@@ -5,9 +5,9 @@ from decimal import Decimal
 
 from msgspec import Struct, field
 
+from mrc.portfolio.valuation import Holdings, Valuer
 from mrc.runs.records import Fill, OrderTrace
 from mrc.runs.track_record import TrackRecord
-from mrc.trading.accounting.valuation import Holdings, Valuer
 
 ZERO = Decimal()
 

@@ -149,7 +149,7 @@ def _check_pairs(context: Context, market: BinanceMarket, profile: Profile | Non
 
 
 def _check_model(context: Context) -> Finding:
-    from mrc.agents.llm.transport import list_models
+    from mrc.agents.llm.client.transport import list_models
 
     llm = context.settings.llm
     try:

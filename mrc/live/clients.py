@@ -9,10 +9,10 @@ from nautilus_trader.live.clients import DataClientFactory, MarketDataClient
 from nautilus_trader.model import Currency, CurrencyPair, Price, Quantity, QuoteTick, Venue
 
 from mrc.live.book import exact
+from mrc.nautilus.feed import HostData
+from mrc.nautilus.instruments import instrument_id
+from mrc.portfolio.sizing import Lot
 from mrc.settings.market import MarketSettings
-from mrc.trading.engine.feed import HostData
-from mrc.trading.engine.instruments import instrument_id
-from mrc.trading.execution.sizing import Lot
 
 CLIENT = "MRC"
 _AMPLE = 1e13

@@ -22,8 +22,8 @@ from mrc.live.ordering import Ordering
 from mrc.live.pulse import Pulse
 from mrc.live.valuation import Prices, coins_to_price, read_prices
 from mrc.live.venues import EXCHANGES, Connection
+from mrc.portfolio.sizing import with_price_allowance
 from mrc.settings import Settings
-from mrc.trading.execution.sizing import with_price_allowance
 
 DAY_SECONDS = 86_400
 

@@ -11,13 +11,13 @@ from mrc.days import day_number
 from mrc.errors import RunError
 from mrc.live.fills import COLUMNS, fill_rows
 from mrc.live.journal import Journal, OrderRow
+from mrc.portfolio.benchmarks import Benchmarks
 from mrc.runs.folder import CALLS, LIVE_MARK, csv_lines
 from mrc.runs.records import Decision
 from mrc.runs.summary import FORMAT_VERSION, LiveMark
 from mrc.runs.track_record import TrackRecord
 from mrc.settings import Settings
 from mrc.settings.loading import dump_settings
-from mrc.trading.accounting.benchmarks import Benchmarks
 
 CONFIG = "config.yaml"
 

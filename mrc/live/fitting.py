@@ -5,9 +5,9 @@ from decimal import ROUND_FLOOR
 
 from mrc.live.book import exact
 from mrc.live.guards import Quote
+from mrc.portfolio.sizing import Lot
 from mrc.runs.records import Side
 from mrc.settings.tree import Costs
-from mrc.trading.execution.sizing import Lot
 
 USUAL_MINIMUM = 5.0
 

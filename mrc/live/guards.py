@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from mrc.portfolio.sizing import Rebalance
 from mrc.runs.records import Decision, Side
 from mrc.settings.live import Guards
-from mrc.trading.execution.sizing import Rebalance
 
 # How far apart a bid and an ask may be, or a bid and the last trade.
 _MAX_GAP = 0.02

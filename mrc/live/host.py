@@ -13,23 +13,23 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from mrc.agents.panel import Panel
-from mrc.assembly import assemble
 from mrc.data.market import MarketData
 from mrc.data.perception.replay import market_days, needed_market
 from mrc.data.perception.stream import feeds_of
 from mrc.days import to_date
 from mrc.errors import MrcError, RunError
+from mrc.hosts.assembly import assemble
 from mrc.live.binance.account import ADAPTER_PREFIX
 from mrc.live.binance.refusals import is_verdict
 from mrc.live.clients import CLIENT, GatheredData
 from mrc.live.context import Context
 from mrc.live.guards import Quote
 from mrc.live.node import build_node
+from mrc.nautilus.config import PerceptorConfig
+from mrc.nautilus.feed import build_host_data
+from mrc.nautilus.runtime import Runtime
+from mrc.portfolio.orders import Broker, Finish, Order, Timing
 from mrc.runs.records import Decision
-from mrc.trading.engine.config import PerceptorConfig
-from mrc.trading.engine.feed import build_host_data
-from mrc.trading.engine.runtime import Runtime
-from mrc.trading.execution.executor import Broker, Finish, Order, Timing
 
 _SANDBOX_SECONDS = 10
 _ERROR_CODE = re.compile(r"(?<![\w-])-[12]\d{3}\b")

@@ -28,8 +28,8 @@ from mrc.live.fitting import USUAL_MINIMUM, PairRules
 from mrc.live.guards import Quote
 from mrc.live.journal import Journal
 from mrc.live.pulse import Pulse
+from mrc.portfolio.sizing import Lot
 from mrc.settings import Settings
-from mrc.trading.execution.sizing import Lot
 
 _LEAST_TRIES = 3
 UNLISTED = PairRules(Lot(), closed="the exchange does not list its pair")
@@ -62,8 +62,8 @@ class ReplayMarket:
         self._closes: tuple[int | None, Mapping[str, float]] = None, {}
 
     def load_rules(self, assets: Iterable[str]) -> None:
-        from mrc.trading.engine.feed import build_instrument
-        from mrc.trading.engine.instruments import lot_of
+        from mrc.nautilus.feed import build_instrument
+        from mrc.nautilus.instruments import lot_of
 
         names = self._settings.market
         for asset in assets:

@@ -27,8 +27,8 @@ from nautilus_trader.model import (
 from mrc.live.binance.rest import receive_window_ms
 from mrc.live.clients import CLIENT, GatheredData
 from mrc.live.venues import Connection
+from mrc.nautilus.costs import BasisPointFee
 from mrc.settings import Settings
-from mrc.trading.engine.costs import BasisPointFee
 
 _ENVIRONMENTS = {"testnet": binance.BinanceEnvironment.TESTNET, "demo": binance.BinanceEnvironment.DEMO}
 

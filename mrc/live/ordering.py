@@ -19,9 +19,9 @@ from mrc.live.order_ids import Purpose, new_order_id
 from mrc.live.pulse import Pulse
 from mrc.live.reconciliation import in_earn, total
 from mrc.live.senders import Sender
+from mrc.portfolio.orders import Order, Trade
 from mrc.runs.records import Fill, OrderTrace, Side
 from mrc.settings import Settings
-from mrc.trading.execution.executor import Order, Trade
 
 # By then even Binance's slowest records show an order.
 RECORDS_LAG_MS = 3_600_000

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from mrc.backtesting.inputs import load_inputs, resolve_agents
 from mrc.data.catalog import Catalog
 from mrc.data.market import MarketData
 from mrc.data.universe import resolve_universe
+from mrc.decision.inputs import load_inputs, resolve_agents
 from mrc.errors import MrcError, SettingsError
 from mrc.live.admission import admit
 from mrc.live.alerts import Alerts

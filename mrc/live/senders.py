@@ -6,8 +6,8 @@ from mrc.errors import MrcError
 from mrc.live.binance.account import Account
 from mrc.live.binance.refusals import Refused, is_verdict
 from mrc.live.guards import Quote
+from mrc.portfolio.orders import Order, Trade
 from mrc.settings.tree import Costs
-from mrc.trading.execution.executor import Order, Trade
 
 
 class Sender(Protocol):

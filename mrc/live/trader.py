@@ -13,11 +13,11 @@ from mrc.live.drawdown import check_drawdown
 from mrc.live.journal import Plan
 from mrc.live.senders import Sender
 from mrc.live.valuation import least_order
+from mrc.portfolio.orders import trace_execution
+from mrc.portfolio.schedule import NOT_DUE, is_due
+from mrc.portfolio.sizing import Rebalance, plan_rebalance, with_liquidity
+from mrc.portfolio.valuation import Holdings
 from mrc.runs.records import Decision, OrderTrace, Side
-from mrc.trading.accounting.valuation import Holdings
-from mrc.trading.execution.calendar import NOT_DUE, is_due
-from mrc.trading.execution.executor import trace_execution
-from mrc.trading.execution.sizing import Rebalance, plan_rebalance, with_liquidity
 
 
 class Trader:

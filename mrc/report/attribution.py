@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from mrc.council.arrays import Floats, table
+from mrc.decision.deliberation import recorded_portfolios
 from mrc.runs.records import Decision
-from mrc.trading.decision.deliberation import recorded_portfolios
 
 STEP_WORDS = {
     "smoothing": "smoothing",

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from mrc.council.arrays import CASH, Floats, table
+from mrc.decision.deliberation import recorded_portfolios
 from mrc.report.attribution import daily_contributions, held_weights, profit_by_asset, source_words, sources
 from mrc.report.stored import StoredRun
 from mrc.report.story import tell
@@ -15,7 +16,6 @@ from mrc.runs.metrics import drawdowns, sharpe
 from mrc.runs.records import Decision
 from mrc.runs.summary import STRATEGY_NAMES, account_curve
 from mrc.runs.widening import assets_of
-from mrc.trading.decision.deliberation import recorded_portfolios
 
 _FROZEN = ("frozen at its last price", "written off")
 _STRETCH_DAYS = 32

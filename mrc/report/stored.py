@@ -12,13 +12,13 @@ from mrc.agents.building import describe_agents
 from mrc.council.arrays import Floats
 from mrc.days import day_number
 from mrc.errors import DataError
+from mrc.portfolio.benchmarks import Benchmarks
 from mrc.runs.folder import LIVE_MARK
 from mrc.runs.names import read_name
 from mrc.runs.reading import damaged, date_within, read_lines, read_live_mark, read_summary
 from mrc.runs.records import Decision
 from mrc.runs.summary import Summary, account_curve, summarise
 from mrc.settings import Settings, load_settings
-from mrc.trading.accounting.benchmarks import Benchmarks
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,7 +12,7 @@ from msgspec import Struct, field
 from mrc.agents.llm.usage import ModelUsage
 from mrc.council.regime import LABELS, Label
 from mrc.runs.bootstrap import SharpeIntervals, sharpe_intervals
-from mrc.runs.memory import Memory, split_by_memory
+from mrc.runs.cutoff import Memory, split_by_memory
 from mrc.runs.metrics import Curve, Metrics, measure, return_pct_by_regime
 from mrc.runs.notices import count_abstentions, count_capped, gather_notices
 from mrc.runs.records import Decision, ExecutionTrace

@@ -1,1 +1,1 @@
-"""Order sizing, cost models, and what the Strategy and the Actors share."""
+"""Only what importable configs that were stored by version 0.1 refer to."""

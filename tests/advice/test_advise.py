@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from mrc.advice import advising, deciding
 from mrc.agents import Agent, View
-from mrc.data.readers.holdings import Balances
+from mrc.data.readers.kinds.holdings import Balances
 from mrc.settings import load_settings
 from mrc.settings.loading import dump_settings
 from tests.standins.model_server import ModelServer

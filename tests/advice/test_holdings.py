@@ -3,7 +3,7 @@
 import openpyxl
 import pytest
 
-from mrc.data.readers.holdings import read_holdings
+from mrc.data.readers.kinds.holdings import read_holdings
 from mrc.errors import DataError
 
 HELD = {"BTC": 0.25, "ETH": 1500.5, "USDT": 4000}

@@ -5,7 +5,7 @@ import pytest
 
 from mrc.data.perception import replay
 from mrc.days import DAY_NS
-from mrc.trading.engine import feed
+from mrc.nautilus import feed
 from tests.support import PROJECT, make_catalog, walk
 
 SMALL = ["simulated=true", "start=2022-01-01", "end=2022-01-12", "universe=[BTC,ETH,ADA]"]

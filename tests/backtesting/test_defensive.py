@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from mrc.backtesting.audit import audit
-from mrc.backtesting.inputs import load_inputs
 from mrc.data.catalog import Catalog
 from mrc.data.readers.importing import import_paths
+from mrc.decision.inputs import load_inputs
 from mrc.errors import SettingsError
 from mrc.report.stored import read_run
-from mrc.research.recording import Recording
+from mrc.research.replay import Recording
 from mrc.settings import load_settings
 from tests.backtesting.test_selection import market
 from tests.standins.model_server import ModelServer

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from mrc.data.liquidity import Liquidity
 from mrc.days import day_number
 from mrc.errors import DataError
+from mrc.portfolio.schedule import is_due
+from mrc.portfolio.sizing import Lot, Rebalance, with_liquidity
 from mrc.report.stored import read_run
-from mrc.research.recording import Recording
+from mrc.research.replay import Recording
 from mrc.settings.tree import Costs, Execution
-from mrc.trading.execution.calendar import is_due
-from mrc.trading.execution.sizing import Lot, Rebalance, with_liquidity
 from tests.support import HISTORY, UNCONTROLLED, assert_books_add_up, backtest, make_catalog, record_views, walk
 
 SIMULATED = {"simulated": True, "start": "2022-01-05", "end": "2022-03-10", "universe": ["BTC", "ETH", "ADA"]}

@@ -4,14 +4,14 @@ import sys
 import numpy as np
 import pytest
 
-from mrc.backtesting.engine import run_engine
-from mrc.backtesting.inputs import load_inputs
 from mrc.data.perception.replay import market_days
+from mrc.decision.deliberation import trace_evidence
+from mrc.decision.inputs import load_inputs
+from mrc.hosts.backtest import run_engine
+from mrc.portfolio.plain_account import PlainAccount
+from mrc.portfolio.schedule import ScheduledDay
+from mrc.portfolio.sizing import Lot
 from mrc.settings import load_settings
-from mrc.trading.accounting.plain_account import PlainAccount
-from mrc.trading.decision.deliberation import trace_evidence
-from mrc.trading.engine.config import ScheduledDay
-from mrc.trading.execution.sizing import Lot
 from tests.support import PROJECT, assert_books_add_up, backtest, numpy_equity, read_run
 
 SIMULATED = {"simulated": True, "start": "2022-01-01", "end": "2022-03-31", "capital": 1e6}

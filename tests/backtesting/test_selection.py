@@ -7,18 +7,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mrc
-from mrc.agents.llm.masking import Mask
+from mrc.agents.llm.prompts.masking import Mask
 from mrc.backtesting.audit import audit
-from mrc.backtesting.inputs import load_inputs
 from mrc.data import selection
 from mrc.data.catalog import Catalog
 from mrc.data.market import MarketData
 from mrc.data.perception import replay
 from mrc.data.readers.importing import import_paths
+from mrc.decision.inputs import load_inputs
 from mrc.errors import DataError, SettingsError
 from mrc.report import page_data
 from mrc.report.stored import read_run
-from mrc.research.recording import Recording
+from mrc.research.replay import Recording
 from mrc.settings import load_settings
 from mrc.settings.selection import Selection
 from tests.support import HISTORY, START, UNCONTROLLED, assert_books_add_up, backtest, bars, date, record_views, walk

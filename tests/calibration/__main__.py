@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from scipy.stats import binom
 
-from mrc.research.placebo import KINDS, LEVEL, finds_skill
+from mrc.research.studies.placebo import KINDS, LEVEL, finds_skill
 from tests.calibration import others, placebos
 
 WINDOWS, PERSISTENCES = (91, 270), (0.0, 0.86, 0.98)

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.signal import lfilter
 
-from mrc.backtesting.direct import decide_directly
-from mrc.backtesting.inputs import load_inputs
-from mrc.research.recording import Recording
+from mrc.decision.direct import decide_directly
+from mrc.decision.inputs import load_inputs
+from mrc.research.replay import Recording
 from mrc.settings import load_settings
 from tests.support import START, UNCONTROLLED, date
 

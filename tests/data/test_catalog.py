@@ -14,7 +14,7 @@ from mrc.data.custom import SignalValue
 from mrc.data.export import export_bars
 from mrc.data.market import Bars, MarketData
 from mrc.data.readers.importing import current_day, import_paths
-from mrc.data.readers.parsed import Hints
+from mrc.data.readers.kinds.parsed import Hints
 from mrc.data.storage.merging import Changes, merge_bars, merge_signal, signal_rows
 from mrc.data.storage.parquet import MAX_QUANTITY
 from mrc.days import DAY_NS, close_ns

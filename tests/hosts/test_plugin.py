@@ -49,7 +49,7 @@ def targets(decisions):
 
 
 def test_configs_are_json_and_frozen(settings):
-    from mrc.trading.engine.config import CouncilStrategyConfig
+    from mrc.nautilus.config import CouncilStrategyConfig
 
     configs = mrc.importable_configs(settings)
     assert len(configs.actors) == 8

@@ -5,17 +5,17 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from mrc.backtesting.direct import decide_directly
-from mrc.backtesting.inputs import load_inputs
 from mrc.days import day_number, to_date
+from mrc.decision.direct import decide_directly
+from mrc.decision.inputs import load_inputs
 from mrc.live.alerts import Alerts
 from mrc.live.context import open_context
 from mrc.live.journal import Identity, Journal
 from mrc.live.senders import RestSender
 from mrc.live.trader import Trader
 from mrc.live.venues import Connection
+from mrc.portfolio.valuation import Valuer
 from mrc.settings import load_settings
-from mrc.trading.accounting.valuation import Valuer
 from tests.live.rig import TODAY
 from tests.standins.binance import Binance
 from tests.support import START, bars, flat

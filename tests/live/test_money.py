@@ -15,11 +15,11 @@ from mrc.live.capital import capital_of, describe_capital, grant, move_cash
 from mrc.live.fitting import Fitted, PairRules, fit_order
 from mrc.live.guards import Quote
 from mrc.live.reconciliation import Difference
+from mrc.portfolio.sizing import Lot, Rebalance, plan_rebalance, with_price_allowance
+from mrc.portfolio.valuation import Holdings, Valuer
 from mrc.runs.records import Fill, OrderTrace
 from mrc.settings.live import Guards
 from mrc.settings.tree import Costs
-from mrc.trading.accounting.valuation import Holdings, Valuer
-from mrc.trading.execution.sizing import Lot, Rebalance, plan_rebalance, with_price_allowance
 
 D = Decimal
 FREE = Costs(0, 0)

@@ -14,8 +14,8 @@ from mrc.live.binance.account import ADAPTER_PREFIX
 from mrc.live.journal import Sent
 from mrc.live.pulse import Interrupted
 from mrc.live.senders import PaperSender, RestSender
+from mrc.portfolio.orders import Order
 from mrc.runs.records import OrderTrace
-from mrc.trading.execution.executor import Order
 from tests.live.rig import TODAY
 
 

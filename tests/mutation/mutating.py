@@ -22,7 +22,7 @@ FIGURES, PLANS, ORDERS = (f"tests/live/test_{name}.py" for name in ("money", "tr
 MODULES = {
     "mrc.live.guards": [FIGURES],
     "mrc.live.fitting": [FIGURES],
-    "mrc.trading.execution.sizing": [FIGURES, "tests/trading/test_sizing.py"],
+    "mrc.portfolio.sizing": [FIGURES, "tests/portfolio/test_sizing.py"],
     "mrc.live.reconciliation": [FIGURES],
     "mrc.live.capital": [FIGURES],
     "mrc.live.book": [FIGURES],
@@ -128,7 +128,7 @@ def main(chosen):
     harmless = {line.rpartition(" # ")[0] for line in HARMLESS.read_text().splitlines()}
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(
-        ["aiohttp.web", "httpx", "hypothesis", "pytest", "mrc.live.context", "mrc.backtesting.direct"]
+        ["aiohttp.web", "httpx", "hypothesis", "pytest", "mrc.live.context", "mrc.decision.direct"]
     )
     with context.Pool(os.cpu_count() + 1, maxtasksperchild=1) as pool:
         if not all(passed for _, passed in pool.map(survives, unchanged, 1)):

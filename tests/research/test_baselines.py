@@ -7,10 +7,10 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from mrc.backtesting.inputs import load_inputs
+from mrc.decision.inputs import load_inputs
 from mrc.research.baselines import proposals
+from mrc.research.baselines.agent_memory import LAYERS, LayeredMemory, Memory
 from mrc.research.baselines.llm import LLM_BASELINES
-from mrc.research.baselines.memories import LAYERS, LayeredMemory, Memory
 from mrc.settings import load_settings
 from tests.research.conftest import SMALL
 from tests.standins.model_server import ModelServer, default_answer

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mrc.agents.llm.client import ModelClient
-from mrc.agents.llm.exchange import Image, Message, Reply, Request
+from mrc.agents.llm.client.model_client import ModelClient
+from mrc.agents.llm.messages import Image, Message, Reply, Request
 from mrc.errors import MrcError
 from mrc.settings.llm import LlmSettings
 from tests.standins.model_server import ModelServer, Response

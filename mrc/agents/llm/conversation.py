@@ -18,8 +18,8 @@ from mrc.agents.llm.answers import (
     recollection_schema,
     view_schema,
 )
-from mrc.agents.llm.exchange import Message, Reply, Request
-from mrc.agents.llm.prompts import Prompts
+from mrc.agents.llm.messages import Message, Reply, Request
+from mrc.agents.llm.prompts.rendering import Prompts
 from mrc.agents.llm.usage import Call
 from mrc.agents.panel import CreditReport
 from mrc.agents.view import View

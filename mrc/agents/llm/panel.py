@@ -15,7 +15,7 @@ from mrc.agents.asking import ask_for_view
 from mrc.agents.llm.answers import BadAnswer
 from mrc.agents.llm.background import BackgroundLoop
 from mrc.agents.llm.conversation import Asker, Conversations
-from mrc.agents.llm.prompts import Prompts
+from mrc.agents.llm.prompts.rendering import Prompts
 from mrc.agents.llm.usage import Call, ModelUsage, tally, tally_by_role
 from mrc.agents.panel import CreditReport, Panel
 from mrc.agents.view import View

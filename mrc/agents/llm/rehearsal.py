@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from mrc.agents.llm.answers import ASKED_TEXT_LENGTH
-from mrc.agents.llm.cache import ReplyCache, request_key
-from mrc.agents.llm.exchange import Message, Reply, Request
-from mrc.agents.llm.tokens import estimate_prompt_tokens
+from mrc.agents.llm.client.cache import ReplyCache, request_key
+from mrc.agents.llm.client.tokens import estimate_prompt_tokens
+from mrc.agents.llm.messages import Message, Reply, Request
 from mrc.settings import Settings
 
 _FILLER = ("a placeholder of the length of an answer, " * 20)[: ASKED_TEXT_LENGTH * 5 // 6]

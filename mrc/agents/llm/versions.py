@@ -6,9 +6,9 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from mrc.agents.llm.answers import view_schema
-from mrc.agents.llm.cache import FILE_NAME, ReplyCache
-from mrc.agents.llm.exchange import Request
-from mrc.agents.llm.prompts import Prompts
+from mrc.agents.llm.client.cache import FILE_NAME, ReplyCache
+from mrc.agents.llm.messages import Request
+from mrc.agents.llm.prompts.rendering import Prompts
 from mrc.evidence import Evidence
 from mrc.settings import Settings
 

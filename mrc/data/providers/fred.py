@@ -13,11 +13,11 @@ from mrc.data.market import Observations
 from mrc.data.providers.job import Job
 from mrc.data.providers.web import ProviderError
 from mrc.data.readers.files import read_table
-from mrc.data.readers.formats import read_pages
-from mrc.data.readers.kinds import Kind
-from mrc.data.readers.parsed import Hints
-from mrc.data.readers.signals import read_fred
-from mrc.data.readers.unpacking import Source
+from mrc.data.readers.kinds.parsed import Hints
+from mrc.data.readers.kinds.recognition import Kind
+from mrc.data.readers.kinds.signals import read_fred
+from mrc.data.readers.tables.formats import read_pages
+from mrc.data.readers.tables.unpacking import Source
 from mrc.days import DAY_NS, day_number, to_date
 
 # One request may span 2,000 vintages, and a daily series gains one every business day.

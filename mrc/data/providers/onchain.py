@@ -9,7 +9,7 @@ from msgspec import Struct, field
 
 from mrc.data.providers.job import DAY_SECONDS, Job
 from mrc.data.providers.web import ProviderError
-from mrc.data.readers.signals import COIN_METRICS_TERMS
+from mrc.data.readers.kinds.signals import COIN_METRICS_TERMS
 from mrc.days import day_number, to_date
 
 _CHAINS = {"BNB": "BSC", "ETH": "Ethereum", "TRX": "Tron"}

@@ -1,1 +1,1 @@
-"""Files in, market data out: `decoding` makes a `table` of text, `kinds` picks its reader, `values` parses cells."""
+"""Files in, market data out. `tables` turns bytes into a table of text, and `kinds` a table into data."""

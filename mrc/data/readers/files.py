@@ -5,16 +5,16 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-from mrc.data.readers.faults import Faults
-from mrc.data.readers.formats import read_pages
-from mrc.data.readers.grid import Grid
-from mrc.data.readers.kinds import Kind, recognise
-from mrc.data.readers.layout import find_tables, has_data
-from mrc.data.readers.own_series import read_own_series
-from mrc.data.readers.parsed import Hints, ParsedFile
-from mrc.data.readers.prices import read_prices
-from mrc.data.readers.table import Table
-from mrc.data.readers.unpacking import explained, unpack
+from mrc.data.readers.kinds.own_series import read_own_series
+from mrc.data.readers.kinds.parsed import Hints, ParsedFile
+from mrc.data.readers.kinds.prices import read_prices
+from mrc.data.readers.kinds.recognition import Kind, recognise
+from mrc.data.readers.tables.faults import Faults
+from mrc.data.readers.tables.formats import read_pages
+from mrc.data.readers.tables.grid import Grid
+from mrc.data.readers.tables.layout import find_tables, has_data
+from mrc.data.readers.tables.table import Table
+from mrc.data.readers.tables.unpacking import explained, unpack
 
 _OWN = Kind("series of your own", lambda table: True, read_own_series)
 

@@ -6,10 +6,10 @@ from datetime import UTC, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from mrc.data.names import read_symbol
-from mrc.data.readers.headers import MAPPABLE
 from mrc.data.readers.importing import current_day
-from mrc.data.readers.parsed import Hints
-from mrc.data.readers.table import CellFormat
+from mrc.data.readers.kinds.parsed import Hints
+from mrc.data.readers.tables.headers import MAPPABLE
+from mrc.data.readers.tables.table import CellFormat
 from mrc.days import DAY_NS, HOUR_NS
 from mrc.errors import SettingsError
 from mrc.parsing import DateOrder

@@ -11,8 +11,8 @@ from mrc.data.catalog import Catalog, UpdateReport
 from mrc.data.market import Bars, MarketData, Observations
 from mrc.data.names import Pair
 from mrc.data.readers.files import read_file
-from mrc.data.readers.parsed import Hints, ParsedFile
-from mrc.data.readers.unpacking import is_passed_over
+from mrc.data.readers.kinds.parsed import Hints, ParsedFile
+from mrc.data.readers.tables.unpacking import is_passed_over
 from mrc.data.readers.vetting import vet
 from mrc.data.storage.foreign import NautilusFiles, catalog_files, is_catalog, is_nautilus_file
 from mrc.data.storage.merging import SignalRow, from_rows, latest_bars, row_key, signal_rows

@@ -8,7 +8,7 @@ from mrc.council.arrays import Floats
 from mrc.data.anomalies import Anomaly, factor, find_anomalies
 from mrc.data.gaps import REUSE_RATIO
 from mrc.data.market import Bars
-from mrc.data.readers.parsed import Hints
+from mrc.data.readers.kinds.parsed import Hints
 from mrc.data.storage.merging import latest_bars
 from mrc.days import to_date
 from mrc.errors import DataError

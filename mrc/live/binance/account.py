@@ -10,8 +10,8 @@ from mrc.live.binance.refusals import UNKNOWN_ORDER, UNKNOWN_SYMBOL, WITHDRAWN_S
 from mrc.live.binance.rest import Rest
 from mrc.live.book import exact
 from mrc.live.journal import Sent
+from mrc.portfolio.orders import Order, Trade
 from mrc.runs.records import Side
-from mrc.trading.execution.executor import Order, Trade
 
 # NautilusTrader's adapter puts its broker's code before each of our order ids.
 ADAPTER_PREFIX = "x-TD67BGP9-R"

@@ -9,11 +9,13 @@ from statistics import fmean
 import numpy as np
 
 from mrc.agents.building import describe_agents
-from mrc.backtesting.inputs import Inputs, load_inputs
-from mrc.backtesting.scheduled import trade_schedule
 from mrc.council.arrays import Floats
 from mrc.council.overlays import OVERLAYS
+from mrc.decision.deliberation import trace_evidence
+from mrc.decision.inputs import Inputs, load_inputs
 from mrc.errors import MrcError, SettingsError
+from mrc.hosts.scheduled import trade_schedule
+from mrc.portfolio.benchmarks import benchmark_curves
 from mrc.research.baselines.proposals import (
     COUNCIL,
     DRL_BASELINES,
@@ -24,18 +26,16 @@ from mrc.research.baselines.proposals import (
     proposals_path,
     settings_for,
 )
-from mrc.research.cells import read_stored, store
-from mrc.research.periods import LABELLINGS, REGIME_COLUMNS, by_regime
-from mrc.research.recording import Prices
-from mrc.research.spending import within_one_budget
+from mrc.research.replay import Prices
+from mrc.research.runner.cells import read_stored, store
+from mrc.research.runner.dispatch import within_one_budget
+from mrc.research.runner.workers import Workers
 from mrc.research.statistics import welch_p
+from mrc.research.studies.periods import LABELLINGS, REGIME_COLUMNS, by_regime
 from mrc.research.study import Row, Study, curves_plot, mean_row, row, sharpe_bars
-from mrc.research.workers import Workers
 from mrc.runs.metrics import Curve, Metrics, measure
 from mrc.runs.summary import STRATEGY_NAMES
 from mrc.settings import Settings, load_settings
-from mrc.trading.accounting.benchmarks import benchmark_curves
-from mrc.trading.decision.deliberation import trace_evidence
 
 _UNCONTROLLED = {"smoothing.enabled": False, **{f"overlays.{overlay.__name__}.enabled": False for overlay in OVERLAYS}}
 

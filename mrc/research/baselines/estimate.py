@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from mrc.agents.llm.rehearsal import Rehearsal
-from mrc.backtesting.estimate import Estimate
-from mrc.backtesting.inputs import Progress, load_inputs
+from mrc.decision.estimate import Estimate
+from mrc.decision.inputs import Progress, load_inputs
 from mrc.research.baselines.comparison import entries_of
 from mrc.research.baselines.llm import LLM_BASELINES
 from mrc.research.baselines.proposals import contender, obstacle, propose, settings_for

@@ -11,10 +11,10 @@ from mrc.agents.view import View
 from mrc.council.arrays import CASH, Floats
 from mrc.data.perception.market_day import MarketDay
 from mrc.days import day_number
+from mrc.decision.deliberation import view_portfolios
 from mrc.evidence import Evidence
+from mrc.research.baselines.agent_memory import LAYERS, LayeredMemory, Memory, likeness, situation_of
 from mrc.research.baselines.allocator import Allocator
-from mrc.research.baselines.memories import LAYERS, LayeredMemory, Memory, likeness, situation_of
-from mrc.trading.decision.deliberation import view_portfolios
 
 _BELIEFS_KEPT = 10
 _WEEK = 7

@@ -12,16 +12,16 @@ from mrc.agents.building import build_consultant, build_panel
 from mrc.agents.llm.consultant import Consultant
 from mrc.agents.llm.conversation import Asker
 from mrc.agents.llm.usage import ModelUsage
-from mrc.backtesting.direct import decide_directly
-from mrc.backtesting.inputs import Inputs
 from mrc.council.arrays import CASH
 from mrc.data.market import MarketData
 from mrc.data.perception.replay import market_days
 from mrc.data.selection import coins_of_days
+from mrc.decision.direct import decide_directly
+from mrc.decision.inputs import Inputs
 from mrc.errors import MrcError
 from mrc.research.baselines.allocator import propose_all
 from mrc.research.baselines.llm import LLM_BASELINES
-from mrc.research.cells import cell_path
+from mrc.research.runner.cells import cell_path
 from mrc.settings import Settings, load_settings
 
 COUNCIL = "MRC"

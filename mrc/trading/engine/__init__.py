@@ -1,1 +1,1 @@
-"""What the Actors and the Strategy share, and our data and costs in NautilusTrader's types."""
+"""Only what importable configs that were stored by version 0.1 refer to."""

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mrc.agents.llm.answers import BadAnswer, read_view
-from mrc.agents.llm.exchange import Reply
+from mrc.agents.llm.messages import Reply
 from mrc.agents.view import find_fault, shares
 
 LABELS = {"BTC": "BTC", "ETH": "A02"}

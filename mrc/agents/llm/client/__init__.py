@@ -1,0 +1,1 @@
+"""Gets a model's reply: from the cache, or from its server within the budget."""

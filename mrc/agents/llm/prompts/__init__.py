@@ -1,0 +1,1 @@
+"""What a model is shown: briefings and charts, masked or not."""

@@ -1,0 +1,82 @@
+"""`mrc backtest` and `mrc demo`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mrc.cli.common import CatalogOption, ConfigOption, OutOption, SetOption, echo, progress_bar, read_settings
+from mrc.settings import Settings, load_settings
+
+if TYPE_CHECKING:
+    from mrc.runs.summary import Summary
+
+NameOption = Annotated[
+    str | None, typer.Option("--name", metavar="NAME", help="A name, which commands then take in place of the folder.")
+]
+
+
+def backtest(
+    config: ConfigOption = None,
+    assignments: SetOption = None,
+    catalog: CatalogOption = None,
+    out: OutOption = None,
+    estimate: Annotated[
+        bool, typer.Option("--estimate", help="Print the model calls, tokens and cost, and spend nothing.")
+    ] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
+    name: NameOption = None,
+) -> None:
+    """Backtest the council, beside equal weight, BTC and ETH."""
+    settings = read_settings(config, assignments, catalog)
+    if estimate:
+        _estimate(settings)
+    else:
+        _run(settings, out, name, report=not no_report)
+
+
+def demo(
+    config: ConfigOption = None, assignments: SetOption = None, out: OutOption = None, name: NameOption = None
+) -> None:
+    """Backtest on a seeded, simulated market. Needs no data, network or key."""
+    settings = load_settings(read_settings(config, assignments), {"simulated": True})
+    summary = _run(settings, out, name)
+    if not config and settings.agents.kind == "rules" and not settings.overlays.trend.enabled:
+        _show_both_methods(settings, summary)
+    echo("\nFor real data: mrc data fetch (or mrc data import PATH), then mrc backtest -c rules")
+
+
+def _show_both_methods(settings: Settings, summary: "Summary") -> None:
+    from mrc.cli.output.results import print_methods
+    from mrc.decision.inputs import load_inputs
+    from mrc.hosts.backtest import run_engine
+    from mrc.runs.summary import account_curve
+
+    with progress_bar("Deciding, defensively") as progress:
+        decisions = run_engine(load_inputs(load_settings([settings, "defensive"])), progress)
+    print_methods(summary, account_curve(decisions))
+    echo("For its own run folder and report: mrc demo -c defensive")
+
+
+def _estimate(settings: Settings) -> None:
+    from mrc.cli.output.results import print_estimate
+    from mrc.decision.estimate import estimate_backtests
+
+    if settings.agents.kind != "llm":
+        echo(f"With agents.kind={settings.agents.kind} a backtest makes 0 model calls, and costs nothing.")
+        return
+    with progress_bar("Estimating") as progress:
+        estimate = estimate_backtests([settings], progress)
+    print_estimate(estimate, settings)
+
+
+def _run(settings: Settings, out: Path | None, name: str | None, *, report: bool = True) -> "Summary":
+    from mrc.backtesting.run import write_backtest
+    from mrc.cli.output.results import print_summary
+
+    with progress_bar("Deciding") as progress:
+        folder, summary = write_backtest(settings, out, progress, report=report, name=name)
+    print_summary(summary, settings)
+    echo(f"\nRun folder: {folder}")
+    echo(f"See why: {f'open {folder}/report.html, or ' * report}mrc explain {folder} {summary.end}")
+    return summary

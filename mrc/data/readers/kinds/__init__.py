@@ -1,0 +1,1 @@
+"""From a table to data: a module for each kind of file."""

@@ -1,0 +1,159 @@
+"""The council on a NautilusTrader backtest engine: ours, or one of the user's own."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from nautilus_trader.backtest import BacktestEngine, BacktestEngineConfig
+from nautilus_trader.common import LoggerConfig, LogLevel
+from nautilus_trader.execution import BestPriceFillModel
+from nautilus_trader.model import AccountType, ClientId, Currency, Money, OmsType, Venue
+from nautilus_trader.portfolio import PortfolioConfig
+from nautilus_trader.risk import RiskEngineConfig
+
+from mrc.agents.building import build_panel
+from mrc.agents.panel import Panel
+from mrc.data.market import MarketData
+from mrc.data.perception.stream import feeds_of
+from mrc.days import close_ns, to_date
+from mrc.decision.inputs import Inputs, Progress
+from mrc.errors import RunError
+from mrc.hosts.assembly import assemble
+from mrc.nautilus.config import PerceptorConfig
+from mrc.nautilus.costs import BasisPointFee, BasisPointSlippage, MarketImpact
+from mrc.nautilus.feed import build_host_data, build_instrument, end_mark
+from mrc.nautilus.runtime import Runtime
+from mrc.runs.records import Decision
+from mrc.settings import Settings
+
+
+class CouncilHandle:
+    """The council that `add_council` put into a host."""
+
+    def __init__(self, runtime: Runtime, days: int | None = None, progress: Progress | None = None) -> None:
+        self._runtime, self._days, self._progress = runtime, days, progress
+        self._decisions: list[Decision] = []
+        runtime.on_decision, runtime.on_reset = self._record, self._forget
+
+    def decisions(self) -> list[Decision]:
+        """A backtest's decisions, once it has run; a live node's so far.
+
+        Raises:
+            MrcError: The council stopped, which NautilusTrader only logs, or a backtest ended before its last day.
+        """
+        if self._days is not None:
+            self._runtime.close()
+        self._runtime.raise_failure()
+        if self._days is not None and len(self._decisions) < self._days:
+            undecided = to_date(self._runtime.settings.window[0] + len(self._decisions))
+            raise RunError(f"The engine stopped before {undecided} was decided and traded. Its log says why.")
+        return list(self._decisions)
+
+    def _record(self, decision: Decision) -> None:
+        self._decisions.append(decision)
+        if self._progress and self._days:
+            self._progress(len(self._decisions), self._days)
+
+    def _forget(self) -> None:
+        self._decisions = []
+
+
+def add_to_engine(
+    engine: BacktestEngine,
+    inputs: Inputs,
+    days: int,
+    progress: Progress | None = None,
+    *,
+    own_host: bool,
+    impact: MarketImpact | None = None,
+) -> CouncilHandle:
+    """The market and the council. `days` is how many decisions make a whole run."""
+    unused = [inputs.panel]
+
+    def new_panel(settings: Settings) -> Panel:
+        """A run after `engine.reset()` gets agents that remember nothing."""
+        if unused:
+            return unused.pop()
+        panel = build_panel(settings)
+        panel.look_ahead(day.evidence for day in inputs.market_days())
+        return panel
+
+    settings = inputs.settings.on_daily_bars()
+    add_market(engine, inputs.needed_market(), settings, settings.window[1])
+    runtime = Runtime(settings, new_panel, own_host=own_host, raises_at_start=False, impact_model=impact)
+    assemble(engine, PerceptorConfig(settings, host_has_signals=True), runtime)
+    return CouncilHandle(runtime, days, progress)
+
+
+def run_engine(inputs: Inputs, progress: Progress | None = None, last_day: int | None = None) -> list[Decision]:
+    """`last_day` stops the run early."""
+    first_day, end = inputs.settings.window
+    last_day = end if last_day is None else last_day
+    engine, impact = build_engine(inputs.settings)
+    try:
+        council = add_to_engine(engine, inputs, last_day - first_day + 1, progress, own_host=True, impact=impact)
+        try:
+            engine.run(end=close_ns(last_day) + 2)
+        except RuntimeError as error:
+            raise RunError(f"The engine failed: {error}") from error
+        finally:
+            inputs.panel.close()
+        return council.decisions()
+    finally:
+        engine.dispose()
+
+
+def build_engine(settings: Settings) -> tuple[BacktestEngine, MarketImpact | None]:
+    slippage = settings.costs.slippage_bps
+    impact = MarketImpact(slippage) if settings.costs.impact else None
+    config = BacktestEngineConfig(
+        logging=LoggerConfig(stdout_level=LogLevel.ERROR),
+        shutdown_on_error=True,
+        # The engine's own analysis and equity curve are wrong for a multi-currency cash account.
+        run_analysis=False,
+        portfolio=PortfolioConfig(bar_updates=False, equity_curve=False),
+        # A whole day's orders go out in one instant.
+        risk_engine=RiskEngineConfig(max_order_submit_rate=f"{100 + len(settings.universe)}/00:00:01"),
+    )
+    with _without_pandas():
+        engine = BacktestEngine(config)
+    engine.add_venue(
+        Venue(settings.market.exchange),
+        OmsType.NETTING,
+        AccountType.CASH,
+        [Money(settings.capital, Currency.from_str(settings.market.quote))],
+        # There are only market orders, and no latency.
+        support_gtd_orders=False,
+        support_contingent_orders=False,
+        use_reduce_only=False,
+        use_message_queue=False,
+        fee_model=BasisPointFee(settings.costs.fee_bps),
+        # Without slippage the engine's own model gives the same fills, and makes no call into Python.
+        fill_model=impact or (BasisPointSlippage(slippage) if slippage else BestPriceFillModel(1.0, 0.0)),
+    )
+    return engine, impact
+
+
+@contextmanager
+def _without_pandas() -> Iterator[None]:
+    """The engine imports pandas only to log its version, which costs a tenth of a whole backtest."""
+    if "pandas" in sys.modules:
+        yield
+        return
+    sys.modules["pandas"] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        del sys.modules["pandas"]
+
+
+def add_market(engine: BacktestEngine, market: MarketData, settings: Settings, last_day: int) -> None:
+    names, data = settings.market, build_host_data(market, settings.market)
+    priced = [(asset, names.observed.quote) for asset in market.bars] + [
+        (asset, names.quote) for asset in market.traded_bars
+    ]
+    for asset, quote in dict.fromkeys([*feeds_of(settings), *priced]):
+        engine.add_instrument(build_instrument(names, asset, quote, market.filters.get(asset)))
+    if bars := [bar for series in data.bars.values() for bar in series]:
+        engine.add_data(bars)
+    engine.add_data([*data.signals, end_mark(last_day)], client_id=ClientId("MRC"))

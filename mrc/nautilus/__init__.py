@@ -1,0 +1,1 @@
+"""What the Actors and the Strategy share, and our data and costs as NautilusTrader takes them."""

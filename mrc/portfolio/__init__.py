@@ -1,0 +1,1 @@
+"""Order sizing, valuation and benchmarks. Nothing here knows NautilusTrader."""

@@ -1,0 +1,1 @@
+"""Runs many backtests: on workers, and with their results kept on disk."""

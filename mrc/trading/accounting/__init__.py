@@ -1,1 +1,0 @@
-"""What an account is worth, and the benchmarks' accounts."""
