@@ -1,6 +1,5 @@
 """A start: the checks, and then the settings take effect, all together or not at all."""
 
-import datetime
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 
@@ -46,12 +45,6 @@ def admit(
     if changed:
         news = f"The capital to manage is {'now ' if before else ''}{describe_capital(book, quote)}."
         context.alerts.send("warning" if before else "info", news)
-    if moment := journal.get("backed_up", datetime.datetime):
-        context.alerts.send(
-            "warning",
-            f"This state is a backup from {moment:%Y-%m-%d %H:%M} UTC. Repeat any deposit, withdrawal or halt since.",
-        )
-        journal.put("backed_up", None)
     if before and set(before.universe) != set(identity.universe) and not is_open(context.given):
         left = ", ".join(asset for asset in before.universe if asset not in identity.universe)
         news = f"The universe is now {', '.join(identity.universe)}."

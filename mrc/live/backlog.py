@@ -1,18 +1,21 @@
 """Orders of this state that the exchange has executed and the journal lacks, as it does after a restore."""
 
-import copy
+import datetime
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 
 from mrc.days import to_date
 from mrc.errors import RunError
 from mrc.live import ordering
+from mrc.live.alerts import Alerts
 from mrc.live.binance.account import Account
 from mrc.live.book import ZERO, Book, shown
+from mrc.live.capital import describe_capital
 from mrc.live.journal import Journal, Missing, OrderRow
-from mrc.live.order_ids import read_order_id
+from mrc.live.order_ids import Purpose, read_order_id
 from mrc.live.pulse import Pulse
 from mrc.live.valuation import Prices
+from mrc.settings import Settings
 from mrc.text import count
 
 # Binance allows some 300 such lists a minute.
@@ -23,9 +26,22 @@ class Backlog:
     """Without an `account`, no exchange has records, and the journal is only checked against itself."""
 
     def __init__(
-        self, journal: Journal, account: Account | None, orders: ordering.Ordering, pulse: Pulse, quote: str
+        self,
+        journal: Journal,
+        account: Account | None,
+        orders: ordering.Ordering,
+        pulse: Pulse,
+        alerts: Alerts,
+        settings: Settings,
     ) -> None:
-        self._journal, self._account, self._ordering, self._pulse, self._quote = journal, account, orders, pulse, quote
+        self._journal, self._account, self._ordering, self._pulse, self._alerts = (
+            journal,
+            account,
+            orders,
+            pulse,
+            alerts,
+        )
+        self._quote, self._max_drawdown = settings.market.quote, settings.live.guards.max_drawdown
         self.was_checked = False
 
     def check(self, assets: Iterable[str]) -> Missing:
@@ -36,8 +52,16 @@ class Backlog:
         unrecorded = book.fills - sum(len(row.order.fills) for row in rows)
         if unrecorded and unrecorded != sum(len(row.order.fills) for row in found):
             raise journal.damaged("its orders are not those that its balances were booked from")
-        missing = Missing(found, are_in_book=bool(unrecorded))
-        journal.put("missing", missing if found else None)
+        known = journal.missing
+        missing = Missing(found, bool(unrecorded), known.was_halted if known.orders else bool(journal.halt))
+        with journal.transaction():
+            journal.put("missing", missing if found else None)
+            if not known.orders and "rebalance" in map(_purpose, found):  # so the user has resumed since
+                journal.put("breached", None)
+                journal.put("owes_flatten", None)
+        if not found and (moment := journal.get("backed_up", datetime.datetime)):
+            self._alerts.send("warning", f"This state is a backup from {moment:%Y-%m-%d %H:%M} UTC. {self.advice()}")
+            journal.put("backed_up", None)
         self.was_checked = True
         return missing
 
@@ -57,10 +81,10 @@ class Backlog:
             raise RunError(f"As {missing}, and it has not listed all of their trades yet, try again in a minute.")
         prices = read_prices()
         with journal.editing_book() as book:
-            deposits = add_missing(book, missing, prices)
+            deposits = add_missing(book, missing, prices, self._max_drawdown)
             for row in missing.orders:
                 journal.put_order(row)
-            for name in ("missing", "error"):
+            for name in ("missing", "backed_up", "error"):
                 journal.put(name, None)
             journal.resize_plan()
             if halt := _reason_to_halt(missing.orders):
@@ -69,13 +93,18 @@ class Backlog:
             f"Booked {count(len(missing.orders), 'order')} that the journal lacked:",
             *(_describe(row, self._quote) for row in missing.orders),
             *(
-                f"They spent {shown(amount)} {asset} more than the journal had, which is booked as a deposit. "
-                "If you gave it more than that, deposit the rest."
+                f"They spent {shown(amount)} {asset} more than the journal had, which is booked as a deposit."
                 for asset, amount in deposits.items()
             ),
-            "The exchange has no record of `mrc live deposit`, `withdraw` or `halt`. Repeat any since the backup.",
+            self.advice(),
             *([f"Trading is halted, as {halt}. To go on, run `mrc live resume`."] if halt else []),
         ]
+
+    def advice(self) -> str:
+        return (
+            f"The capital is {describe_capital(self._journal.book, self._quote)}. The exchange has no record of "
+            "transfers, halts or settings: if the capital should be another, deposit or withdraw the difference."
+        )
 
     def _ask(self, account: Account, assets: Iterable[str], rows: list[OrderRow]) -> list[OrderRow]:
         """The universe may have changed since the journal's day, so the wallet's coins are asked about too."""
@@ -102,11 +131,21 @@ class Backlog:
         return sorted(found, key=_sequence)
 
 
-def add_missing(book: Book, missing: Missing, prices: Prices) -> dict[str, Decimal]:
-    """An order never spends more than the book has, so where one seems to, a deposit is missing too. Returns those."""
+def add_missing(book: Book, missing: Missing, prices: Prices, max_drawdown: float) -> dict[str, Decimal]:
+    """With what they prove: the deposits that paid for them, which are returned, and that trading was resumed."""
+    if missing.are_in_book or not missing.orders:
+        return {}
+    # A `resume` since the restore has valued the book without these orders.
+    stale = [mark for mark in book.marks if mark.resets_from is not None and mark.day > missing.orders[0].day + 1]
+    book.marks = [mark for mark in book.marks if mark not in stale]
     deposits: dict[str, Decimal] = {}
-    for day, _, order in () if missing.are_in_book else missing.orders:
-        trial = Book(copy.copy(book.balances))
+    was_halted = missing.was_halted
+    for row in missing.orders:
+        day, order, purpose = row.day, row.order, _purpose(row)
+        if purpose == "rebalance":
+            book.reset_peak(prices.after(day), 0.0 if was_halted else max_drawdown)
+        was_halted = purpose == "flatten" or (was_halted and purpose == "withdrawal")
+        trial = Book(dict(book.balances))
         for fill in order.fills:
             trial.add_fill(order, fill, prices.quote, day + 1)
         for asset, balance in trial.balances.items():
@@ -116,7 +155,14 @@ def add_missing(book: Book, missing: Missing, prices: Prices) -> dict[str, Decim
                 deposits[asset] = deposits.get(asset, ZERO) + lacking
         for fill in order.fills:
             book.add_fill(order, fill, prices.quote, day + 1)
+    if stale:
+        book.reset_peak(prices.now)
     return deposits
+
+
+def _purpose(row: OrderRow) -> Purpose:
+    name = read_order_id(row.order.id)
+    return name.purpose if name else "rebalance"
 
 
 def _sequence(row: OrderRow) -> tuple[int, int, int]:
@@ -126,7 +172,7 @@ def _sequence(row: OrderRow) -> tuple[int, int, int]:
 
 def _reason_to_halt(rows: list[OrderRow]) -> str | None:
     """Going on would invest cash that was taken out, or buy back what was sold in an emergency."""
-    purposes = [name.purpose for row in rows if (name := read_order_id(row.order.id))]
+    purposes = list(map(_purpose, rows))
     if "withdrawal" in purposes:
         return "coins were sold for a withdrawal that the journal lacks; repeat that `mrc live withdraw`"
     return "the last orders that the journal lacked were those of a flatten" if purposes[-1] == "flatten" else None

@@ -9,6 +9,7 @@ from mrc.errors import SettingsError
 from mrc.live.exports import CONFIG, Exports
 from mrc.live.journal import FILE, Journal
 from mrc.live.state import stored_settings
+from mrc.live.venues import EXCHANGES
 from mrc.runs.folder import CALLS, LIVE_MARK, check_destination, staged
 from mrc.runs.names import NAME
 
@@ -29,6 +30,7 @@ def back_up(folder: Path, out: Path | None) -> Path:
                     shutil.copyfile(folder / name, scratch / name)
             with closing(Journal(scratch)) as copy:
                 copy.require_whole()
-                copy.put("backed_up", now)
+                if copy.identity.venue in EXCHANGES:
+                    copy.put("backed_up", now)
                 Exports(scratch, settings, copy).rewrite()
     return out

@@ -1,5 +1,6 @@
 """The part of an account that is ours to manage."""
 
+import math
 from collections.abc import Collection, Mapping
 from decimal import Decimal
 
@@ -46,7 +47,7 @@ class Mark(Struct, frozen=True):
     value: float
     amount: float = 0.0
     leaves_dust: bool = False
-    resets_peak: bool = False
+    resets_from: float | None = None  # the least drawdown at which it is a new peak
 
 
 class Book(Struct):
@@ -72,7 +73,7 @@ class Book(Struct):
     @property
     def close_drawdown(self) -> float:
         """At the last close; none if the user has resumed since."""
-        return 0.0 if any(mark.resets_peak for mark in self.marks) else self.record.drawdown
+        return 0.0 if any(mark.resets_from is not None for mark in self.marks) else self.record.drawdown
 
     def held(self, asset: str) -> float:
         return float(self.balances.get(asset, 0))
@@ -96,23 +97,22 @@ class Book(Struct):
             self.others[quote] = self.others.get(quote, ZERO) + refund
         elif fee:
             self.add(fill.fee_asset, -fee, day)
+        self.valuer.last_prices.setdefault(order.asset, fill.price)  # or it would count as 0 until it has a close
         self.fills += 1
 
     def transfer(self, asset: str, amount: Decimal, at: Moment) -> float:
         """A deposit, or below 0 a withdrawal. Returns its value."""
-        # Whichever close is valued first opens the account, with all that it was given.
-        day = at.day + 1 if self.has_begun else 0
         before, price = sum(self._values(at)), self._prices(at).get(asset)
-        self.add(asset, amount, day, flow=price is None)
+        # Whichever close is valued first opens the account, with all that it was given.
+        self.add(asset, amount, at.day + 1 if self.has_begun else 0, flow=price is None)
         if price is None:
             return 0.0
-        self._mark(Mark(day, before, float(amount) * price, max(self._values(at)) < at.least_order))
+        self._mark(Mark(at.day + 1, before, float(amount) * price, max(self._values(at)) < at.least_order))
         return float(amount) * price
 
-    def reset_peak(self, at: Moment) -> None:
-        values = self._values(at)
-        day = max([at.day + 1, *(mark.day for mark in self.marks)]) if self.has_begun else 0
-        self._mark(Mark(day, sum(values), leaves_dust=max(values) < at.least_order, resets_peak=True))
+    def reset_peak(self, at: Moment, from_drawdown: float = 0.0) -> None:
+        values, day = self._values(at), max([at.day + 1, *(mark.day for mark in self.marks)])
+        self._mark(Mark(day, sum(values), 0.0, max(values) < at.least_order, from_drawdown))
 
     def at_close(self, day: int) -> dict[str, float]:
         balances = dict(self.balances)
@@ -132,34 +132,40 @@ class Book(Struct):
         """Value the close of `at.day`. Returns what was held then, and the value of the transfers since the last."""
         coins, record, is_first = self.at_close(at.day), self.record, not self.has_begun
         holdings = self.valuer.value(coins.pop(at.quote, 0.0), coins, at.prices, reused, write_off_days)
-        paid_in, flows = record.paid_in, self._pass(at.day, at)
-        if is_first and record.value:
-            # This close may be from before the account was opened, so it only says where the curve starts.
+        # The first close can be from before the account was opened, and then only says where the curve starts.
+        is_early = is_first and any(mark.day > at.day for mark in self.marks)
+        paid_in = record.paid_in
+        self._pass_marks(math.inf if is_first else at.day)
+        flows = self._pass_changes(at.day, at)
+        if is_early:
             record.transfer(flows, record.value)
             record.net_equity = holdings.equity
         else:
             values = [holdings.cash, *holdings.frozen.values()]
             values += [quantity * at.prices[asset] for asset, quantity in holdings.quantities.items()]
-            record.close(
-                holdings.equity, holdings.equity if is_first else flows, only_dust=max(values) < at.least_order
-            )
+            transfers = holdings.equity if is_first and not record.value else flows
+            record.close(holdings.equity, transfers, only_dust=max(values) < at.least_order)
         return holdings, 0.0 if is_first else record.paid_in - paid_in
 
     def advance(self, at: Moment) -> TrackRecord:
         """The record between two closes. It uses up what waits for the next, so this is for a copy of the book."""
-        value, flows = sum(self._values(at)), self._pass(float("inf"), at)
-        self.record.transfer(flows, value - flows)
+        value = sum(self._values(at))
+        self._pass_marks(math.inf)
+        self.record.transfer(self._pass_changes(math.inf, at), value)
         return self.record
 
-    def _pass(self, day: float, at: Moment) -> float:
-        """Take the marks up to that day into the record. Returns the value of its flows."""
+    def _pass_marks(self, day: float) -> None:
+        """Take those up to that day into the record."""
         for mark in self.marks:
             if mark.day <= day:
                 self.record.transfer(mark.amount, mark.value, leaves_dust=mark.leaves_dust)
-                if mark.resets_peak:
+                if mark.resets_from is not None and self.record.drawdown >= mark.resets_from:
                     self.record.reset_peak()
-        prices, flows = self._prices(at), [each for each in self.changes if each.flow and each.day <= day]
         self.marks = [mark for mark in self.marks if mark.day > day]
+
+    def _pass_changes(self, day: float, at: Moment) -> float:
+        """Forget those up to that day. Returns the value of their flows."""
+        prices, flows = self._prices(at), [each for each in self.changes if each.flow and each.day <= day]
         self.changes = [change for change in self.changes if change.day > day]
         return sum(float(each.amount) * prices.get(each.asset, 0.0) for each in flows)
 
@@ -170,7 +176,11 @@ class Book(Struct):
         return {**self.valuer.last_prices, **dict.fromkeys(self.valuer.written_off, 0.0), **at.prices, at.quote: 1.0}
 
     def _values(self, at: Moment) -> list[float]:
-        """Of each balance. Coins that their symbol has left behind keep the value that they had."""
+        """Of each balance, before its flows. Coins that their symbol has left behind keep the value that they had."""
         prices, stranded, lost = self._prices(at), self.valuer.stranded_quantity, self.valuer.written_off
-        own = ((self.held(asset) - stranded.get(asset, 0.0)) * prices.get(asset, 0.0) for asset in self.balances)
+        quantities = {asset: self.held(asset) - stranded.get(asset, 0.0) for asset in self.balances}
+        for change in self.changes:
+            if change.flow:
+                quantities[change.asset] -= float(change.amount)
+        own = (quantity * prices.get(asset, 0.0) for asset, quantity in quantities.items())
         return [0.0, *own, *(value for asset, value in self.valuer.stranded_value.items() if asset not in lost)]

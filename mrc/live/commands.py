@@ -15,7 +15,7 @@ from mrc.live.context import Context
 from mrc.live.exports import Exports
 from mrc.live.journal import Journal
 from mrc.live.pulse import Interrupted
-from mrc.live.reconciliation import Difference, Settlement, gains, is_dust, settle
+from mrc.live.reconciliation import Difference, Settlement, gains, is_dust, settle, total
 
 # Changes the book, without asking the exchange anything, and returns what to tell the user.
 type _Booking = Callable[[Book], list[str]]
@@ -112,9 +112,12 @@ def _reconcile(context: Context, request: Request) -> _Booking:
         _require_current_book(context)
         return _settling(context, request)
     context.catch_up()
+    is_backup = context.journal.doubt is not None
     context.backlog.check(context.assets)
     if booked := context.book_missing_orders():
         context.alerts.send("warning", "\n".join(booked))
+    elif is_backup:
+        booked = ["The journal has every order.", context.backlog.advice()]
     try:
         _require_known_orders(context)
         lines = _show_differences(context)
@@ -158,6 +161,11 @@ def _show_differences(context: Context) -> list[str]:
 
 def _settling(context: Context, request: Request) -> _Booking:
     found, kinds = _differences(context)[0], request.settlements
+    wallet, book = context.dealer.compare()[0], context.journal.book
+    for asset, kind in kinds.items():  # the owner may have spent other funds, which hides a gain
+        extra = total(wallet or {}, asset) - book.balances.get(asset, 0)
+        if kind == "return" and request.amount and extra > 0 and asset in (context.quote, *context.assets):
+            found[asset] = Difference(asset, extra)
     if unknown := sorted(kinds.keys() - found.keys()):
         raise SettingsError(f"There is nothing to settle for {unknown[0]}. `mrc live reconcile` shows what differs.")
     returns = [asset for asset, kind in kinds.items() if kind == "return" and found[asset].amount > 0]

@@ -116,6 +116,6 @@ def open_context(
         ordering = Ordering(settings, journal, account, market, pulse, clock)
         costs = settings.costs if is_replay else with_price_allowance(settings.costs)
         dealer = Dealer(settings, journal, market, ordering, account.wallet if account else None, costs, pulse)
-        backlog = Backlog(journal, account, ordering, pulse, settings.market.quote)
+        backlog = Backlog(journal, account, ordering, pulse, alerts, settings)
         parts = rest, account, market, ordering, dealer, backlog
         yield Context(given, settings, connection, journal, alerts, pulse, *parts, now)

@@ -85,8 +85,8 @@ def submit(folder: Path, request: Request, now: Callable[[], float] = time.time)
 def export_fills(folder: Path, out: Path) -> int:
     """Returns how many there are."""
     with closing(Journal(folder)) as journal:
-        if journal.missing.orders:
-            raise RunError(f"Nothing was written, as {journal.missing}. Run `mrc live reconcile` first.")
+        if journal.doubt:
+            raise RunError(f"Nothing was written, as {journal.doubt}. Run `mrc live reconcile` first.")
         if unknown := journal.order_rows(only_open=True):
             raise RunError(f"The fate of order {unknown[0].order.id} is not known yet. Run `mrc live reconcile` first.")
         rows = list(tax_rows(journal.order_rows(), journal.identity.quote))

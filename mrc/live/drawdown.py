@@ -86,15 +86,15 @@ class DrawdownGuard:
 
     def _measure(self) -> None:
         context, journal, due = self._context, self._journal, self._context.due_day
+        if journal.book.balances and not context.backlog.was_checked:
+            with suppress(MrcError):  # the start reports that
+                context.backlog.check(context.assets)
         if journal.book.balances and (self._watches or (journal.last_day or 0) < due):
             context.load_rules()
-            if not context.backlog.was_checked:
-                with suppress(MrcError):  # the start reports that
-                    context.backlog.check(context.assets)
             prices = context.prices()
             with journal.transaction():  # or a `resume` could come between the figure and the halt
                 book = journal.book
-                add_missing(book, journal.missing, prices)
+                add_missing(book, journal.missing, prices, self._live.guards.max_drawdown)
                 write_off_days = context.settings.execution.write_off_days
                 for day, drawdown in value_overdue_closes(book, prices, journal.last_day, write_off_days).items():
                     check_drawdown(context, drawdown, f"on {to_date(day)}")
@@ -108,7 +108,7 @@ class DrawdownGuard:
     def _sell_if_owed(self) -> bool:
         """It is tried until it is done, or until `resume`."""
         journal, subject = self._journal, "The drawdown guard has not sold everything."
-        if not (self._exports and journal.get("owes_flatten", bool)):
+        if not (self._exports and self._live.guards.on_drawdown == "flatten" and journal.get("owes_flatten", bool)):
             self._sell_at = 0.0
             self._report(subject, None)
             return False

@@ -1,5 +1,6 @@
 """The live journal: a SQLite file that is written before acting, and from which a restart knows everything."""
 
+import datetime
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -69,6 +70,7 @@ class Sent(Struct, frozen=True):
     value: Decimal = Decimal()
     # When it was sent: the wallet's coins, and its cash beyond the book.
     before: tuple[Decimal, Decimal] | None = None
+    closed_day: int = 0  # the last that had closed by then, which can be later than the day that is traded
 
 
 class OrderRow(NamedTuple):
@@ -82,6 +84,7 @@ class Missing(Struct, frozen=True):
 
     orders: list[OrderRow] = field(default_factory=list)
     are_in_book: bool = False  # only their records were lost
+    was_halted: bool = False  # when they were found
 
     def __str__(self) -> str:
         return f"the journal lacks {count(len(self.orders), 'order')} that the exchange has executed for this state"
@@ -185,7 +188,8 @@ class Journal:
                 return self.get("book", Book) or Book()
             closes = [each.execution for each in self.decisions() if each.execution]
             fills = sum(len(row.order.fills) for row in self.order_rows())
-            return upgraded(self.get("book", BookV1) or BookV1(), closes, fills)
+            old = self.get("book", BookV1)
+            return Book() if old is None else upgraded(old, closes, fills, self.identity.quote)
 
     @property
     def missing(self) -> Missing:
@@ -195,7 +199,16 @@ class Journal:
     @property
     def differences(self) -> list[str]:
         """Where the journal and the exchange were last seen to disagree."""
-        return [str(self.missing)] if self.missing.orders else self.get("differences", list[str]) or []
+        return [self.doubt] if self.doubt else self.get("differences", list[str]) or []
+
+    @property
+    def doubt(self) -> str | None:
+        """Why it may lack orders."""
+        if self.missing.orders:
+            return str(self.missing)
+        if self.get("backed_up", datetime.datetime):
+            return "this is a backup that has not been compared with the exchange's orders yet"
+        return None
 
     @property
     def plan(self) -> Plan | None:

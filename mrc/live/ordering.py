@@ -100,6 +100,7 @@ class Ordering:
         sent = Sent(
             trace, day, time_ms, sender.id_prefix + name, exact(fitted.takes), exact(quantity * quote.bid), before
         )
+        sent = replace(sent, closed_day=self._market.last_closed_day())
         self._journal.open_order(sent)
         order = Order(asset, side, quantity, name, limit=fitted.limit)
         sender.send(order, quote)
@@ -164,7 +165,7 @@ class Ordering:
         trace = self.trace(order)
         with self._journal.editing_book() as book:
             for fill in trace.fills:
-                book.add_fill(trace, fill, self._quote, sent.day + 1)
+                book.add_fill(trace, fill, self._quote, max(sent.day, sent.closed_day) + 1)
             self._journal.end_order(trace)
             if (plan := self._journal.plan) and trace not in self._journal.orders(plan.day)[plan.first_order :]:
                 self._journal.resize_plan()  # it was sized without knowing this order's fate

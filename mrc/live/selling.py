@@ -3,7 +3,7 @@
 import datetime
 from contextlib import suppress
 
-from mrc.errors import RunError, SettingsError
+from mrc.errors import MrcError, RunError, SettingsError
 from mrc.live import guards
 from mrc.live.announcing import by_reason
 from mrc.live.context import Context
@@ -56,7 +56,7 @@ def _prepare(context: Context) -> list[str]:
     try:
         if not context.backlog.was_checked or context.journal.missing.orders:
             context.backlog.check(context.assets)
-    except RunError as error:
+    except MrcError as error:
         if context.journal.get("backed_up", datetime.datetime):  # its coins may be gone, and yours sold in their place
             raise
         return [f"The exchange did not say whether the journal is current. {error}", *context.book_missing_orders()]

@@ -83,7 +83,7 @@ def status_of(folder: Path, journal: Journal, settings: Settings, prices: Prices
     """It reads only the last day, however long the journal."""
     identity, book, plan, last_day = journal.identity, journal.book, journal.plan, journal.last_day
     quote, last = identity.quote, None if last_day is None else journal.decisions(last_day)[0]
-    add_missing(book, journal.missing, prices)
+    add_missing(book, journal.missing, prices, settings.live.guards.max_drawdown)
     value_overdue_closes(book, prices, last_day, settings.execution.write_off_days)
     record, known = book.advance(prices.now), {**book.valuer.last_prices, **prices.current, quote: 1.0}
     equity = record.value

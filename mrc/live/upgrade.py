@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from msgspec import field
-from msgspec.structs import asdict
 
-from mrc.live.book import Book
+from mrc.live.book import Book, Change, Moment
 from mrc.live.fitting import USUAL_MINIMUM
 from mrc.runs.records import ExecutionTrace
-from mrc.runs.track_record import TrackRecord
 
 
 class BookV1(Book):
@@ -19,22 +17,25 @@ class BookV1(Book):
     fraction_of_peak: float = 1.0
 
 
-def upgraded(old: BookV1, closes: Sequence[ExecutionTrace], fills: int) -> Book:
-    book = Book(**{name: value for name, value in asdict(old).items() if name in Book.__struct_fields__})
-    for asset, amount in old.flows.items():
-        book.balances[asset] -= amount
-        book.add(asset, amount, 0, flow=True)
-    book.record, book.fills = TrackRecord(), fills
+def upgraded(old: BookV1, closes: Sequence[ExecutionTrace], fills: int, quote: str) -> Book:
+    book = Book(dict(old.balances), [], [], old.granted, old.moved, old.others, old.valuer, fills=fills)
     for close in closes:
         book.record.read(close)
+    least_order = 0.0
     if closes:
-        last, largest = closes[-1], max(close.equity for close in closes)
-        values = [
-            quantity * old.valuer.last_prices[asset]
-            for asset, quantity in last.holdings.items()
-            if asset in old.valuer.last_prices
-        ]
+        last, prices = closes[-1], old.valuer.last_prices
+        values = [last.cash, *last.frozen.values(), *(held * prices.get(a, 0.0) for a, held in last.holdings.items())]
         # The pairs' minimums were not stored, and in a quote such as BTC the usual one is a fortune.
-        book.record.is_empty = max([last.cash, *values, *last.frozen.values()]) < min(USUAL_MINIMUM, largest / 100)
+        least_order = min(USUAL_MINIMUM, max(close.equity for close in closes) / 100)
+        book.record.is_empty = max(values) < least_order or not last.equity
         book.record.fraction_of_peak = old.fraction_of_peak
+    # What happened since the last close is booked anew. The prices of its transfers are lost, so that close's stand in.
+    changes = [*(Change(0, asset, amount, flow=True) for asset, amount in old.flows.items()), *old.changes]
+    for change in changes:
+        book.balances[change.asset] -= change.amount
+    for change in changes:
+        if change.flow:
+            book.transfer(change.asset, change.amount, Moment(change.day - 1, quote, {}, least_order))
+        else:
+            book.add(change.asset, change.amount, change.day)
     return book

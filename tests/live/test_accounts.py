@@ -139,6 +139,16 @@ def test_a_sale_by_hand_is_settled_as_a_loss_and_a_return(invested, command):
     assert rig.once()["flow"] == 0
 
 
+@pytest.mark.long
+def test_a_gain_that_the_owners_own_spending_hides_can_be_settled(start, command):
+    rig = start()
+    rig.once()
+    rig.exchange.balances["USDT"] += 25 - 3000
+    before = book(rig)["USDT"]
+    assert command(rig, "reconcile", "--settle", "USDT=return", "--amount", "25").status == 0
+    assert book(rig)["USDT"] == before + 25
+
+
 def test_a_second_state_is_refused_until_told_to_share(start):
     rig = start()
     rig.once()

@@ -162,6 +162,18 @@ def test_it_sells_while_the_model_is_thinking(invested):
     assert held(rig) == []
 
 
+def test_a_sale_that_is_owed_is_dropped_with_the_setting(invested):
+    rig = invested(50)
+    rig.exchange.locked["XRP"] = 1e6
+    rig.next_day()
+    for action in ("flatten", "halt"):
+        rig.overrides["live.guards"]["on_drawdown"] = action
+        with pytest.raises(RunError, match="fell"):
+            rig.once()
+        rig.exchange.locked.clear()
+    assert held(rig) == ["XRP"]
+
+
 def test_a_price_that_fails_is_said_and_the_others_still_count(invested):
     rig = invested(100, watch_seconds=60, on_drawdown="halt")
     fail_one_price(rig)

@@ -343,10 +343,31 @@ def test_a_new_peak_takes_its_place_among_closes_that_are_valued_late():
     book.transfer("USDT", D(700), at(6))
     book.reset_peak(at(3))  # by a command that does not know the day
     book.transfer("USDT", D(1), at(4))
-    assert book.marks == [Mark(5, 1000, 1), Mark(7, 300, 700), Mark(7, 1000, resets_peak=True)]
-    unopened = book_of(USDT=9)
-    unopened.reset_peak(at(3))
-    assert unopened.marks[0].day == 0
+    assert book.marks == [Mark(5, 1000, 1), Mark(7, 300, 700), Mark(7, 1000, resets_from=0)]
+
+
+@pytest.mark.parametrize(("limit", "drawdown"), [(0.5, 0), (0.51, 0.5)])
+def test_a_peak_can_be_reset_only_past_a_drawdown(limit, drawdown):
+    book = opened(BTC=10)
+    book.reset_peak(at(1, BTC=50), limit)
+    assert book.advance(at(1, BTC=50)).drawdown == drawdown
+
+
+def test_a_first_close_after_the_opening_counts_its_move_once():
+    book = Book()
+    book.transfer("BTC", D(10), at(5, BTC=100))
+    for day in (6, 7):
+        book.close(at(day, BTC=80))
+        assert (book.record.net_equity, book.record.profit, book.close_drawdown) == pytest.approx((800, -200, 0.2))
+
+
+def test_a_coin_that_came_without_a_price_is_no_gain_at_the_next_transfer_and_one_that_was_bought_no_loss():
+    book = opened(USDT=1000)
+    book.transfer("NEW", D(10), at(1))
+    book.transfer("USDT", D(500), at(1, NEW=50))
+    fill = Fill(7, 100, 0)
+    book.add_fill(OrderTrace("", "ETH", "buy", 7, "filled", [fill]), fill, "USDT", 2)
+    assert (book.close(at(2, NEW=50))[1], book.record.net_equity) == (1000, 1000)
 
 
 def test_without_a_close_no_price_is_far_from_it():

@@ -112,6 +112,13 @@ def test_what_happens_now_is_booked_after_every_day_that_has_closed_or_was_decid
     assert own.begin(9).context.dealer.today() == TODAY + 8
 
 
+def test_an_order_for_a_day_that_a_later_close_has_overtaken_is_booked_after_that_close(account):
+    own = account(USDT=1000).begin(BTC=0.505)
+    own.exchange.today += 1
+    assert own.trade() == "BTC+5"
+    assert [own.journal.book.at_close(day)["BTC"] > 0 for day in (TODAY, TODAY + 1)] == [False, True]
+
+
 @pytest.mark.parametrize(("side", "reserved"), [("buy", {"USDT": 2000}), ("sell", {"BTC": 10})])
 def test_an_older_journals_open_order_reserves_all_that_it_could_take(account, no_waiting, side, reserved):
     own = account(USDT=2000, BTC=30)

@@ -5,6 +5,7 @@ import signal
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 import mrc
@@ -12,7 +13,7 @@ from mrc.errors import DataError, RunError
 from mrc.live.backup import back_up
 from mrc.live.binance import account
 from tests.live.rig import CLOSES, assert_book_is_the_wallets_change, book, equity, status, table
-from tests.support import date
+from tests.support import date, flat
 
 
 @pytest.fixture
@@ -83,10 +84,51 @@ def test_a_backup_is_taken_while_it_trades_and_is_a_whole_state(start, command):
     (beside,) = rig.folder.glob("state-backup-*")
     assert len(mrc.load_run(beside).fills) == 4
     restore(rig)
+    assert "not been compared" in command(rig, "export", "--out", rig.folder / "x").err + status(rig).differences[0]
     assert "Booked 2 orders" in command(rig, "reconcile").out
     assert [order["status"] for order in rig.once()["orders"]] == ["filled"] * 4
-    assert "This state is a backup" in rig.output()
     assert_book_is_the_wallets_change(rig)
+    rig.state = beside
+    rig.once()
+    assert "This state is a backup" in rig.output() and not status(rig).differences
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("backed_up", ["before the fall", "while a sale was owed"])
+def test_a_drawdown_that_was_resumed_from_does_not_sell_again(start, command, backed_up):
+    rig = start(closes={asset: np.r_[flat(1), 70, 72, np.full(9, 130)] for asset in CLOSES}, wallet={"USDT": 10_000})
+    rig.overrides["live.guards"] = {"max_drawdown": 0.15, "on_drawdown": "flatten", "watch_seconds": 1}
+    rig.once()
+    if backed_up == "before the fall":
+        copy(rig)
+    rig.exchange.locked["XRP"] = 1e6
+    with pytest.raises(RunError, match="fell"):
+        trade(rig)
+    if backed_up != "before the fall":
+        copy(rig)
+    rig.exchange.locked.clear()
+    command(rig, "resume")
+    trade(rig, 2)
+    restore(rig)
+    sent = len(rig.exchange.orders)
+    with pytest.raises(RunError, match="lacks"):
+        rig.once()
+    command(rig, "reconcile"), command(rig, "resume")
+    rig.once()
+    assert "x" not in {order.client_order_id[-4] for order in rig.exchange.orders[sent:]}
+
+
+@pytest.mark.long
+def test_a_resume_before_catching_up_counts_from_the_true_balances(start, command):
+    rig = start(closes={asset: np.r_[flat(2), np.full(9, 75)] for asset in CLOSES})
+    rig.once()
+    command(rig, "flatten")
+    copy(rig)
+    command(rig, "resume")
+    trade(rig, 2)
+    restore(rig)
+    command(rig, "resume"), command(rig, "reconcile")
+    assert status(rig).drawdown < 0.001
 
 
 @pytest.mark.long
@@ -108,9 +150,9 @@ def test_a_deposit_that_the_orders_prove_is_booked_and_is_no_profit(rig, command
     copy(rig)
     command(rig, "deposit", "20000")
     trade(rig)
-    profit = status(rig).profit
+    profit, cash = status(rig).profit, book(rig)["USDT"]
     restore(rig)
-    assert "booked as a deposit" in command(rig, "reconcile").out
+    assert f"booked as a deposit.\nThe capital is {30_000 - cash:,.0f}"[:-2] in command(rig, "reconcile").out
     assert (status(rig).profit, book(rig)["USDT"]) == (pytest.approx(profit), 0)
 
 

@@ -80,7 +80,12 @@ def test_a_journal_with_transfers_keeps_its_figures_and_is_upgraded_only_by_writ
     assert new["capital"] == pytest.approx(old["equity"] - old["profit"])  # the coins count too
     assert (state / "journal.sqlite").read_bytes() == stored
     assert cli("live", "--state", state).status == 0
-    assert_holds_all_of(numbers(state / "equity.csv"), numbers(LATER / "funded-finished.csv"))
+    new_rows, old_rows = numbers(state / "equity.csv"), numbers(LATER / "funded-finished.csv")
+    assert_holds_all_of(new_rows[:3], old_rows[:3])
+    # The release charged the next day's move to the equity from before the withdrawal.
+    before, after = (day["execution"]["equity"] for day in read_lines(state / "decisions.jsonl")[2:4])
+    assert new_rows[3][0] / new_rows[2][0] == pytest.approx((1 + 50_000 / old["equity"]) * after / before)
+    assert new_rows[5][0] / new_rows[3][0] == pytest.approx(old_rows[5][0] / old_rows[3][0])
     with closing(sqlite3.connect(state / "journal.sqlite")) as database:
         assert database.execute("PRAGMA user_version").fetchone() == (2,)
 
