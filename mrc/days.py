@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+DAY_SECONDS = 86_400
 HOUR_NS = 3_600_000_000_000
 DAY_NS = 24 * HOUR_NS
 _EPOCH = date(1970, 1, 1).toordinal()

@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from mrc.live.journal import FILE
+from mrc.live.state.journal import FILE
 from mrc.runs.listing import find_folders
 
 

@@ -13,11 +13,11 @@ from msgspec import Struct
 
 from mrc.errors import MrcError, SettingsError, describe
 from mrc.live import control
-from mrc.live.commands import Request
-from mrc.live.journal import Journal
-from mrc.live.state import stored_settings
+from mrc.live.execution.valuation import Prices
+from mrc.live.state.folder import stored_settings
+from mrc.live.state.journal import Journal
+from mrc.live.state.records import Request
 from mrc.live.status import current_prices, status_of
-from mrc.live.valuation import Prices
 from mrc.report.attribution import contributions
 from mrc.report.story import tell
 from mrc.runs.metrics import drawdowns

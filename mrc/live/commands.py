@@ -3,44 +3,30 @@
 from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
-from typing import Literal
-
-from msgspec import Struct, field
 
 from mrc.errors import MrcError, RunError, SettingsError, describe
-from mrc.live import selling
-from mrc.live.book import Book, shown
-from mrc.live.capital import describe_capital, move_cash
-from mrc.live.context import Context
-from mrc.live.exports import Exports
-from mrc.live.journal import Journal
-from mrc.live.pulse import Interrupted
-from mrc.live.reconciliation import Difference, Settlement, gains, is_dust, settle, total
+from mrc.live.execution import selling
+from mrc.live.execution.context import Context
+from mrc.live.state import keys
+from mrc.live.state.capital import describe_capital, move_cash
+from mrc.live.state.exports import Exports
+from mrc.live.state.journal import Journal
+from mrc.live.state.managed import ManagedAccount, shown
+from mrc.live.state.reconciliation import Difference, gains, is_dust, settle, total
+from mrc.live.state.records import Outcome, Request
+from mrc.live.wait import Interrupted
 
-# Changes the book, without asking the exchange anything, and returns what to tell the user.
-type _Booking = Callable[[Book], list[str]]
-
-
-class Request(Struct, frozen=True):
-    id: str
-    command: Literal["flatten", "deposit", "withdraw", "reconcile"]
-    amount: Decimal | None = None
-    settlements: dict[str, Settlement] = field(default_factory=dict)
-
-
-class Outcome(Struct, frozen=True):
-    lines: list[str]
-    error: str = ""
-    status: int = 0
+# Changes the managed balances, without asking the exchange anything, and returns what to tell the user.
+type _Booking = Callable[[ManagedAccount], list[str]]
 
 
 def waiting(journal: Journal) -> list[Request]:
-    return journal.get("requests", list[Request]) or []
+    return journal.get(keys.REQUESTS) or []
 
 
 def withdraw_request(journal: Journal, request: Request) -> None:
     with journal.transaction():
-        journal.put("requests", [each for each in waiting(journal) if each != request] or None)
+        journal.put(keys.REQUESTS, [each for each in waiting(journal) if each != request] or None)
 
 
 def perform(context: Context, request: Request, exports: Exports) -> None:
@@ -49,16 +35,16 @@ def perform(context: Context, request: Request, exports: Exports) -> None:
 
     def answer(outcome: Outcome) -> None:
         with journal.transaction():
-            journal.put(f"outcome:{request.id}", outcome)
+            journal.put(keys.outcome(request.id), outcome)
             withdraw_request(journal, request)
 
     try:
         booking = _COMMANDS[request.command](context, request)
-        with journal.editing_book() as book:
-            before, lines = dict(book.balances), booking(book)
-            if book.balances != before:
+        with journal.editing_account() as managed:
+            before, lines = dict(managed.balances), booking(managed)
+            if managed.balances != before:
                 journal.resize_plan()
-                journal.put("differences", None)
+                journal.remove(keys.DIFFERENCES)
             answer(Outcome(lines))
     except Exception as error:
         stopped = "The process was stopped first." if isinstance(error, Interrupted) else describe(error)
@@ -74,18 +60,18 @@ def perform(context: Context, request: Request, exports: Exports) -> None:
 
 def _flatten(context: Context, _: Request) -> _Booking:
     lines = selling.flatten(context)
-    return lambda book: lines
+    return lambda managed: lines
 
 
 def _deposit(context: Context, request: Request) -> _Booking:
     _require_current_book(context)
-    wallet, prices = context.dealer.agreed_wallet(), context.prices().complete()
+    wallet, prices = context.executor.agreed_wallet(), context.prices().complete()
 
-    def booking(book: Book) -> list[str]:
-        move_cash(book, request.amount or Decimal(), wallet, prices.now)
+    def booking(managed: ManagedAccount) -> list[str]:
+        move_cash(managed, request.amount or Decimal(), wallet, prices.now)
         return [
             f"Deposited {shown(request.amount or 0)} {context.quote}, to be invested with the next orders.",
-            _capital(context, book),
+            _capital(context, managed),
         ]
 
     return booking
@@ -97,11 +83,11 @@ def _withdraw(context: Context, request: Request) -> _Booking:
     selling.raise_cash(context, float(amount))
     prices = context.prices().complete()
 
-    def booking(book: Book) -> list[str]:
-        move_cash(book, -amount, None, prices.now)
+    def booking(managed: ManagedAccount) -> list[str]:
+        move_cash(managed, -amount, None, prices.now)
         return [
             f"{shown(amount)} {context.quote} is no longer managed, and is yours to take out.",
-            _capital(context, book),
+            _capital(context, managed),
         ]
 
     return booking
@@ -123,31 +109,31 @@ def _reconcile(context: Context, request: Request) -> _Booking:
         lines = _show_differences(context)
     except RunError as error:
         raise RunError("\n".join([*booked, str(error)])) from None
-    return lambda book: [*booked, *lines]
+    return lambda managed: [*booked, *lines]
 
 
 def _differences(context: Context) -> tuple[dict[str, Difference], list[Difference]]:
     """All that can be settled, by asset, and of those what the wallet lacks."""
-    dealer, quote, book = context.dealer, context.quote, context.journal.book
-    wallet, lacking = dealer.compare()
+    executor, quote, managed = context.executor, context.quote, context.journal.managed
+    wallet, lacking = executor.compare()
     gained = (
-        [each for each in gains(context.journal.book, wallet) if not is_dust(book, each, quote, dealer.dust)]
+        [each for each in gains(context.journal.managed, wallet) if not is_dust(managed, each, quote, executor.dust)]
         if wallet
         else []
     )
     stuck = [
         each
-        for asset in book.coins(quote)
-        if context.market.rules(asset).closed
-        and not is_dust(book, each := Difference(asset, -book.balances[asset]), quote, dealer.dust)
+        for asset in managed.coins(quote)
+        if context.exchange.rules(asset).closed
+        and not is_dust(managed, each := Difference(asset, -managed.balances[asset]), quote, executor.dust)
     ]
     return {each.asset: each for each in (*gained, *stuck, *lacking)}, lacking
 
 
 def _show_differences(context: Context) -> list[str]:
-    (found, lacking), book, lines = _differences(context), context.journal.book, []
+    (found, lacking), managed, lines = _differences(context), context.journal.managed, []
     for asset, each in found.items():
-        worth = f"worth {book.value({asset: abs(each.amount)}, context.quote):,.2f} {context.quote}"
+        worth = f"worth {managed.value({asset: abs(each.amount)}, context.quote):,.2f} {context.quote}"
         what = str(each) if each.amount > 0 or each in lacking else f"{shown(-each.amount)} {asset} cannot be sold"
         if each.amount > 0:
             how = f"For the part that this state earned: --settle {asset}=return --amount QUANTITY"
@@ -155,15 +141,17 @@ def _show_differences(context: Context) -> list[str]:
             how = f"To settle: --settle {asset}=withdrawal or {asset}=loss"
         lines.append(f"{what[0].upper()}{what[1:]}, {worth}. {how}")
     if lacking:
-        raise RunError("\n".join(["The book and the wallet differ, and trading is halted until they agree.", *lines]))
-    return [*lines, "The wallet holds all that is in the book."]
+        raise RunError(
+            "\n".join(["The wallet lacks managed funds, and trading is halted until that is settled.", *lines])
+        )
+    return [*lines, "The wallet holds all the managed balances."]
 
 
 def _settling(context: Context, request: Request) -> _Booking:
     found, kinds = _differences(context)[0], request.settlements
-    wallet, book = context.dealer.compare()[0], context.journal.book
+    wallet, managed = context.executor.compare()[0], context.journal.managed
     for asset, kind in kinds.items():  # the owner may have spent other funds, which hides a gain
-        extra = total(wallet or {}, asset) - book.balances.get(asset, 0)
+        extra = total(wallet or {}, asset) - managed.balances.get(asset, 0)
         if kind == "return" and request.amount and extra > 0 and asset in (context.quote, *context.assets):
             found[asset] = Difference(asset, extra)
     if unknown := sorted(kinds.keys() - found.keys()):
@@ -180,13 +168,13 @@ def _settling(context: Context, request: Request) -> _Booking:
     parts = {asset: _part(found[asset], request.amount if asset in counted else None) for asset in kinds}
     moment = context.prices().complete().now
 
-    def booking(book: Book) -> list[str]:
+    def booking(managed: ManagedAccount) -> list[str]:
         lines = []
         # Gains and losses had happened by the time that the account is valued for a withdrawal.
         for asset in sorted(kinds, key=lambda asset: kinds[asset] == "withdrawal"):
-            settle(book, parts[asset], kinds[asset], moment)
+            settle(managed, parts[asset], kinds[asset], moment)
             lines.append(f"Booked {shown(abs(parts[asset].amount))} {asset} as a {kinds[asset]}.")
-        return [*lines, _capital(context, book)]
+        return [*lines, _capital(context, managed)]
 
     return booking
 
@@ -206,14 +194,14 @@ def _require_current_book(context: Context) -> None:
 
 
 def _require_known_orders(context: Context) -> None:
-    if unknown := context.ordering.unknown():
+    if unknown := context.tracker.unknown():
         raise RunError(
-            f"The fate of order {unknown[0].order.id} is not known yet, so neither is the book. Try again later."
+            f"The fate of order {unknown[0].order.id} is not known yet, so neither are the balances. Try again later."
         )
 
 
-def _capital(context: Context, book: Book) -> str:
-    return f"The capital is {describe_capital(book, context.quote)}."
+def _capital(context: Context, managed: ManagedAccount) -> str:
+    return f"The capital is {describe_capital(managed, context.quote)}."
 
 
 _COMMANDS = {"flatten": _flatten, "deposit": _deposit, "withdraw": _withdraw, "reconcile": _reconcile}

@@ -6,15 +6,16 @@ from contextlib import closing
 from pathlib import Path
 
 from mrc.errors import RunError, SettingsError
-from mrc.live.alerts import Alerts
-from mrc.live.commands import Outcome, Request, perform, waiting, withdraw_request
-from mrc.live.context import open_context
-from mrc.live.exports import Exports
-from mrc.live.fills import TAX_COLUMNS, tax_rows
-from mrc.live.journal import Journal
-from mrc.live.state import StateInUse, exclusive, is_running, stored_settings
+from mrc.live.commands import perform, waiting, withdraw_request
+from mrc.live.exchange.interface import Prepared, Surroundings
+from mrc.live.execution.context import open_context
+from mrc.live.monitoring.alerts import Alerts
+from mrc.live.state import keys
+from mrc.live.state.exports import TAX_COLUMNS, Exports, tax_rows
+from mrc.live.state.folder import StateInUse, exclusive, is_running, stored_settings
+from mrc.live.state.journal import Journal
+from mrc.live.state.records import Request
 from mrc.live.status import current_prices
-from mrc.live.venues import connection_for
 from mrc.runs.folder import write_table
 
 _WAIT_SECONDS = 1800
@@ -36,39 +37,29 @@ def resume(folder: Path) -> list[str]:
             caveat = f"At the last look, {lacking}. Nothing is traded while that lasts; see `mrc live reconcile`."
             if prices is None:
                 return [caveat if lacking else "Trading was not halted."]
-            with journal.editing_book() as book:
+            with journal.editing_account() as managed:
                 if prices.error or journal.missing.orders:
-                    book.record.reset_peak()
+                    managed.record.reset_peak()
                     since = f"the last close that was valued, as the account cannot be valued now. {prices.error or ''}"
                 else:
-                    book.reset_peak(prices.now)
+                    managed.reset_peak(prices.now)
                     since = "now."
-            for name in ("halt", "breached", "owes_flatten", "flatten"):
-                journal.put(name, None)
+            journal.remove(keys.HALT, keys.BREACHED, keys.OWES_FLATTEN, keys.OLD_FLATTEN_REQUEST)
         return [f"Resumed. The drawdown counts from {since}".strip(), *([caveat] if lacking else [])]
 
 
 def submit(folder: Path, request: Request, now: Callable[[], float] = time.time) -> list[str]:
     """A running process has the keys, so it does the work; without one, this does. No request outlives its command."""
     with closing(Journal(folder)) as journal:
-        venue, deadline = journal.identity.venue, time.monotonic() + _WAIT_SECONDS
+        deadline = time.monotonic() + _WAIT_SECONDS
         if request.command == "flatten":
             journal.set_halt("`mrc live flatten` was run")
         try:
-            while (outcome := journal.get(f"outcome:{request.id}", Outcome)) is None:
+            while (outcome := journal.get(keys.outcome(request.id))) is None:
                 try:
                     with exclusive(folder, patience=0):
-                        if journal.get(f"outcome:{request.id}", Outcome) is None:
-                            settings = stored_settings(folder, journal)
-                            with (
-                                closing(
-                                    Alerts(f"MRC {venue}", settings.live.alerts_env, lambda _: None, lenient=True)
-                                ) as alerts,
-                                open_context(
-                                    settings, connection_for(venue, settings.live), journal, alerts, now
-                                ) as context,
-                            ):
-                                perform(context, request, Exports(folder, settings, journal))
+                        if journal.get(keys.outcome(request.id)) is None:
+                            _perform_here(folder, journal, request, now)
                 except StateInUse:
                     if time.monotonic() > deadline:
                         raise RunError("The running process has not answered. See `mrc live status`.") from None
@@ -76,7 +67,7 @@ def submit(folder: Path, request: Request, now: Callable[[], float] = time.time)
                     time.sleep(0.1)
         finally:
             withdraw_request(journal, request)
-        journal.put(f"outcome:{request.id}", None)
+        journal.remove(keys.outcome(request.id))
     if outcome.error:
         raise (SettingsError if outcome.status == SettingsError.exit_status else RunError)(outcome.error)
     return outcome.lines
@@ -97,7 +88,16 @@ def export_fills(folder: Path, out: Path) -> int:
     return len(rows)
 
 
+def _perform_here(folder: Path, journal: Journal, request: Request, now: Callable[[], float]) -> None:
+    settings, venue = stored_settings(folder, journal), journal.identity.venue
+    with (
+        closing(Alerts(f"MRC {venue}", settings.live.alerts_env, lambda _: None, lenient=True)) as alerts,
+        open_context(venue, Prepared(settings), Surroundings(journal, alerts, now)) as context,
+    ):
+        perform(context, request, Exports(folder, settings, journal))
+
+
 def _post(journal: Journal, request: Request) -> None:
     with journal.transaction():
-        if request not in waiting(journal) and journal.get(f"outcome:{request.id}", Outcome) is None:
-            journal.put("requests", [*waiting(journal), request])
+        if request not in waiting(journal) and journal.get(keys.outcome(request.id)) is None:
+            journal.put(keys.REQUESTS, [*waiting(journal), request])

@@ -1,9 +1,16 @@
-"""Builds the NautilusTrader live node of a venue."""
+"""A live node with the council in it, for as long as there is work. No socket has to survive the idle hours.
 
-from collections.abc import Mapping
+The node runs only while we wait for it, so the rest of `mrc live` is plain sequential code.
+"""
+
+import asyncio
+import gc
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 
-from nautilus_trader.adapters import binance
+from msgspec.structs import replace
 from nautilus_trader.adapters.sandbox import SandboxExecutionClientConfig, SandboxExecutionClientFactory
 from nautilus_trader.common import Environment, LoggerConfig, LogLevel
 from nautilus_trader.config import DataClientConfig
@@ -14,73 +21,169 @@ from nautilus_trader.live import (
     LiveNodeConfig,
     LiveRiskEngineConfig,
 )
-from nautilus_trader.model import (
-    AccountId,
-    AccountType,
-    Currency,
-    Money,
-    OmsType,
-    TraderId,
-    Venue,
-)
+from nautilus_trader.model import AccountType, Currency, Money, OmsType, TraderId, Venue
 
-from mrc.live.binance.rest import receive_window_ms
-from mrc.live.clients import CLIENT, GatheredData
-from mrc.live.venues import Connection
+from mrc.agents.panel import Panel
+from mrc.data.market import MarketData
+from mrc.data.perception.replay import market_days, needed_market
+from mrc.data.perception.stream import feeds_of
+from mrc.days import to_date
+from mrc.errors import MrcError, RunError
+from mrc.hosts.assembly import assemble
+from mrc.live.data_client import CLIENT, GatheredData
+from mrc.live.exchange.interface import Adapter, Quote
+from mrc.live.execution.context import Context
+from mrc.nautilus.config import PerceptorConfig
 from mrc.nautilus.costs import BasisPointFee
-from mrc.settings import Settings
+from mrc.nautilus.feed import build_host_data
+from mrc.nautilus.runtime import Runtime
+from mrc.portfolio.orders import Broker, Finish, Order, Timing
+from mrc.runs.records import Decision
+from mrc.settings.market import MarketSettings
 
-_ENVIRONMENTS = {"testnet": binance.BinanceEnvironment.TESTNET, "demo": binance.BinanceEnvironment.DEMO}
+_SANDBOX_SECONDS = 10
 
 
-def build_node(
-    settings: Settings, connection: Connection, data: GatheredData, sandbox: Mapping[str, Decimal] | None
-) -> LiveNode:
-    """With `sandbox` balances, orders fill in this process and no execution client connects to anything."""
-    venue = Venue(settings.market.exchange)
-    builder = LiveNodeBuilder.from_config(
-        "MRC",
-        LiveNodeConfig(
-            environment=Environment.LIVE if sandbox is None else Environment.SANDBOX,
+class Node:
+    """It takes the Strategy's decisions and sends the day's orders. Without an `adapter`, they fill in a sandbox."""
+
+    def __init__(self, context: Context, panel: Panel, days: range, adapter: Adapter | None) -> None:
+        settings, self._adapter, self._context, self._panel, self._days = (
+            context.settings,
+            adapter,
+            context,
+            panel,
+            days,
+        )
+        self.is_simulated, self.id_prefix = adapter is None, adapter.id_prefix if adapter else ""
+        self._decided: tuple[Decision, Finish] | None = None
+        self._past = context.journal.decisions()
+        self._score = self._past[-1].regime.score if self._past else None
+        lots = {asset: rules.lot for asset in context.assets if not (rules := context.exchange.rules(asset)).closed}
+        self._data = GatheredData(settings.market, lots)
+        gc.collect()  # no node can be built until the last one has been freed
+        self._node = self._build(settings.market, settings.costs.fee_bps, settings.live.timeout_seconds)
+        due = replace(settings.on_daily_bars(), start=to_date(days.start), end=to_date(max(days.start, days.stop - 1)))
+        self._runtime = Runtime(due, lambda _: panel, self, self._past, own_host=True, raises_at_start=False)
+        perceptor = PerceptorConfig(due, host_has_signals=True, history_client=CLIENT, regime_score=self._score)
+        self._strategy = assemble(self._node, perceptor, self._runtime)
+        self._handle, self._loop = self._node.handle(), asyncio.new_event_loop()
+        self._running = self._loop.create_task(self._run_node())
+
+    def start(self) -> None:
+        self._wait(self._strategy.is_running)
+
+    def close(self) -> None:
+        self._runtime.failure = self._runtime.failure or asyncio.CancelledError()  # late answers do nothing
+        self._handle.stop()
+        with suppress(Exception):  # whatever stopped it has been reported
+            self._loop.run_until_complete(self._running)
+        self._runtime.close()
+        self._node.dispose()
+        self._loop.close()
+        del self._node, self._strategy, self._data  # they and this object refer to each other
+        gc.collect()  # or it may free them later on another thread, such as the alerts', which they do not allow
+
+    def feed(self, market: MarketData) -> None:
+        settings, days = self._context.settings, self._days
+        ahead = market_days(market, settings.universe, settings, days[0], days[-1], self._score)
+        self._panel.look_ahead(day.evidence for day in ahead)
+        self._panel.remember(self._past[-1].views if self._past else {}, [each.credit for each in self._past])
+        self._wait(lambda: len(self._data.requests) == len(feeds_of(settings)))
+        self._do(lambda: self._data.deliver(build_host_data(needed_market(market, settings, days), settings.market)))
+
+    def next_decision(self) -> Decision:
+        self._wait(lambda: self._decided)
+        if self._decided is None:
+            raise RuntimeError("no decision came")
+        return self._decided[0]
+
+    def finish(self, decision: Decision) -> None:
+        """The Strategy publishes it, and goes on to the next day."""
+        if self._decided is not None:
+            (_, finish), self._decided = self._decided, None
+            self._do(lambda: finish(decision.execution))
+
+    def rebalance(self, broker: Broker, decision: Decision, timing: Timing, finish: Finish) -> None:
+        """The exchange's calendar says which days are traded."""
+        self._decided = decision, finish
+
+    def send(self, order: Order, quote: Quote) -> None:
+        patience, spread = self._context.settings.live.timeout_seconds, self._context.account.slippage
+        instrument = self._data.instruments[order.asset].id
+        shown = self._do(
+            lambda: self._data.show(order.asset, quote.bid * (1 - spread), (quote.ask or quote.bid) * (1 + spread))
+        )
+        self._wait(lambda: (tick := self._strategy.cache.quote(instrument)) and tick.ts_init == shown, busy=True)
+        self._do(lambda: self._strategy.send([order], lambda: None))
+        self._wait(
+            lambda: order.status != "open", patience if self._adapter else _SANDBOX_SECONDS + patience, busy=True
+        )
+        if self._adapter is None:
+            return
+        # An order may also end after a fill that we did not hear of.
+        is_refused = order.status == "rejected" and self._adapter.is_refusal(order.reason)
+        if order.status not in ("filled", "denied") and not is_refused:
+            order.status = "open"
+        elif order.status == "denied":
+            # It never left this process: the socket is down, or the engine's balances are stale.
+            self._do(self._strategy.refresh_balances)
+            self._wait(lambda: False, 0.5, busy=True)
+
+    def _build(self, names: MarketSettings, fee_bps: float, patience: float) -> LiveNode:
+        config = LiveNodeConfig(
+            environment=Environment.LIVE if self._adapter else Environment.SANDBOX,
             trader_id=TraderId("MRC-001"),
             logging=LoggerConfig(stdout_level=LogLevel.ERROR, is_colored=False),
-            timeout_connection_secs=max(10.0, settings.live.timeout_seconds),
+            timeout_connection_secs=max(10.0, patience),
             delay_post_stop_secs=0,
             # The journal follows up its own orders; the engine would invent fills and rejections for them.
             exec_engine=LiveExecutionEngineConfig(
                 reconciliation=False, inflight_check_interval_ms=0, filter_unclaimed_external_orders=True
             ),
             risk_engine=LiveRiskEngineConfig(max_order_submit_rate="100000/00:00:01"),
-        ),
-    )
-    builder.add_data_client(CLIENT, data, DataClientConfig())
-    if sandbox is None:
-        pairs = [str(instrument.id) for instrument in data.instruments.values()]
-        account = binance.BinanceExecutionClientConfig(
-            AccountId(f"{venue}-001"),
-            product_type=binance.BinanceProductType.SPOT,
-            environment=_ENVIRONMENTS.get(connection.venue, binance.BinanceEnvironment.LIVE),
-            instrument_provider=binance.BinanceInstrumentProviderConfig(load_all=False, load_ids=pairs),
-            recv_window_ms=receive_window_ms(settings.live),
-            base_url_http=connection.http,
-            base_url_ws=connection.ws,
-            base_url_ws_trading=connection.ws_trading,
-            api_key=connection.api_key,
-            api_secret=connection.api_secret,
-            max_retries=0,
         )
-        builder.add_exec_client(str(venue), binance.BinanceExecutionClientFactory(), account)
-    else:
-        balances = [
-            Money(max(0.0, float(amount)), Currency.from_str(asset))
-            for asset, amount in {settings.market.quote: Decimal(), **sandbox}.items()
-        ]
-        paper = SandboxExecutionClientConfig(
-            venue,
-            balances,
-            account_type=AccountType.CASH,
-            oms_type=OmsType.NETTING,
-            fee_model=BasisPointFee(settings.costs.fee_bps),
-        )
-        builder.add_simulated_exec_client(str(venue), SandboxExecutionClientFactory(), paper)
-    return builder.build()
+        builder = LiveNodeBuilder.from_config("MRC", config)
+        builder.add_data_client(CLIENT, self._data, DataClientConfig())
+        if self._adapter:
+            self._adapter.add_to(builder, names.exchange, [str(each.id) for each in self._data.instruments.values()])
+        else:
+            held = {names.quote: Decimal(), **self._context.journal.managed.balances}
+            sandbox = SandboxExecutionClientConfig(
+                Venue(names.exchange),
+                [Money(max(0.0, float(amount)), Currency.from_str(asset)) for asset, amount in held.items()],
+                account_type=AccountType.CASH,
+                oms_type=OmsType.NETTING,
+                fee_model=BasisPointFee(fee_bps),
+            )
+            builder.add_simulated_exec_client(names.exchange, SandboxExecutionClientFactory(), sandbox)
+        return builder.build()
+
+    async def _run_node(self) -> None:
+        await self._node.run_async()
+
+    def _do[Result](self, action: Callable[[], Result]) -> Result:
+        async def call() -> Result:
+            return action()
+
+        return self._loop.run_until_complete(call())
+
+    def _wait(self, happened: Callable[[], object], seconds: float = float("inf"), *, busy: bool = False) -> None:
+        """While `busy` with an order, nothing interrupts."""
+
+        async def watch() -> None:
+            deadline, pause = time.monotonic() + seconds, 0.0002
+            while not happened() and time.monotonic() < deadline:
+                self._raise_failure()
+                (self._context.waiter.beat if busy else self._context.waiter.check)()
+                await asyncio.sleep(pause := min(pause * 1.3, 0.05))
+
+        self._loop.run_until_complete(watch())
+
+    def _raise_failure(self) -> None:
+        if isinstance(self._runtime.failure, MrcError):  # a model server that is down now may come back
+            raise RunError(str(self._runtime.failure))
+        self._runtime.raise_failure()
+        if self._running.done():
+            cause = self._running.exception() or "it could not connect"
+            raise RunError(f"The node for {self._context.exchange.venue} stopped: {cause}. Run `mrc live check`.")

@@ -11,20 +11,15 @@ from msgspec.structs import replace
 from mrc.agents.building import build_panel
 from mrc.errors import MrcError, RunError, describe
 from mrc.live.commands import perform, waiting
-from mrc.live.context import Context
-from mrc.live.drawdown import DrawdownGuard
-from mrc.live.exports import Exports
-from mrc.live.heartbeat import Heartbeat
-from mrc.live.pulse import Interrupted
-from mrc.live.selection import following
-from mrc.live.session import Session
+from mrc.live.day import DayRunner
+from mrc.live.execution.context import Context
+from mrc.live.execution.drawdown import DrawdownGuard
+from mrc.live.monitoring.heartbeat import Heartbeat
+from mrc.live.state import keys
+from mrc.live.state.exports import Exports
+from mrc.live.wait import Interrupted
 
 _IDLE_SECONDS = 0.2
-
-
-def traded_days(context: Context) -> tuple[int, int]:
-    """All of a replay's; otherwise only the last one that has closed."""
-    return context.settings.window if context.connection.venue == "replay" else (context.due_day, context.due_day)
 
 
 class Service:
@@ -33,7 +28,8 @@ class Service:
     def __init__(self, context: Context, exports: Exports | None, start: Callable[[], None], *, once: bool) -> None:
         self._context, self._exports, self._start, self._once = context, exports, start, once
         self._journal, self._alerts, self._live = context.journal, context.alerts, context.settings.live
-        self._is_replay = context.connection.venue == "replay"
+        self._is_real_time = context.exchange.is_real_time
+        self._waits = self._is_real_time and not once  # for the next day, or to try again
         self._heartbeat = Heartbeat(self._live, self._alerts.log)
         self._started = self._stopping = self._failing = self._worked = self._compared = False
         self._guard, self._retry_at = DrawdownGuard(context, exports), 0.0
@@ -41,11 +37,11 @@ class Service:
 
     def run(self) -> None:
         self._drop_old_requests()
-        self._context.pulse.beat = self._beat
+        self._context.waiter.beat = self._beat
         with self._handling_signals():
             while not self._stopping:
                 self._serve_requests()
-                if time.monotonic() >= self._retry_at and self._try() and (self._once or self._is_replay):
+                if time.monotonic() >= self._retry_at and self._try() and not self._waits:
                     self._end()
                     return
                 self._tend_guard()
@@ -58,7 +54,7 @@ class Service:
     def _try(self) -> bool:
         """Whether all that is due has been done."""
         # After a sale by the guard, whatever was under way begins again from the journal.
-        self._context.pulse.is_wanted = lambda: self._stopping or bool(waiting(self._journal)) or self._guard.tend()
+        self._context.waiter.is_wanted = lambda: self._stopping or bool(waiting(self._journal)) or self._guard.tend()
         try:
             done = self._work()
         except Interrupted:
@@ -66,8 +62,8 @@ class Service:
         except Exception as error:  # whatever it was, the journal is whole and a later try can go on
             self._fail(error if isinstance(error, MrcError) else RunError(f"Trading failed: {describe(error)}"))
             return False
-        if self._journal.get("error", str) is not None:
-            self._journal.put("error", None)
+        if self._journal.get(keys.ERROR) is not None:
+            self._journal.remove(keys.ERROR)
             self._alerts.send("info", "The last error is over.")
         self._failing = False
         return done
@@ -77,23 +73,24 @@ class Service:
         if is_start := not self._started:
             self._start()
             self._started = True
-            self._alerts.log(f"Running on {context.connection.venue}.")
+            self._alerts.log(f"Running on {context.exchange.venue}.")
             if halt := journal.halt:  # the process that halted may have been killed before it could say so
                 tell = self._alerts.log if self._once else partial(self._alerts.send, "warning")
                 tell(f"Halted, as {halt}.")
-        context.pulse.check()
-        first_traded, due = traded_days(context)
+        context.waiter.check()
+        traded = context.exchange.traded_days()
+        first_traded, due = traded[0], traded[-1]
         first = first_traded if journal.last_day is None else journal.last_day + 1
-        last = min(due, max(first, first_traded)) if self._is_replay and self._once else due
-        if first <= last or journal.plan or context.ordering.unknown():
+        last = min(due, max(first, first_traded)) if self._once else due
+        if first <= last or journal.plan or context.tracker.unknown():
             self._worked = True
-            if context.account and not is_start:  # a copy of this state may have traded since
+            if not is_start:  # a copy of this state may have traded since
                 context.backlog.require_current(context.assets)
-            self._run_session(range(first, max(first, last + 1)), first_traded)
+            self._run_days(range(first, max(first, last + 1)), first_traded)
         elif self._failing or not self._compared:
             if journal.missing.orders:
                 context.backlog.require_current(context.assets)
-            context.dealer.agreed_wallet()
+            context.executor.agreed_wallet()
         self._compared = True
         self._guard.tend()
         return (journal.last_day or 0) >= last
@@ -101,14 +98,14 @@ class Service:
     def _fail(self, error: MrcError) -> None:
         """The alert goes first, since the journal may be what cannot be written."""
         is_refusal = not self._started and not isinstance(error, RunError)
-        is_last = self._once or self._is_replay or is_refusal
+        is_last = is_refusal or not self._waits
         self._failing = True
-        self._alerts.fail(error, traded_days(self._context)[1], log=not is_last)
+        self._alerts.fail(error, self._context.due_day, log=not is_last)
         if not is_refusal:
-            paused_until = (self._journal.get("pause", tuple[float, int]) or (0.0, 0))[0]
+            paused_until = (self._journal.get(keys.PAUSE) or (0.0, 0))[0]
             wait = max(self._live.retry_seconds, paused_until - time.time())
-            self._journal.put("error", str(error))
-            self._journal.put("retry_at", self._context.now() + wait)
+            self._journal.put(keys.ERROR, str(error))
+            self._journal.put(keys.RETRY_AT, self._context.now() + wait)
         if is_last:
             self._tend_guard()
             raise error
@@ -116,23 +113,26 @@ class Service:
         self._alerts.log(f"Trying again in {wait:,.0f} s.")
 
     def _end(self) -> None:
-        halt, error = self._journal.halt, self._guard.error
-        if halt and not self._is_replay:
-            raise RunError(f"Nothing is bought: halted, as {halt}. {error or 'To go on, run `mrc live resume`.'}")
-        if error and not self._is_replay:
-            raise RunError(error)
-        if self._exports and not self._is_replay:
-            self._heartbeat.send()
+        """Where no later try is to come, a day that a guard held back has only been noted."""
+        if self._is_real_time:
+            halt, error = self._journal.halt, self._guard.error
+            if halt:
+                raise RunError(f"Nothing is bought: halted, as {halt}. {error or 'To go on, run `mrc live resume`.'}")
+            if error:
+                raise RunError(error)
+            if self._exports:
+                self._heartbeat.send()
         self._alerts.log("Done." if self._worked else "Nothing is due.")
 
-    def _run_session(self, days: range, first_traded: int) -> None:
+    def _run_days(self, days: range, first_traded: int) -> None:
         # A day's retries share its budget, and fallbacks are for the guard to judge.
         calls, cost = self._spent.get(first_traded, (0, 0.0))
-        context = following(self._context, range(days.start - (not days), days.stop))
+        context = self._context
+        context.exchange.follow(days or range(days.start - 1, days.start))
         settings = context.settings.after_spending(calls, cost)
         panel = build_panel(replace(settings, llm=replace(settings.llm, max_fallback_rate=1.0)))
         try:
-            Session(context, self._exports).run(panel, days, first_traded)
+            DayRunner(context, self._exports).run(panel, days, first_traded)
         finally:
             self._guard.announce_halt()
             panel.close()
@@ -147,7 +147,7 @@ class Service:
             self._guard.tend()
 
     def _serve_requests(self) -> None:
-        self._context.pulse.is_wanted = lambda: self._stopping
+        self._context.waiter.is_wanted = lambda: self._stopping
         self._guard.announce_halt()
         while self._exports and (requests := waiting(self._journal)):
             perform(self._context, requests[0], self._exports)
@@ -155,15 +155,14 @@ class Service:
 
     def _drop_old_requests(self) -> None:
         """A command that is still waiting posts its request again. No other may fire at a later start."""
-        if waiting(self._journal) or self._journal.get("flatten", bool) is not None:
+        if waiting(self._journal) or self._journal.get(keys.OLD_FLATTEN_REQUEST) is not None:
             self._alerts.send("warning", "A command was left unfinished, and is dropped. See `mrc live status`.")
-            self._journal.put("requests", None)
-            self._journal.put("flatten", None)
+            self._journal.remove(keys.REQUESTS, keys.OLD_FLATTEN_REQUEST)
 
     def _beat(self) -> None:
         if self._started and self._exports:
             self._heartbeat.mark(self._exports.folder)
-        if self._started and not (self._failing or self._guard.error or self._once or self._is_replay):
+        if self._started and self._waits and not (self._failing or self._guard.error):
             self._heartbeat.beat()
 
     @contextmanager

@@ -1,11 +1,13 @@
 """Fetches the signals that this council reads, and no others."""
 
+from collections.abc import Sequence
+
 from mrc.data.catalog import Catalog
 from mrc.data.providers.fetching import fetch
-from mrc.live.alerts import Alerts
-from mrc.live.pulse import Pulse
+from mrc.live.exchange.interface import Exchange
+from mrc.live.monitoring.alerts import Alerts
+from mrc.live.wait import Waiter
 from mrc.settings import Settings
-from mrc.settings.live import Venue
 from mrc.settings.providers import PROVIDERS, Provider
 from mrc.settings.tree import PAPER_AGENTS
 
@@ -31,18 +33,19 @@ def providers_read(settings: Settings) -> list[Provider]:
     return [provider for provider in settings.fetch.providers if provider in read and provider != "binance"]
 
 
-def refresh_signals(settings: Settings, venue: Venue, today: int, alerts: Alerts, pulse: Pulse) -> None:
+def providers_to_refresh(settings: Settings, exchange: type[Exchange]) -> Sequence[Provider]:
+    return exchange.signal_providers(providers_read(settings)) if settings.live.refresh_signals else ()
+
+
+def refresh_signals(settings: Settings, exchange: type[Exchange], today: int, alerts: Alerts, waiter: Waiter) -> None:
     """A provider's failure leaves its signals to go stale, and then missing; it does not stop the day."""
-    providers = providers_read(settings)
-    if venue in ("testnet", "demo"):  # nothing is asked of the real exchange there
-        providers = [provider for provider in providers if provider != "binance_futures"]
-    if not providers:
+    if not (providers := providers_to_refresh(settings, exchange)):
         return
     if Catalog.of(settings).is_foreign:
         advice = "Import it into a catalog of mrc's own, or set live.refresh_signals=false."
         alerts.send("warning", f"Signals were not refreshed: mrc never writes to this catalog. {advice}")
         return
     alerts.log(f"Refreshing signals from {', '.join(providers)}.")
-    report = pulse.in_thread(lambda: fetch(settings, providers, today))
+    report = waiter.in_thread(lambda: fetch(settings, providers, today))
     for provider, failure in report.failures.items():
         alerts.send("warning", f"Signals from {provider} were not refreshed: {failure}")

@@ -9,16 +9,19 @@ from pathlib import Path
 from msgspec import Struct
 from msgspec.structs import replace
 
-from mrc.days import to_date
+from mrc.days import DAY_SECONDS, to_date
 from mrc.errors import MrcError
-from mrc.live.alerts import Alerts
-from mrc.live.backlog import add_missing
-from mrc.live.context import DAY_SECONDS, open_context
-from mrc.live.heartbeat import Beat, last_beat
-from mrc.live.journal import Journal, OrderRow
-from mrc.live.state import is_running, stored_settings
-from mrc.live.valuation import Prices, coins_to_price, value_overdue_closes
-from mrc.live.venues import public_connection
+from mrc.live.exchange import exchange_class
+from mrc.live.exchange.interface import Prepared, Surroundings
+from mrc.live.execution.backlog import add_missing
+from mrc.live.execution.context import open_context
+from mrc.live.execution.valuation import Prices, coins_to_price, value_overdue_closes
+from mrc.live.monitoring.alerts import Alerts
+from mrc.live.monitoring.heartbeat import Beat, last_beat
+from mrc.live.state import keys
+from mrc.live.state.folder import is_running, stored_settings
+from mrc.live.state.journal import Journal
+from mrc.live.state.records import OrderRow
 from mrc.settings import Settings
 
 _RECENT_ORDERS = 10
@@ -81,24 +84,25 @@ def read_status(folder: Path, now: Callable[[], float] = time.time) -> Status:
 
 def status_of(folder: Path, journal: Journal, settings: Settings, prices: Prices, now: float) -> Status:
     """It reads only the last day, however long the journal."""
-    identity, book, plan, last_day = journal.identity, journal.book, journal.plan, journal.last_day
+    identity, managed, plan, last_day = journal.identity, journal.managed, journal.plan, journal.last_day
     quote, last = identity.quote, None if last_day is None else journal.decisions(last_day)[0]
-    add_missing(book, journal.missing, prices, settings.live.guards.max_drawdown)
-    value_overdue_closes(book, prices, last_day, settings.execution.write_off_days)
-    record, known = book.advance(prices.now), {**book.valuer.last_prices, **prices.current, quote: 1.0}
+    add_missing(managed, journal.missing, prices, settings.live.guards.max_drawdown)
+    value_overdue_closes(managed, prices, last_day, settings.execution.write_off_days)
+    record, known = managed.advance(prices.now), {**managed.valuer.last_prices, **prices.current, quote: 1.0}
     equity = record.value
     targets = {quote if name == "cash" else name: weight for name, weight in (last.target if last else {}).items()}
     holdings = []
-    for asset, amount in sorted(book.balances.items(), key=lambda each: (each[0] == quote, each[0])):
+    for asset, amount in sorted(managed.balances.items(), key=lambda each: (each[0] == quote, each[0])):
         if amount:
             price = known.get(asset, 0.0)
             value, is_current = float(amount) * price, asset in prices.current or asset == quote
             holdings.append(
                 Holding(asset, float(amount), price, is_current, value, value / (equity or 1), targets.get(asset))
             )
-    error, delay = journal.get("error", str), settings.live.delay_seconds
+    error, delay = journal.get(keys.ERROR), settings.live.delay_seconds
     due = None if last_day is None else (last_day + 2) * DAY_SECONDS + delay
-    upcoming = max(now, (error and journal.get("retry_at", float)) or (0 if plan else due or 0))
+    upcoming = max(now, (error and journal.get(keys.RETRY_AT)) or (0 if plan else due or 0))
+    next_run = datetime.datetime.fromtimestamp(int(upcoming), datetime.UTC)
     untraded = last and last.execution and any(note.startswith("Not ") for note in last.execution.notes)
     return Status(
         venue=identity.venue,
@@ -117,8 +121,8 @@ def status_of(folder: Path, journal: Journal, settings: Settings, prices: Prices
         holdings=holdings,
         unknown_orders=[_recent(row) for row in journal.order_rows(only_open=True)],
         recent_orders=[_recent(row) for row in journal.order_rows(last=_RECENT_ORDERS)],
-        last_error=" ".join(filter(None, [journal.get("guard_error", str), error])) or None,
-        next_run=None if identity.venue == "replay" else datetime.datetime.fromtimestamp(int(upcoming), datetime.UTC),
+        last_error=" ".join(filter(None, [journal.get(keys.GUARD_ERROR), error])) or None,
+        next_run=next_run if exchange_class(identity.venue).is_real_time else None,
         heartbeat=last_beat(folder),
     )
 
@@ -127,15 +131,12 @@ def current_prices(settings: Settings, journal: Journal) -> Prices:
     """They need no key."""
     venue, quote = journal.identity.venue, journal.identity.quote
     none = Prices(journal.last_day or 0, quote)
-    if venue == "replay":
+    if not (exchange_class(venue).is_real_time and coins_to_price(journal, quote)):
         return none
     live = replace(settings.live, timeout_seconds=min(settings.live.timeout_seconds, _TIMEOUT_SECONDS))
+    surroundings = Surroundings(journal, Alerts("", None, lambda _: None), needs_account=False)
     try:
-        with open_context(
-            replace(settings, live=live), public_connection(venue, live), journal, Alerts("", None, lambda _: None)
-        ) as context:
-            if not coins_to_price(journal, quote):
-                return none
+        with open_context(venue, Prepared(replace(settings, live=live)), surroundings) as context:
             context.load_rules()
             return context.prices()
     except MrcError as error:

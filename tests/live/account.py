@@ -1,19 +1,22 @@
 """A book, a wallet and the parts that trade them, with no engine."""
 
+import os
 from contextlib import closing
 from decimal import Decimal
+from unittest import mock
 
 from msgspec.structs import replace
 
 from mrc.days import day_number, to_date
 from mrc.decision.direct import decide_directly
 from mrc.decision.inputs import load_inputs
-from mrc.live.alerts import Alerts
-from mrc.live.context import open_context
-from mrc.live.journal import Identity, Journal
-from mrc.live.senders import RestSender
-from mrc.live.trader import Trader
-from mrc.live.venues import Connection
+from mrc.live.exchange.interface import Prepared, Surroundings
+from mrc.live.execution.context import open_context
+from mrc.live.execution.rebalancer import Rebalancer
+from mrc.live.monitoring.alerts import Alerts
+from mrc.live.state import keys
+from mrc.live.state.journal import Journal
+from mrc.live.state.records import Identity
 from mrc.portfolio.valuation import Valuer
 from mrc.settings import load_settings
 from tests.live.rig import TODAY
@@ -31,18 +34,18 @@ class Account:
     def __init__(self, stack, folder, book, wallet, settings, venue):
         self.exchange = Binance({coin: bars(flat(9)) for coin in COINS}, TODAY, wallet or book, dict.fromkeys(COINS, 1))
         stack.enter_context(self.exchange)
-        live = {"timeout_seconds": 0.03, "guards": WIDE}
+        live = {"timeout_seconds": 0.03, "guards": WIDE, "urls": self.exchange.urls}
         settings = load_settings([{"universe": COINS, "live": live}, settings])
         self.journal = stack.enter_context(closing(Journal(folder, create=True, in_memory=True)))
-        self.journal.put("identity", Identity(venue, tuple(COINS), (), "abcdef"))
-        with self.journal.editing_book() as stored:
+        self.journal.put(keys.IDENTITY, Identity(venue, tuple(COINS), (), "abcdef"))
+        with self.journal.editing_account() as stored:
             stored.balances = {asset: Decimal(str(amount)) for asset, amount in book.items()}
             stored.valuer = Valuer(dict.fromkeys(COINS, 100.0))
-        connection = Connection(
-            venue, self.exchange.urls["http"], "", "", self.exchange.api_key, self.exchange.api_secret
-        )
-        self.context = stack.enter_context(open_context(settings, connection, self.journal, Alerts("", None, print)))
-        self.trader, self._told = Trader(self.context), 0
+        surroundings = Surroundings(self.journal, Alerts("", None, print))
+        key, secret = self.exchange.api_key, self.exchange.api_secret
+        with mock.patch.dict(os.environ, BINANCE_TESTNET_API_KEY=key, BINANCE_TESTNET_API_SECRET=secret):
+            self.context = stack.enter_context(open_context(venue, Prepared(settings), surroundings))
+        self.rebalancer, self._told = Rebalancer(self.context), 0
         self.context.catch_up()
 
     def begin(self, day=0, latest=True, closes=(), fallbacks=False, **target):
@@ -55,12 +58,12 @@ class Account:
             TEMPLATE, date=to_date(day_number(START) + day), target=weights, evidence=evidence, views=views
         )
         leavers = {coin: price for coin, price in prices.items() if coin not in universe and price}
-        self.trader.begin_day(decision, leavers, latest=latest)
+        self.rebalancer.begin_day(decision, leavers, latest=latest)
         return self
 
     def trade(self):
         self.context.catch_up()
-        self.undone = self.trader.carry_out(self.journal.plan, RestSender(self.context.account))
+        self.undone = self.rebalancer.carry_out(self.journal.plan, self.context.account)
         assert (self.journal.plan is None) == (not self.undone)
         return self.sent()
 

@@ -3,7 +3,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from mrc.live import ordering
+from mrc.live.execution.orders import OrderTracker
 from tests.live.account import Account
 from tests.live.rig import CLOSES, OTHER_FUNDS, TODAY, Rig
 from tests.standins.binance import Binance
@@ -56,4 +56,4 @@ def account(tmp_path):
 @pytest.fixture
 def no_waiting(monkeypatch):
     """An order is given up at once, and not after the receive window."""
-    monkeypatch.setattr(ordering.Ordering, "_given_up_at", lambda self, account, sent: 0)
+    monkeypatch.setattr(OrderTracker, "_given_up_at", lambda self, sent: 0)

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 
 from mrc.days import day_number
-from mrc.live.journal import Journal
-from mrc.live.running import Mode, run_live
+from mrc.live.exchange.binance.connection import is_loopback
+from mrc.live.start import Mode, run_live
+from mrc.live.state.journal import Journal
 from mrc.live.status import read_status
-from mrc.live.venues import is_loopback
 from mrc.settings import load_settings
 from mrc.settings.loading import dump_settings
 from tests.support import PROJECT, START, read_lines, walk
@@ -88,7 +88,7 @@ class Rig:
 
 def book(rig):
     with closing(Journal(rig.state)) as journal:
-        return journal.book.balances
+        return journal.managed.balances
 
 
 def table(path):

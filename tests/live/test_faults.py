@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 
 from mrc.errors import MrcError, RunError, SettingsError
-from mrc.live.checks import SBE_SCHEMA
-from mrc.live.journal import Journal
+from mrc.live.exchange.binance.adapter import SBE_SCHEMA
 from mrc.live.signals import providers_read
+from mrc.live.state import keys
+from mrc.live.state.journal import Journal
 from mrc.settings import load_settings
 from mrc.settings.loading import dump_settings
 from tests.live.rig import CLOSES, TODAY, assert_book_is_the_wallets_change, book
@@ -262,7 +263,7 @@ def test_the_heartbeat_stops_while_something_is_wrong(start, monkeypatch):
                 assert rig.exchange.requests[-1][2] > time.time() - 30
                 time.sleep(0.02)
     with closing(Journal(rig.state)) as journal:
-        assert "the-token" not in rig.output() + journal.get("settings", str)
+        assert "the-token" not in rig.output() + journal.get(keys.SETTINGS)
 
 
 def test_only_the_signals_that_are_read_are_waited_for():

@@ -8,13 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mrc.errors import SettingsError
-from mrc.live import guards, reconciliation
-from mrc.live.binance.account import Balance
-from mrc.live.book import Book, Mark, Moment
-from mrc.live.capital import capital_of, describe_capital, grant, move_cash
-from mrc.live.fitting import Fitted, PairRules, fit_order
-from mrc.live.guards import Quote
-from mrc.live.reconciliation import Difference
+from mrc.live.exchange.interface import PairRules, Quote
+from mrc.live.execution import guards
+from mrc.live.execution.sizing import SizedOrder, size_order
+from mrc.live.state import reconciliation
+from mrc.live.state.capital import capital_of, describe_capital, grant, move_cash
+from mrc.live.state.managed import ManagedAccount, Mark, Moment
+from mrc.live.state.reconciliation import Difference
+from mrc.live.state.records import Balance
 from mrc.portfolio.sizing import Lot, Rebalance, plan_rebalance, with_price_allowance
 from mrc.portfolio.valuation import Holdings, Valuer
 from mrc.runs.records import Fill, OrderTrace
@@ -27,7 +28,7 @@ NOW = Moment(5, "USDT")
 
 
 def book_of(**balances):
-    return Book({asset: D(str(amount)) for asset, amount in balances.items()}, valuer=Valuer({"BTC": 100.0}))
+    return ManagedAccount({asset: D(str(amount)) for asset, amount in balances.items()}, valuer=Valuer({"BTC": 100.0}))
 
 
 def at(day, least_order=5, **prices):
@@ -36,14 +37,14 @@ def at(day, least_order=5, **prices):
 
 def opened(**balances):
     """At the close of day 1, when BTC costs 100."""
-    book = book_of(**balances)
-    book.close(at(1, BTC=100))
-    return book
+    managed = book_of(**balances)
+    managed.close(at(1, BTC=100))
+    return managed
 
 
 def wallet_of(**amounts):
     pairs = {asset: amount if isinstance(amount, tuple) else (amount, 0) for asset, amount in amounts.items()}
-    return {asset: Balance(asset, D(str(free)), D(str(locked))) for asset, (free, locked) in pairs.items()}
+    return {asset: Balance(D(str(free)), D(str(locked))) for asset, (free, locked) in pairs.items()}
 
 
 @pytest.mark.parametrize(
@@ -125,29 +126,29 @@ def test_orders_and_turnover_are_cut(limits, traded, sold, bought, notes):
 
 
 @pytest.mark.parametrize(
-    ("side", "wanted", "available", "rules", "fitted"),
+    ("side", "wanted", "available", "rules", "sized"),
     [
-        ("sell", 7.9, 100, PairRules(Lot(0.5)), Fitted(7.5, 7.5)),
-        ("sell", 9, 3.2, PairRules(Lot(1)), Fitted(3, 3)),
-        ("sell", 9, 100, PairRules(Lot(1), max_quantity=4), Fitted(4, 4)),
+        ("sell", 7.9, 100, PairRules(Lot(0.5)), SizedOrder(7.5, 7.5)),
+        ("sell", 9, 3.2, PairRules(Lot(1)), SizedOrder(3, 3)),
+        ("sell", 9, 100, PairRules(Lot(1), max_quantity=4), SizedOrder(4, 4)),
         ("sell", 1, 100, PairRules(Lot(1, min_value=100)), None),
-        ("buy", 2, 1000, PairRules(Lot(1)), Fitted(2, 2 * 125 * 1.1)),
-        ("buy", 9, 550.1, PairRules(Lot(1)), Fitted(4, 4 * 125 * 1.1)),
-        ("buy", 9, 549.9, PairRules(Lot(1)), Fitted(3, 3 * 125 * 1.1)),
-        ("buy", 2, 1000, PairRules(Lot(1, tick=3), takes_limit=True), Fitted(2, 2 * 123 * 1.1, 123)),
-        ("buy", 2, 1000, PairRules(Lot(1, tick=100), takes_limit=True), Fitted(2, 2 * 101 * 1.1, 101)),
+        ("buy", 2, 1000, PairRules(Lot(1)), SizedOrder(2, 2 * 125 * 1.1)),
+        ("buy", 9, 550.1, PairRules(Lot(1)), SizedOrder(4, 4 * 125 * 1.1)),
+        ("buy", 9, 549.9, PairRules(Lot(1)), SizedOrder(3, 3 * 125 * 1.1)),
+        ("buy", 2, 1000, PairRules(Lot(1, tick=3), takes_limit=True), SizedOrder(2, 2 * 123 * 1.1, 123)),
+        ("buy", 2, 1000, PairRules(Lot(1, tick=100), takes_limit=True), SizedOrder(2, 2 * 101 * 1.1, 101)),
     ],
 )
-def test_an_order_is_fitted(side, wanted, available, rules, fitted):
-    found = fit_order(side, wanted, available, Quote(99, 101, 100), rules, Costs(1000, 2500))
-    assert found == (fitted and Fitted(fitted.quantity, pytest.approx(fitted.takes), fitted.limit))
+def test_an_order_is_fitted(side, wanted, available, rules, sized):
+    found = size_order(side, wanted, available, Quote(99, 101, 100), rules, Costs(1000, 2500))
+    assert found == (sized and SizedOrder(sized.quantity, pytest.approx(sized.takes), sized.limit))
 
 
 @given(st.floats(1e-6, 1e5), st.floats(0, 0.02), st.floats(0, 1e6), st.floats(0, 1e9), st.booleans())
 def test_a_buy_never_takes_more_than_is_available(bid, spread, cash, wanted, takes_limit):
     quote, costs = Quote(bid, bid * (1 + spread), bid), with_price_allowance(Costs())
-    if fitted := fit_order("buy", wanted, cash, quote, PairRules(Lot(0.001, tick=1e-8), 0, takes_limit), costs):
-        assert fitted.quantity * (fitted.limit or quote.ask) * 1.001 <= fitted.takes * (1 + 1e-12) <= cash * (1 + 1e-11)
+    if sized := size_order("buy", wanted, cash, quote, PairRules(Lot(0.001, tick=1e-8), 0, takes_limit), costs):
+        assert sized.quantity * (sized.limit or quote.ask) * 1.001 <= sized.takes * (1 + 1e-12) <= cash * (1 + 1e-11)
 
 
 def test_a_rebalance_is_planned():
@@ -183,17 +184,17 @@ def test_buys_shrink_to_the_cash():
 
 
 def test_what_the_wallet_lacks_and_has_gained():
-    book = book_of(USDT=100, BTC=2, ETH=3, XRP=1)
-    wallet = wallet_of(USDT=60, BTC=(1, 1), ETH=2.5, LDETH=0.5, XRP=4)
-    lacking = reconciliation.shortfalls(book, wallet, {"USDT": D(30)})
-    assert lacking == [Difference("USDT", D(-10)), Difference("ETH", D("-0.5"), D("0.5"))]
+    managed = book_of(USDT=100, BTC=2, ETH=3, XRP=1)
+    wallet = wallet_of(USDT=60, BTC=(1, 1), XRP=4) | {"ETH": Balance(D("2.5"), D(0), D("0.5"), "Binance Earn")}
+    lacking = reconciliation.shortfalls(managed, wallet, {"USDT": D(30)})
+    assert [(each.asset, each.amount) for each in lacking] == [("USDT", -10), ("ETH", -0.5)]
     assert "lacks 10 USDT; the wallet lacks 0.5 ETH (0.5 is in Binance Earn" in str(reconciliation.differs(lacking))
     assert "Redeem" not in str(reconciliation.differs(lacking[:1])) and "Redeem" in str(reconciliation.differs(lacking))
-    reconciliation.note_other_funds(book, wallet)
-    assert (book.others, reconciliation.gains(book, wallet)) == ({"USDT": 0, "BTC": 0, "ETH": 0, "XRP": 3}, [])
+    reconciliation.note_other_funds(managed, wallet)
+    assert (managed.others, reconciliation.gains(managed, wallet)) == ({"USDT": 0, "BTC": 0, "ETH": 0, "XRP": 3}, [])
     for held, gained in ((4.5, [Difference("XRP", D("0.5"))]), (2, []), (3, [Difference("XRP", D(1))])):
-        reconciliation.note_other_funds(book, wallet := wallet_of(XRP=held))
-        assert reconciliation.gains(book, wallet) == gained
+        reconciliation.note_other_funds(managed, wallet := wallet_of(XRP=held))
+        assert reconciliation.gains(managed, wallet) == gained
     assert str(Difference("XRP", D("0.5"))) == "the wallet has gained 0.5 XRP"
 
 
@@ -215,39 +216,43 @@ def test_dust_goes_by_value(asset, amount, dust):
     ],
 )
 def test_a_difference_is_settled(asset, amount, kind, transfers, capital):
-    book, difference = book_of(USDT=100, BTC=2, ETH=3), Difference(asset, D(amount))
-    book.granted, book.valuer.last_prices["ETH"], before = {"USDT": D(1000), "BTC": D(2)}, 10, book.balances[asset]
+    managed, difference = book_of(USDT=100, BTC=2, ETH=3), Difference(asset, D(amount))
+    managed.granted, managed.valuer.last_prices["ETH"], before = (
+        {"USDT": D(1000), "BTC": D(2)},
+        10,
+        managed.balances[asset],
+    )
     with pytest.raises(SettingsError, match="deposit" if amount > 0 else "withdrawal or loss"):
-        reconciliation.settle(book, difference, "loss" if amount > 0 else "return", NOW)
-    reconciliation.settle(book, difference, kind, NOW)
-    assert (book.balances[asset] - before, [mark.amount for mark in book.marks]) == (amount, transfers)
-    assert kind == "withdrawal" or book.at_close(5)[asset] == before
-    assert (capital_of(book, "USDT"), capital_of(book, "BTC")) == capital
+        reconciliation.settle(managed, difference, "loss" if amount > 0 else "return", NOW)
+    reconciliation.settle(managed, difference, kind, NOW)
+    assert (managed.balances[asset] - before, [mark.amount for mark in managed.marks]) == (amount, transfers)
+    assert kind == "withdrawal" or managed.at_close(5)[asset] == before
+    assert (capital_of(managed, "USDT"), capital_of(managed, "BTC")) == capital
 
 
 def test_capital_changes_count_once():
-    book, wallet = Book(), wallet_of(USDT=(1200, 500), BTC=2)
+    managed, wallet = ManagedAccount(), wallet_of(USDT=(1200, 500), BTC=2)
     with pytest.raises(SettingsError, match="Lower capital"):
-        grant(Book(), {"USDT": D(1201)}, wallet, NOW)
+        grant(ManagedAccount(), {"USDT": D(1201)}, wallet, NOW)
     with pytest.raises(SettingsError, match=r"Lower live\.holdings"):
-        grant(Book(), {"BTC": D("2.5")}, wallet_of(BTC=2.4), NOW)
-    grant(book, {"USDT": D(1000), "BTC": D(2)}, wallet, NOW)
-    move_cash(book, D(200), wallet, NOW)
+        grant(ManagedAccount(), {"BTC": D("2.5")}, wallet_of(BTC=2.4), NOW)
+    grant(managed, {"USDT": D(1000), "BTC": D(2)}, wallet, NOW)
+    move_cash(managed, D(200), wallet, NOW)
     with pytest.raises(SettingsError, match="1,200 USDT free"):
-        move_cash(book, D("0.5"), wallet, NOW)
-    move_cash(book, D(-600), wallet_of(), NOW)
-    assert book.others == {"USDT": 600}
+        move_cash(managed, D("0.5"), wallet, NOW)
+    move_cash(managed, D(-600), wallet_of(), NOW)
+    assert managed.others == {"USDT": 600}
     for given_capital, cash in ((1000, 600), (600, 600), (700, 700), (700, 700), (699.5, 699.5)):
-        grant(book, {"USDT": D(given_capital)}, wallet, NOW)
-        assert (book.balances, capital_of(book, "USDT")) == ({"USDT": cash, "BTC": 0}, cash)
-    assert book.others == {"USDT": 600.5, "BTC": 2}
+        grant(managed, {"USDT": D(given_capital)}, wallet, NOW)
+        assert (managed.balances, capital_of(managed, "USDT")) == ({"USDT": cash, "BTC": 0}, cash)
+    assert managed.others == {"USDT": 600.5, "BTC": 2}
     with pytest.raises(SettingsError, match=r"0\.5 USDT more than is at hand"):
-        move_cash(book, D(-700), None, NOW)
-    assert [mark.amount for mark in book.marks] == [1000, 200, -600, 100, -0.5]
-    assert describe_capital(book, "USDT") == "699.5 USDT"
-    grant(book, {"USDT": D("699.5"), "BTC": D(1)}, wallet, NOW)
-    move_cash(book, D("-699.5"), None, NOW)
-    assert describe_capital(book, "USDT") == "0 USDT and 1 BTC"
+        move_cash(managed, D(-700), None, NOW)
+    assert [mark.amount for mark in managed.marks] == [1000, 200, -600, 100, -0.5]
+    assert describe_capital(managed, "USDT") == "699.5 USDT"
+    grant(managed, {"USDT": D("699.5"), "BTC": D(1)}, wallet, NOW)
+    move_cash(managed, D("-699.5"), None, NOW)
+    assert describe_capital(managed, "USDT") == "0 USDT and 1 BTC"
 
 
 @pytest.mark.parametrize(
@@ -261,72 +266,74 @@ def test_capital_changes_count_once():
     ],
 )
 def test_a_trade_is_booked(side, fee, fee_asset, after):
-    book = book_of(USDT=1000, BTC=3, BNB=1)
+    managed = book_of(USDT=1000, BTC=3, BNB=1)
     fill = Fill(2, 100, 7, fee_amount=fee, fee_asset=fee_asset)
-    book.add_fill(OrderTrace("", "BTC", side, 2, "filled", [fill]), fill, "USDT", 5)
-    assert book.fills == 1
-    assert (book.balances, book.others) == (after, {"USDT": 7} if after["USDT"] == 793 else {})
+    managed.add_fill(OrderTrace("", "BTC", side, 2, "filled", [fill]), fill, "USDT", 5)
+    assert managed.fills == 1
+    assert (managed.balances, managed.others) == (after, {"USDT": 7} if after["USDT"] == 793 else {})
 
 
 def test_closes_that_are_valued_late_leave_out_what_came_after_them():
-    book = opened(USDT=600, BTC=4)
-    assert book.transfer("USDT", D(1000), at(1, BTC=50)) == 1000  # the account is worth 800
-    book.add("BTC", D(-3), 4), book.add("USDT", D(300), 4)
-    book.transfer("BTC", D(-1), at(3, BTC=200))  # it is worth 2,100
-    assert (book.at_close(3), book.at_close(4)) == ({"USDT": 1600, "BTC": 4}, {"USDT": 1900, "BTC": 0})
-    holdings, flow = book.close(at(2, BTC=5))
-    assert (holdings.equity, flow, book.record.net_equity, book.close_drawdown) == pytest.approx(
+    managed = opened(USDT=600, BTC=4)
+    assert managed.transfer("USDT", D(1000), at(1, BTC=50)) == 1000  # the account is worth 800
+    managed.add("BTC", D(-3), 4), managed.add("USDT", D(300), 4)
+    managed.transfer("BTC", D(-1), at(3, BTC=200))  # it is worth 2,100
+    assert (managed.at_close(3), managed.at_close(4)) == ({"USDT": 1600, "BTC": 4}, {"USDT": 1900, "BTC": 0})
+    holdings, flow = managed.close(at(2, BTC=5))
+    assert (holdings.equity, flow, managed.record.net_equity, managed.close_drawdown) == pytest.approx(
         (1620, 1000, 720, 0.28)
     )
-    assert (book.close(at(3, BTC=50))[1], book.record.net_equity) == pytest.approx((0, 800))
-    assert (book.close(at(4, BTC=1))[1], book.record.net_equity) == pytest.approx((-200, 800 * 2100 / 1800))
-    assert (book.record.profit, book.changes, book.marks) == (100, [], [])
+    assert (managed.close(at(3, BTC=50))[1], managed.record.net_equity) == pytest.approx((0, 800))
+    assert (managed.close(at(4, BTC=1))[1], managed.record.net_equity) == pytest.approx((-200, 800 * 2100 / 1800))
+    assert (managed.record.profit, managed.changes, managed.marks) == (100, [], [])
     assert book_of(USDT=5, BTC=0.5, ETH=0).coins("USDT") == {"BTC": 0.5}
 
 
 def test_the_first_close_only_says_where_the_curve_starts():
-    book = Book()
-    book.transfer("USDT", D(200), at(7)), book.transfer("BTC", D(10), at(7, BTC=80))
-    assert book.transfer("ETH", D(5), at(7, BTC=80)) == 0  # it has no price, so the close values it
-    assert not book.has_begun
-    holdings, flow = book.close(at(6, BTC=100, ETH=20))
-    assert (holdings.equity, flow, book.record.net_equity, book.record.paid_in) == (1300, 0, 1300, 1100)
-    book.close(at(7, BTC=69, ETH=20))
-    assert (book.record.net_equity, book.record.profit, book.close_drawdown) == pytest.approx((1170, -110, 0.1))
-    book.transfer("XRP", D(5), at(7))
-    assert (book.close(at(8, BTC=69, ETH=20, XRP=2))[1], book.record.net_equity) == pytest.approx((10, 1170))
+    managed = ManagedAccount()
+    managed.transfer("USDT", D(200), at(7)), managed.transfer("BTC", D(10), at(7, BTC=80))
+    assert managed.transfer("ETH", D(5), at(7, BTC=80)) == 0  # it has no price, so the close values it
+    assert not managed.has_begun
+    holdings, flow = managed.close(at(6, BTC=100, ETH=20))
+    assert (holdings.equity, flow, managed.record.net_equity, managed.record.paid_in) == (1300, 0, 1300, 1100)
+    managed.close(at(7, BTC=69, ETH=20))
+    assert (managed.record.net_equity, managed.record.profit, managed.close_drawdown) == pytest.approx(
+        (1170, -110, 0.1)
+    )
+    managed.transfer("XRP", D(5), at(7))
+    assert (managed.close(at(8, BTC=69, ETH=20, XRP=2))[1], managed.record.net_equity) == pytest.approx((10, 1170))
 
 
 @pytest.mark.parametrize(("left", "counts"), [("0.049", False), ("0.05", True)])
 @pytest.mark.parametrize("resumes", [False, True])
 def test_dust_has_no_drawdown(left, counts, resumes):
-    book = opened(USDT=1000, BTC=left)
-    book.transfer("USDT", D(-1000), at(1))
+    managed = opened(USDT=1000, BTC=left)
+    managed.transfer("USDT", D(-1000), at(1))
     if resumes:
-        book.reset_peak(at(1))
-    book.close(at(2, BTC=100))
-    book.close(at(3, BTC=10))
-    assert book.close_drawdown == pytest.approx(0.9 * counts)
-    book.transfer("USDT", D(1000), at(3, BTC=1))
-    assert book.advance(at(3, BTC=1)).drawdown == pytest.approx(0.9 * counts)
-    assert book.record.profit == pytest.approx(-99 * float(left))
+        managed.reset_peak(at(1))
+    managed.close(at(2, BTC=100))
+    managed.close(at(3, BTC=10))
+    assert managed.close_drawdown == pytest.approx(0.9 * counts)
+    managed.transfer("USDT", D(1000), at(3, BTC=1))
+    assert managed.advance(at(3, BTC=1)).drawdown == pytest.approx(0.9 * counts)
+    assert managed.record.profit == pytest.approx(-99 * float(left))
 
 
 def test_coins_and_frozen_ones_are_no_dust():
     for prices in ({"BTC": 100}, {}):
-        book = opened(USDT=1, BTC=1)
-        book.close(at(2, **prices))
-        book.close(at(3, BTC=49.5))
-        assert book.close_drawdown == 0.5
+        managed = opened(USDT=1, BTC=1)
+        managed.close(at(2, **prices))
+        managed.close(at(3, BTC=49.5))
+        assert managed.close_drawdown == 0.5
 
 
 def test_the_drawdown_between_closes_counts_coins_left_behind_at_their_value_until_they_are_written_off():
     def drawdown(written_off, **prices):
-        book = opened(USDT=100, BTC=9)
-        book.valuer.stranded_quantity, book.valuer.stranded_value = {"BTC": 2}, {"BTC": 200}
-        book.valuer.written_off = written_off
-        book.transfer("NEW", D(3), at(1))
-        return book.advance(at(1, NEW=7, **prices)).drawdown
+        managed = opened(USDT=100, BTC=9)
+        managed.valuer.stranded_quantity, managed.valuer.stranded_value = {"BTC": 2}, {"BTC": 200}
+        managed.valuer.written_off = written_off
+        managed.transfer("NEW", D(3), at(1))
+        return managed.advance(at(1, NEW=7, **prices)).drawdown
 
     assert [drawdown([], BTC=50), drawdown([]), drawdown(["BTC"]), drawdown(["BTC"], BTC=100)] == pytest.approx(
         [0.35, 0, 0.9, 0.2]
@@ -334,40 +341,42 @@ def test_the_drawdown_between_closes_counts_coins_left_behind_at_their_value_unt
 
 
 def test_a_new_peak_takes_its_place_among_closes_that_are_valued_late():
-    book = opened(BTC=10)
-    book.reset_peak(at(2, BTC=40))
-    book.close(at(2, BTC=50))
-    assert (book.record.drawdown, book.close_drawdown) == (0.5, 0)
-    book.close(at(3, BTC=30))
-    assert book.close_drawdown == pytest.approx(0.25)
-    book.transfer("USDT", D(700), at(6))
-    book.reset_peak(at(3))  # by a command that does not know the day
-    book.transfer("USDT", D(1), at(4))
-    assert book.marks == [Mark(5, 1000, 1), Mark(7, 300, 700), Mark(7, 1000, resets_from=0)]
+    managed = opened(BTC=10)
+    managed.reset_peak(at(2, BTC=40))
+    managed.close(at(2, BTC=50))
+    assert (managed.record.drawdown, managed.close_drawdown) == (0.5, 0)
+    managed.close(at(3, BTC=30))
+    assert managed.close_drawdown == pytest.approx(0.25)
+    managed.transfer("USDT", D(700), at(6))
+    managed.reset_peak(at(3))  # by a command that does not know the day
+    managed.transfer("USDT", D(1), at(4))
+    assert managed.marks == [Mark(5, 1000, 1), Mark(7, 300, 700), Mark(7, 1000, resets_from=0)]
 
 
 @pytest.mark.parametrize(("limit", "drawdown"), [(0.5, 0), (0.51, 0.5)])
 def test_a_peak_can_be_reset_only_past_a_drawdown(limit, drawdown):
-    book = opened(BTC=10)
-    book.reset_peak(at(1, BTC=50), limit)
-    assert book.advance(at(1, BTC=50)).drawdown == drawdown
+    managed = opened(BTC=10)
+    managed.reset_peak(at(1, BTC=50), limit)
+    assert managed.advance(at(1, BTC=50)).drawdown == drawdown
 
 
 def test_a_first_close_after_the_opening_counts_its_move_once():
-    book = Book()
-    book.transfer("BTC", D(10), at(5, BTC=100))
+    managed = ManagedAccount()
+    managed.transfer("BTC", D(10), at(5, BTC=100))
     for day in (6, 7):
-        book.close(at(day, BTC=80))
-        assert (book.record.net_equity, book.record.profit, book.close_drawdown) == pytest.approx((800, -200, 0.2))
+        managed.close(at(day, BTC=80))
+        assert (managed.record.net_equity, managed.record.profit, managed.close_drawdown) == pytest.approx(
+            (800, -200, 0.2)
+        )
 
 
 def test_a_coin_that_came_without_a_price_is_no_gain_at_the_next_transfer_and_one_that_was_bought_no_loss():
-    book = opened(USDT=1000)
-    book.transfer("NEW", D(10), at(1))
-    book.transfer("USDT", D(500), at(1, NEW=50))
+    managed = opened(USDT=1000)
+    managed.transfer("NEW", D(10), at(1))
+    managed.transfer("USDT", D(500), at(1, NEW=50))
     fill = Fill(7, 100, 0)
-    book.add_fill(OrderTrace("", "ETH", "buy", 7, "filled", [fill]), fill, "USDT", 2)
-    assert (book.close(at(2, NEW=50))[1], book.record.net_equity) == (1000, 1000)
+    managed.add_fill(OrderTrace("", "ETH", "buy", 7, "filled", [fill]), fill, "USDT", 2)
+    assert (managed.close(at(2, NEW=50))[1], managed.record.net_equity) == (1000, 1000)
 
 
 def test_without_a_close_no_price_is_far_from_it():

@@ -18,19 +18,21 @@ import pytest
 
 from tests.support import PROJECT
 
-FIGURES, PLANS, ORDERS = (f"tests/live/test_{name}.py" for name in ("money", "trader", "orders"))
+FIGURES, PLANS, ORDERS = (
+    f"tests/live/{name}.py" for name in ("test_money", "execution/test_rebalancer", "execution/test_orders")
+)
 MODULES = {
-    "mrc.live.guards": [FIGURES],
-    "mrc.live.fitting": [FIGURES],
+    "mrc.live.execution.guards": [FIGURES],
+    "mrc.live.execution.sizing": [FIGURES],
     "mrc.portfolio.sizing": [FIGURES, "tests/portfolio/test_sizing.py"],
-    "mrc.live.reconciliation": [FIGURES],
-    "mrc.live.capital": [FIGURES],
-    "mrc.live.book": [FIGURES],
+    "mrc.live.state.reconciliation": [FIGURES],
+    "mrc.live.state.capital": [FIGURES],
+    "mrc.live.state.managed": [FIGURES],
     "mrc.runs.track_record": ["tests/runs/test_track_record.py", FIGURES],
-    "mrc.live.dealer": [PLANS, ORDERS],
-    "mrc.live.ordering": [ORDERS, PLANS, FIGURES],
-    "mrc.live.trader": [PLANS, ORDERS],
-    "mrc.live.selling": [PLANS, ORDERS],
+    "mrc.live.execution.executor": [PLANS, ORDERS],
+    "mrc.live.execution.orders": [ORDERS, PLANS, FIGURES],
+    "mrc.live.execution.rebalancer": [PLANS, ORDERS],
+    "mrc.live.execution.selling": [PLANS, ORDERS],
 }
 # A line each: the mutant as it is printed, and after ` # ` why it changes no order.
 HARMLESS = Path(__file__).with_name("harmless.txt")
@@ -128,7 +130,7 @@ def main(chosen):
     harmless = {line.rpartition(" # ")[0] for line in HARMLESS.read_text().splitlines()}
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(
-        ["aiohttp.web", "httpx", "hypothesis", "pytest", "mrc.live.context", "mrc.decision.direct"]
+        ["aiohttp.web", "httpx", "hypothesis", "pytest", "mrc.live.execution.context", "mrc.decision.direct"]
     )
     with context.Pool(os.cpu_count() + 1, maxtasksperchild=1) as pool:
         if not all(passed for _, passed in pool.map(survives, unchanged, 1)):

@@ -8,7 +8,8 @@ from contextlib import closing
 from decimal import Decimal
 
 from mrc.days import day_number
-from mrc.live.journal import FILE, Journal
+from mrc.live.state import keys
+from mrc.live.state.journal import FILE, Journal
 from tests.soak.fund import MIN_ORDER, Fund
 
 CASH = "USDT"
@@ -98,12 +99,12 @@ class Auditor:
         with closing(Journal(self.state)) as journal, journal.transaction(read_only=True):
             rows = journal.order_rows()
             return {
-                "book": journal.book,
+                "book": journal.managed,
                 "orders": {row.order.id: row.order for row in rows},
                 "unknown": [journal.sent(row.order.id) for row in rows if row.order.status == "open"],
                 "plan": journal.plan,
                 "halt": journal.halt,
-                "error": journal.get("error", str) or journal.get("guard_error", str),
+                "error": journal.get(keys.ERROR) or journal.get(keys.GUARD_ERROR),
                 "last": journal.decisions(journal.last_day)[0] if journal.last_day else None,
             }
 

@@ -7,21 +7,29 @@ import textwrap
 # The function, and what is replaced in its source.
 BUGS = {
     "the reserve for an unknown order dropped": (
-        "mrc.live.dealer:Dealer.available",
-        " - self._ordering.reserved().get(asset, ZERO)",
+        "mrc.live.execution.executor:OrderExecutor.available",
+        " - self._tracker.reserved().get(asset, ZERO)",
         "",
     ),
-    "total balance used for free balance": ("mrc.live.dealer:Dealer.work", "Balance()).free", "Balance()).total"),
-    "a halt ignored": ("mrc.live.dealer:Dealer.work", "if self._journal.halt and not forced:", "if False:"),
+    "total balance used for free balance": (
+        "mrc.live.execution.executor:OrderExecutor.work",
+        "Balance()).free",
+        "Balance()).total",
+    ),
+    "a halt ignored": (
+        "mrc.live.execution.executor:OrderExecutor.work",
+        "if self._journal.halt and not forced:",
+        "if False:",
+    ),
     "a deposit booked as profit": (
-        "mrc.live.book:Book.transfer",
+        "mrc.live.state.managed:ManagedAccount.transfer",
         "if price is None:",
         "if price is None or (amount > 0 and self.has_begun):",
     ),
     "the guard skipped after an error": (
-        "mrc.live.drawdown:DrawdownGuard.tend",
+        "mrc.live.execution.drawdown:DrawdownGuard.tend",
         "if self._is_busy:",
-        "if self._is_busy or self._journal.get('error', str):",
+        "if self._is_busy or self._journal.get(keys.ERROR):",
     ),
 }
 

@@ -6,15 +6,24 @@ import sys
 
 from mrc.cli import main
 from mrc.errors import MrcError
-from mrc.live import ordering
-from mrc.live.running import Mode
+from mrc.live.exchange.binance.account import BinanceAccount
+from mrc.live.start import Mode
 from mrc.settings import load_settings
 from tests.live.rig import clock, run_checked
 from tests.soak import bugs
 
 LONGEST_LAG_SECONDS = 5
 _PROCESSES = multiprocessing.get_context("forkserver")
-_PROCESSES.set_forkserver_preload([__name__, "mrc.live.control", "mrc.live.backup", "pandas"])
+_PROCESSES.set_forkserver_preload(
+    [
+        __name__,
+        "mrc.live.control",
+        "mrc.live.exchange.binance.venues",
+        "nautilus_trader.adapters.binance",
+        "mrc.live.state.backup",
+        "pandas",
+    ]
+)
 
 
 def start(folder, environment, words, settings, log):
@@ -30,7 +39,7 @@ def _run(folder, environment, words, settings, log):
     with log.open("a") as file:
         for descriptor in (1, 2):
             os.dup2(file.fileno(), descriptor)
-    ordering.RECORDS_LAG_MS = 2000 * LONGEST_LAG_SECONDS  # an hour, on the real exchange
+    BinanceAccount.records_lag_ms = 2000 * LONGEST_LAG_SECONDS  # an hour, on the real exchange
     if words[0] not in ("once", "service"):
         main(["live", *words, "--state", str(folder / "state")])
     try:

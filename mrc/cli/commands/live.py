@@ -20,9 +20,11 @@ from mrc.cli.common import (
     run_folder,
 )
 from mrc.errors import RunError, SettingsError
+from mrc.live.exchange import exchange_class
 from mrc.settings import Settings, load_settings
 from mrc.settings.live import Venue
 from mrc.settings.loading import Config
+from mrc.text import count
 
 app = typer.Typer(invoke_without_command=True)
 
@@ -68,11 +70,11 @@ def live(
         if state != _STATE or once or dry_run or share_account or any(each is not None for each in given):
             raise SettingsError(f"Put options after the command, as in: mrc live {command} --state {state}.")
         return
-    from mrc.live.running import Mode, run_live
+    from mrc.live.start import Mode, run_live
 
     venue = venue or _venue_of(state)
-    if venue == "binance" and (capital is None or not (real_money or dry_run)):
-        raise SettingsError("The venue binance trades real money. Confirm it with --real-money and --capital AMOUNT.")
+    if exchange_class(venue).is_real_money and (capital is None or not (real_money or dry_run)):
+        raise SettingsError(f"The venue {venue} trades real money. Confirm it with --real-money and --capital AMOUNT.")
     settings = _settings(venue, state, capital, from_run, config, assignments, catalog)
     run_live(settings, venue, state, Mode(once, dry_run, from_run, share_account), echo)
 
@@ -88,8 +90,8 @@ def check(
     catalog: CatalogOption = None,
 ) -> None:
     """Check the key, clock, pairs, balances and model server. No real order is placed."""
-    from mrc.live.checks import Finding
-    from mrc.live.running import Mode, check_live
+    from mrc.live.exchange.interface import Finding
+    from mrc.live.start import Mode, check_live
 
     findings: list[Finding] = []
 
@@ -104,7 +106,7 @@ def check(
     settings = _settings(venue, state, capital, None, config, assignments, catalog)
     check_live(settings, venue, state, Mode(share_account=share_account), tell)
     if failed := sum(finding.trouble for finding in findings):
-        raise RunError(f"{failed} check{'s' * (failed > 1)} failed. Mend that, and check again.")
+        raise RunError(f"{count(failed, 'check')} failed. Mend that, and check again.")
     echo(f"Ready to trade on {venue}.")
 
 
@@ -160,14 +162,15 @@ def withdraw(amount: AmountArgument, state: StateOption = _STATE) -> None:
 def reconcile(
     state: StateOption = _STATE,
     settle: Annotated[
-        list[str] | None, typer.Option(metavar="ASSET=KIND", help="Book a difference as a withdrawal, loss or return.")
+        list[str] | None,
+        typer.Option(metavar="ASSET=KIND", help="Record a difference as a withdrawal, loss or return."),
     ] = None,
     amount: Annotated[
         str | None,
         typer.Option(metavar="QUANTITY", help="How much is a return; or settle only this much of one asset."),
     ] = None,
 ) -> None:
-    """Book any orders that the journal lacks. Show where the book and the wallet differ, and settle it."""
+    """Add any orders that the journal lacks. Show and settle where the wallet differs from the managed balances."""
     settlements = {}
     for text in settle or ():
         asset, _, kind = (part.strip() for part in text.partition("="))
@@ -189,7 +192,7 @@ def backup(
     state: StateOption = _STATE,
 ) -> None:
     """Copy a state as it is now. This is safe while it is running."""
-    from mrc.live.backup import back_up
+    from mrc.live.state.backup import back_up
 
     echo(f"Wrote {back_up(state, out)}. To restore it, put it in the place of {state}, and run `mrc live reconcile`.")
 
@@ -206,12 +209,13 @@ def export(
 
 
 def _venue_of(state: Path) -> Venue:
-    from mrc.live.journal import FILE, Identity, Journal
+    from mrc.live.state import keys
+    from mrc.live.state.journal import FILE, Journal
 
     if not (state / FILE).is_file():
         return "paper"
     with closing(Journal(state)) as journal:
-        return identity.venue if (identity := journal.get("identity", Identity)) else "paper"
+        return identity.venue if (identity := journal.get(keys.IDENTITY)) else "paper"
 
 
 def _settings(
@@ -223,10 +227,10 @@ def _settings(
     assignments: list[str] | None,
     catalog: Path | None,
 ) -> Settings:
-    from mrc.live.journal import FILE
-    from mrc.live.seeding import method_of
+    from mrc.live.state.journal import FILE
+    from mrc.live.state.seeding import method_of
 
-    layers: list[Config] = [*(config or ([] if venue == "replay" else ["live"]))]
+    layers: list[Config] = [*(config or exchange_class(venue).default_configs)]
     if config is None and (state / FILE).is_file() and (state / "config.yaml").is_file():
         layers = [state / "config.yaml"]
     elif from_run is not None:
@@ -243,6 +247,6 @@ def _amount(text: str) -> Decimal:
 
 def _submit(state: Path, command: Any, amount: Decimal | None = None, settlements: Any = None) -> None:
     from mrc.live import control
-    from mrc.live.commands import Request
+    from mrc.live.state.records import Request
 
     echo("\n".join(control.submit(state, Request(secrets.token_hex(8), command, amount, settlements or {}))))

@@ -13,15 +13,15 @@ def print_status(status: Status) -> None:
     else:
         echo("Trading: allowed")
     if status.last_decision:
-        echo(
-            f"Last decision: {status.last_decision}, {status.regime}" + ", NOT fully traded" * (not status.fully_traded)
-        )
+        caveat = "" if status.fully_traded else ", NOT fully traded"
+        echo(f"Last decision: {status.last_decision}, {status.regime}{caveat}")
     if status.last_error:
         echo(f"Last error: {status.last_error}", "red")
     if status.heartbeat:
         echo(f"Last sign of life: {status.heartbeat.time:%Y-%m-%d %H:%M:%S} UTC; monitor {status.heartbeat.monitor}")
     if status.next_run:
-        echo(f"Next run: {status.next_run:%Y-%m-%d %H:%M} UTC" + ", if `mrc live` is started" * (not status.running))
+        caveat = "" if status.running else ", if `mrc live` is started"
+        echo(f"Next run: {status.next_run:%Y-%m-%d %H:%M} UTC{caveat}")
     echo(f"\nEquity: {status.equity:,.2f} {quote}, {status.drawdown:.1%} below its peak")
     echo(f"Profit: {status.profit:+,.2f} {quote}, on a capital of {status.capital:,.2f}")
     if status.holdings:

@@ -1,0 +1,1 @@
+"""From a decision to fills, within the managed balances and the guards."""

@@ -1,0 +1,1 @@
+"""The log, alerts and signs of life."""
