@@ -1,11 +1,7 @@
 """The `mrc` command. Modules here parse, call and print; they import heavy code only when it runs."""
 
-import atexit
-import gc
 import io
-import os
 import sys
-from copy import copy
 from typing import Annotated
 
 import typer
@@ -58,26 +54,11 @@ app.add_typer(study.app, name="study")
 app.add_typer(data.app, name="data")
 
 
-def _narrowed(name: str) -> typer.Typer:
-    """The app with the named command alone, since typer builds every command before it runs one."""
-    one = copy(app)
-    one.registered_commands = [
-        each for each in app.registered_commands if getattr(each.callback, "__name__", "") == name
-    ]
-    one.registered_groups = [each for each in app.registered_groups if each.name == name]
-    return one if one.registered_commands or one.registered_groups else app
-
-
 def main(arguments: list[str] | None = None) -> None:
-    # A run keeps many small records that form no cycles; the default threshold rescans them over and over.
-    gc.set_threshold(1_000_000)
-    atexit.register(gc.freeze)  # or Python scans them all once more as it exits
-    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own is slow to start, and hoards memory
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal without α or ± must not end a study
     try:
-        command = next(iter(sys.argv[1:] if arguments is None else arguments), "")
-        _narrowed(command)(args=arguments, prog_name="mrc")
+        app(args=arguments, prog_name="mrc")
     except MrcError as error:
         warn(f"Error: {error}", style="red")
         sys.exit(error.exit_status)

@@ -37,16 +37,9 @@ def source_words(decision: Decision) -> list[str]:
 
 def contributions(decision: Decision) -> Floats:
     """A row for each source and a column for each of the target's weights, which the column sums to."""
-    parts: Floats = daily_contributions([decision], recorded_portfolios(decision))[0]
-    return parts
-
-
-def daily_contributions(days: Sequence[Decision], views: Floats) -> Floats:
-    """Day × source × weight, for days with the same sources and assets. `views` are their recorded portfolios."""
-    names = list(days[0].target)
-    shares = table([day.blend.shares for day in days], list(days[0].views), np.nan).reshape(-1, 1)
-    effects = table([step.effect for day in days for step in day.risk.steps], names, 0.0)
-    return np.hstack([each.reshape(len(days), -1, len(names)) for each in (shares * views, effects)])
+    shares = np.array([[decision.blend.shares[name]] for name in decision.views])
+    effects = table([step.effect for step in decision.risk.steps], list(decision.target), 0.0)
+    return np.vstack([shares * recorded_portfolios(decision), effects])
 
 
 def profit_by_asset(decisions: Sequence[Decision]) -> dict[str, float]:

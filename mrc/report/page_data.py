@@ -1,52 +1,25 @@
 """What a run's page draws, as compact lists."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import batched, groupby
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
 
 import msgspec
 import numpy as np
 
 from mrc.council.arrays import CASH, Floats, table
 from mrc.decision.deliberation import recorded_portfolios
-from mrc.report.attribution import daily_contributions, held_weights, profit_by_asset, source_words, sources
+from mrc.report.attribution import contributions, held_weights, profit_by_asset, source_words
 from mrc.report.stored import StoredRun
 from mrc.report.story import tell
 from mrc.runs.metrics import drawdowns, sharpe
-from mrc.runs.records import Decision
+from mrc.runs.records import Decision, ExecutionTrace, assets_of
 from mrc.runs.summary import STRATEGY_NAMES, account_curve
-from mrc.runs.widening import assets_of
-
-_FROZEN = ("frozen at its last price", "written off")
-_STRETCH_DAYS = 32
-
-type _Table = list[list[float]]
-
-
-class _Tables(NamedTuple):
-    evidence: _Table
-    views: _Table
-    by_coalition: _Table
-    by_agent: _Table
-    parts: _Table
 
 
 def page_data(run: StoredRun) -> dict[str, Any]:
     decisions, first, quote = run.decisions, run.decisions[0], run.settings.market.quote
-    days: list[msgspec.Raw] = []
-    earned: list[Floats] = []
-    before = None
-    for stretch in _stretches(decisions):
-        names, portfolios = list(stretch[0].target), recorded_portfolios(*stretch)
-        parts = daily_contributions(stretch, portfolios)
-        views = portfolios.reshape(len(stretch), -1, len(names))
-        following = decisions[len(days) + 1 : len(days) + 1 + len(stretch)]
-        earned += map(np.matmul, views, table([each.evidence.returns for each in following], names, 0.0))
-        for decision, its_parts, tables in zip(stretch, parts, _tables(stretch, views, parts), strict=True):
-            # Encoded one by one, since all days as Python objects would take ten times the memory.
-            day = _day(decision, tell(decision, its_parts, before, quote), tables)
-            days.append(msgspec.Raw(msgspec.json.encode(day)))
-            before = decision, its_parts
+    earned = [_coalition_returns(today, tomorrow) for today, tomorrow in pairwise(decisions)]
     alone = np.reshape(earned, (-1, len(first.views))).T
     growth = np.cumprod(np.hstack([np.ones((len(alone), 1)), 1 + alone]), axis=1)
     account = account_curve(decisions)
@@ -67,48 +40,29 @@ def page_data(run: StoredRun) -> dict[str, Any]:
             [curve[-1] - 1, sharpe(daily), float(drawdowns(np.array(curve)).max())]
             for curve, daily in zip(growth.tolist(), alone, strict=True)
         ],
-        "days": days,
+        "days": list(_days(decisions, quote)),
     }
 
 
-def _stretches(decisions: Sequence[Decision]) -> Iterator[Sequence[Decision]]:
-    """Days in a row whose tables have the same rows and columns, so that NumPy can work on them at once."""
-
-    def layout(day: Decision) -> list[list[str]]:
-        return [list(day.target), list(day.evidence.trend), sources(day)]
-
-    for _, alike in groupby(decisions, layout):
-        yield from batched(alike, _STRETCH_DAYS)
+def _coalition_returns(today: Decision, tomorrow: Decision) -> Floats:
+    """What each coalition's view would have earned alone."""
+    return recorded_portfolios(today) @ np.array([tomorrow.evidence.returns.get(name, 0.0) for name in today.target])
 
 
-def _tables(days: Sequence[Decision], views: Floats, parts: Floats) -> Iterator[_Tables]:
-    def stacked(names: Iterable[str], rows: Callable[[Decision], Iterable[Mapping[str, float]]]) -> Any:
-        """What a row lacks is NaN, which JSON carries as null."""
-        cells = table([row for day in days for row in rows(day)], list(names), np.nan)
-        return _rounded(cells.reshape(len(days), -1, cells.shape[1]))
-
-    first = days[0]
-    return map(
-        _Tables,
-        stacked(first.target, _evidence_rows),
-        _rounded(views, 4),
-        stacked(first.views, lambda day: (day.credit.sharpe, day.credit.values, day.blend.shares)),
-        stacked(first.credit.omega, _agent_rows),
-        _rounded(parts),
-    )
+def _days(decisions: Sequence[Decision], quote: str) -> Iterator[msgspec.Raw]:
+    """Encoded one by one, since all days as Python objects would take ten times the memory."""
+    before = None
+    for decision in decisions:
+        parts = contributions(decision)
+        yield msgspec.Raw(msgspec.json.encode(_day(decision, parts, tell(decision, parts, before, quote))))
+        before = decision, parts
 
 
-def _evidence_rows(day: Decision) -> list[dict[str, float]]:
-    return [day.evidence.returns, day.evidence.trend, day.evidence.activity, held_weights(day), day.target]
-
-
-def _agent_rows(day: Decision) -> list[dict[str, float]]:
-    return [day.credit.shapley, day.credit.mixture, day.credit.omega, day.blend.multipliers, day.blend.adjusted]
-
-
-def _day(decision: Decision, story: list[str], tables: _Tables) -> dict[str, Any]:
+def _day(decision: Decision, parts: Floats, story: list[str]) -> dict[str, Any]:
     evidence, credit, blend, account = decision.evidence, decision.credit, decision.blend, decision.execution
-    names, trends = list(decision.target), [evidence.trend_share, evidence.volatility]
+    names = list(decision.target)
+    by_asset = [evidence.returns, evidence.trend, evidence.activity, held_weights(decision), decision.target]
+    by_agent = [credit.shapley, credit.mixture, credit.omega, blend.multipliers, blend.adjusted]
     return {
         "date": decision.date,
         "names": names,
@@ -116,23 +70,31 @@ def _day(decision: Decision, story: list[str], tables: _Tables) -> dict[str, Any
         "story": story,
         "label": decision.regime.label,
         "score": round(decision.regime.score, 4),
-        "close": list(map(evidence.close.get, names)),
-        "evidence": tables.evidence,
-        "trends": _rounded(table(trends, names, np.nan)) if evidence.trend_share else None,
+        "close": [evidence.close.get(name) for name in names],
+        "evidence": _table(by_asset, names),
+        "trends": _table([evidence.trend_share, evidence.volatility], names) if evidence.trend_share else None,
         "signals": evidence.signals,
-        "views": tables.views,
+        "views": _rounded(recorded_portfolios(decision), 4),
         "words": [(view.regime, view.rationale, view.fallback) for view in decision.views.values()],
-        "byCoalition": tables.by_coalition,
-        "byAgent": tables.by_agent,
+        "byCoalition": _table([credit.sharpe, credit.values, blend.shares], decision.views),
+        "byAgent": _table(by_agent, credit.omega),
         "credit": (credit.settled, round(credit.confidence, 4), credit.winner, blend.consensus, blend.leader),
         "blend": [round(value, 4) for value in (blend.beta_stage1, blend.beta_grand, blend.kappa)],
-        "parts": tables.parts,
+        "parts": _rounded(parts),
         "drivers": [step.drivers if step.enabled else None for step in decision.risk.steps],
         "orders": account.orders if account else [],
-        "skipped": account.skipped | {asset: _FROZEN[not value] for asset, value in account.frozen.items()}
-        if account
-        else {},
+        "skipped": _skipped(account) if account else {},
     }
+
+
+def _skipped(account: ExecutionTrace) -> dict[str, str]:
+    frozen = {asset: "frozen at its last price" if value else "written off" for asset, value in account.frozen.items()}
+    return account.skipped | frozen
+
+
+def _table(rows: Iterable[Mapping[str, float]], names: Iterable[str]) -> Any:
+    """What a row lacks is NaN, which JSON carries as null."""
+    return _rounded(table(rows, list(names), np.nan))
 
 
 def _rounded(values: Floats, decimals: int = 6) -> Any:

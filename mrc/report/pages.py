@@ -3,10 +3,8 @@
 import base64
 import gzip
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -25,11 +23,7 @@ from mrc.settings.differences import changed_from_defaults
 from mrc.text import printable
 
 PLOTLY, SHARED_SCRIPTS = "plotly.min.js", ("page.js", "plots.js")
-_END = b"\n</body>\n</html>\n"
-
-
-def _nothing() -> None:
-    """There is no other work."""
+_ASSETS = Path(__file__).with_name("assets")
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,33 +38,28 @@ class Page:
     def served(self, templates: Environment) -> bytes:
         """For the dashboard, which allows no script in a page and has them at /assets."""
         links = (f'<script src="/assets/{name}"></script>' for name in (PLOTLY, *SHARED_SCRIPTS, *self.scripts))
-        return b"".join([*self._body(templates, served=True), "\n".join(links).encode(), _END])
+        return self._html(templates, "\n".join(links).encode(), served=True)
 
-    def _body(self, templates: Environment, meanwhile: Callable[[], None] = _nothing, *, served: bool) -> list[bytes]:
-        """Data travels in base64, so no text in it can end a script."""
-        with ThreadPoolExecutor(1) as thread:  # zlib works without the interpreter's lock
-            packed = thread.submit(gzip.compress, msgspec.json.encode(self.data), 1, mtime=0)
-            meanwhile()
-            head = templates.get_template(self.template).render(served=served, **self.facts)
-        opening = b'\n<script id="data" type="application/octet-stream">'
-        return [head.encode(), opening, base64.b64encode(packed.result()), b"</script>\n"]
-
-    def write(self, path: Path, meanwhile: Callable[[], None] = _nothing) -> None:
-        """`meanwhile` is other work, to be done while the data is compressed."""
-        own = b"\n".join(
-            (files("mrc.report") / "assets" / name).read_bytes() for name in (*SHARED_SCRIPTS, *self.scripts)
-        )
-        # As bytes, and outside the template: megabytes of script would be copied several times as text.
-        scripts = [b"<script>", plotly_path().read_bytes(), b"</script>\n<script>", own, b"</script>"]
-        parts = [*self._body(templates_of("mrc.report"), meanwhile, served=False), *scripts, _END]
+    def write(self, path: Path, first: Callable[[], None] | None = None) -> None:
+        if first:
+            first()
+        own = b"\n".join((_ASSETS / name).read_bytes() for name in (*SHARED_SCRIPTS, *self.scripts))
+        scripts = b"<script>%b</script>\n<script>%b</script>" % (plotly_path().read_bytes(), own)
+        html = self._html(templates_of("mrc.report"), scripts, served=False)
         partial = path.with_name(f".{path.name}.new")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            with partial.open("wb") as file:
-                file.writelines(parts)
+            partial.write_bytes(html)
             partial.replace(path)
         except OSError as error:
             raise RunError(f"Cannot write {path}: {error.strerror}. Choose another --out.") from None
+
+    def _html(self, templates: Environment, scripts: bytes, *, served: bool) -> bytes:
+        """Data travels in base64, so no text in it can end a script."""
+        head = templates.get_template(self.template).render(served=served, **self.facts)
+        packed = gzip.compress(msgspec.json.encode(self.data), compresslevel=1, mtime=0)
+        data = b'\n<script id="data" type="application/octet-stream">%b</script>\n' % base64.b64encode(packed)
+        return head.encode() + data + scripts + b"\n</body>\n</html>\n"
 
 
 def run_page(run: StoredRun) -> Page:
@@ -112,7 +101,6 @@ def templates_of(*packages: str) -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        optimized=False,  # most are rendered once, so compiling is what takes the time
     )
     templates.filters["printable"] = printable
     return templates

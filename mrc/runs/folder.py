@@ -5,17 +5,14 @@ import datetime
 import fcntl
 import io
 import os
-import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import batched, chain
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import msgspec
-from msgspec.structs import replace
 
 from mrc.agents.llm.usage import Call
 from mrc.agents.recorded import DayViews
@@ -35,7 +32,6 @@ REPORT = "report.html"
 RESULTS = "results.csv"  # marks a study's folder
 FILL_COLUMNS = ("date", "order_id", "asset", "side", "quantity", "price", "value", "fee")
 _SCRATCH, _MOVING = ".partial-", ".moving"
-_is_plain = re.compile(r"\w[\w-]*").fullmatch
 
 type _FillRow = tuple[str, str, str, str, float, float, float, float]
 
@@ -106,16 +102,18 @@ def _locked(folder: Path, how: int) -> Iterator[bool]:
 def _remove_abandoned(out: Path) -> None:
     """What a killed process left, unless another is writing there now."""
     with _locked(out, fcntl.LOCK_EX | fcntl.LOCK_NB) as is_idle:
-        for scratch in list(out.glob(f"{_SCRATCH}*/")) if is_idle else ():
-            _remove_scratch(scratch)
+        if is_idle:
+            for scratch in list(out.glob(f"{_SCRATCH}*/")):
+                _remove_scratch(scratch)
 
 
 def _remove_scratch(scratch: Path) -> None:
     """With the files that it had moved out, unless that was all of them."""
     names = (scratch / _MOVING).read_text("utf-8").split("\n") if (scratch / _MOVING).exists() else []
     moved = [entry for entry in scratch.parent.iterdir() if entry.name in names and not (scratch / entry.name).exists()]
-    for entry in moved if len(moved) < len(names) else ():
-        entry.rename(scratch / entry.name)
+    if len(moved) < len(names):
+        for entry in moved:
+            entry.rename(scratch / entry.name)
     shutil.rmtree(scratch)
 
 
@@ -130,14 +128,12 @@ def write_run(
     if summary.llm is not None:
         _write_lines(folder / CALLS, calls)
     (folder / "config.yaml").write_text(dump_settings(settings), "utf-8")
-    views: list[Any] = [msgspec.Raw(msgspec.json.encode(each.views)) for each in decisions]  # once, for both files
-    _write_lines(folder / "decisions.jsonl", map(lambda day, its: replace(day, views=its), decisions, views))
-    _write_lines(folder / "views.jsonl", map(DayViews, (each.date for each in decisions), views))
+    _write_lines(folder / "decisions.jsonl", decisions)
+    _write_lines(folder / "views.jsonl", (DayViews(each.date, each.views) for each in decisions))
+    dates = [each.date for each in decisions]
     equities = (curve.equity.tolist() for curve in curves.values())
-    write_table(
-        folder / "equity.csv", ["date", *curves], zip((each.date for each in decisions), *equities, strict=True)
-    )
-    (folder / "fills.csv").write_bytes(csv_lines([FILL_COLUMNS]) + fill_lines(list(fill_rows(decisions))))
+    write_table(folder / "equity.csv", ["date", *curves], zip(dates, *equities, strict=True))
+    write_table(folder / "fills.csv", FILL_COLUMNS, fill_rows(decisions))
     (folder / SUMMARY).write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
 
 
@@ -150,22 +146,9 @@ def fill_rows(decisions: Iterable[Decision]) -> Iterator[_FillRow]:
                 yield date, order.id, order.asset, order.side, fill.quantity, fill.price, value, fill.fee
 
 
-def fill_lines(rows: Sequence[_FillRow]) -> bytes:
-    """What `csv_lines` gives, in a third of the time: Python is slow to print floats, and a run has many fills."""
-    columns: list[Any] = list(zip(*rows, strict=True))
-    words, numbers = columns[:4], columns[4:]
-    if not rows or not all(map(_is_plain, set(chain(*words)))):
-        return csv_lines(rows)
-    # In this range, JSON spells a float as Python does.
-    spelled = ([number if 1e-4 <= number < 1e16 else str(number) for number in column] for column in numbers)
-    nested = msgspec.json.encode(list(zip(*words, *spelled, strict=True)))
-    return nested[2:-2].replace(b"],[", b"\n").replace(b'"', b"") + b"\n"
-
-
 def _write_lines(path: Path, records: Iterable[msgspec.Struct]) -> None:
-    encoder = msgspec.json.Encoder()
     with path.open("wb") as file:
-        file.writelines(map(encoder.encode_lines, batched(records, 50)))
+        file.writelines(msgspec.json.encode(record) + b"\n" for record in records)
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -175,5 +158,6 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
 def csv_lines(rows: Iterable[Sequence[object]]) -> bytes:
     """Text stays text in a spreadsheet."""
     cells = ([spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
-    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(cells)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(cells)
     return text.getvalue().encode()

@@ -1,12 +1,15 @@
 """A line of decisions.jsonl: the target and its five-layer trace. Stored, so fields may be added but not changed."""
 
 import datetime
+from collections.abc import Sequence
 from typing import Literal
 
 from msgspec import UNSET, Struct, UnsetType, field
+from msgspec.structs import replace
 
 from mrc.agents.panel import CreditReport
 from mrc.agents.view import View
+from mrc.council.arrays import CASH
 from mrc.council.regime import Label, Regime
 from mrc.data.liquidity import Liquidity
 
@@ -113,5 +116,29 @@ class Decision(Struct, frozen=True):
     @property
     def members_target(self) -> Weights:
         """Without the coins that have left, which are sold whatever the band."""
-        left = self.evidence.left
-        return {name: weight for name, weight in self.target.items() if name not in left} if left else self.target
+        return {name: weight for name, weight in self.target.items() if name not in self.evidence.left}
+
+
+def assets_of(decisions: Sequence[Decision]) -> tuple[str, ...]:
+    """Every coin that was in the universe on some day: a selection, or an edit to a live state, changes them."""
+    lineups = dict.fromkeys(tuple(each.target)[:-1] for each in decisions)
+    assets = tuple(dict.fromkeys(asset for lineup in lineups for asset in lineup))
+    return assets if len(lineups) == 1 else tuple(sorted(assets))
+
+
+def widened(decisions: Sequence[Decision]) -> Sequence[Decision]:
+    """With every coin on every day, at 0 while it was outside."""
+    assets = assets_of(decisions)
+    weights, names = dict.fromkeys([*assets, CASH], 0.0), (*assets, CASH)
+
+    def widen(decision: Decision) -> Decision:
+        evidence = decision.evidence
+        left = [asset for asset in assets if asset not in evidence.returns or asset in evidence.left]
+        return replace(
+            decision,
+            target=weights | decision.target,
+            blend=replace(decision.blend, council=weights | decision.blend.council),
+            evidence=replace(evidence, returns=dict.fromkeys(assets, 0.0) | evidence.returns, left=left),
+        )
+
+    return [each if tuple(each.target) == names else widen(each) for each in decisions]

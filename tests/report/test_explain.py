@@ -4,14 +4,12 @@ import shutil
 
 import numpy as np
 import pytest
-from hypothesis import example, given
-from hypothesis import strategies as st
 
 import mrc
 from mrc.report.attribution import profit_by_asset
 from mrc.report.page_data import page_data
 from mrc.report.stored import read_run
-from mrc.runs.folder import csv_lines, fill_lines, write_table
+from mrc.runs.folder import write_table
 from tests.support import HISTORY, PROJECT, UNCONTROLLED, date, flat, make_catalog, record_views, walk
 
 HOSTILE = "[bold red]x[/] \x1b[31m</script><img src=x>"
@@ -123,21 +121,6 @@ def test_the_report_is_made_again_as_it_was(run, cli, tmp_path):
 def test_a_formula_stays_text_in_a_table(tmp_path):
     write_table(tmp_path / "table.csv", ["name", "value"], [["=1+1", -2.5], ["@x", 1]])
     assert (tmp_path / "table.csv").read_text() == "name,value\n'=1+1,-2.5\n'@x,1\n"
-
-
-@given(
-    st.lists(
-        st.tuples(
-            st.sampled_from(["BTC", "O-1", "币安", "-1", "=A1", 'a,"b"', "a\n", "],[", ""]),
-            st.floats(1e-6, 1e6) | st.floats(),
-        ),
-        max_size=3,
-    )
-)
-@example([("BTC", 1e-4), ("币安", 9.99e15), ("BTC", 9.9e-5), ("BTC", 1e16), ("BTC", float("nan")), ("BTC", -0.0)])
-def test_fills_are_written_as_any_other_rows(cells):
-    rows = [("2024-01-01", "O-1", asset, "buy", 1.5, number, 3.0, number) for asset, number in cells]
-    assert fill_lines(rows) == csv_lines(rows)
 
 
 def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
