@@ -1,4 +1,4 @@
-"""Outside text: reading it however it was saved, and keeping it harmless where it is shown."""
+"""Text: reading it however it was saved, keeping it harmless where it is shown, and counts in words."""
 
 import codecs
 import re

@@ -125,7 +125,7 @@ def _warnings(runs: Sequence[StoredRun], labels: Sequence[str]) -> list[str]:
     warnings = []
     if len(set(markets)) > 1:
         said = (
-            f"{label} on {words}{f', seed {seed}' * (seed is not None)}"
+            f"{label} on {words}" if seed is None else f"{label} on {words}, seed {seed}"
             for label, (words, seed) in zip(labels, markets, strict=True)
         )
         warnings.append(f"These are not the same market: {'; '.join(said)}.")
@@ -134,7 +134,8 @@ def _warnings(runs: Sequence[StoredRun], labels: Sequence[str]) -> list[str]:
     elif not differences(settings) and len({run.summary.data_digest for run in runs}) > 1:
         warnings.append("The settings are the same, but the catalog's data changed between the runs.")
     for label, run in zip(labels, runs, strict=True):
-        warnings += [f"{label}: {memory.verdict}"] if (memory := run.summary.memory) else []
+        if run.summary.memory:
+            warnings.append(f"{label}: {run.summary.memory.verdict}")
         if any("suspect bars" in notice for notice in run.summary.notices):
             warnings.append(f"{label} leans on suspect bars; its own report lists them.")
     return warnings

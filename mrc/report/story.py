@@ -5,6 +5,7 @@ import numpy as np
 from mrc.council.arrays import Floats
 from mrc.report.attribution import source_words
 from mrc.runs.records import Decision
+from mrc.text import count
 
 # Half of a printed tenth of a percent.
 _NOTICEABLE = 0.0005
@@ -44,11 +45,10 @@ def tell(
         sentences.append(f"An earlier view stood in for {', '.join(fallen)}.")
     if account := decision.execution:
         fills = [fill for order in account.orders for fill in order.fills]
-        traded, fees = sum([fill.quantity * fill.price for fill in fills]), sum([fill.fee for fill in fills])
-        count = len(account.orders)
+        traded, fees = sum(fill.quantity * fill.price for fill in fills), sum(fill.fee for fill in fills)
         sentences.append(
-            f"{count} order{'s' * (count > 1)} traded {traded:,.0f} {quote} and paid {fees:,.2f} in fees."
-            if count
+            f"{count(len(account.orders), 'order')} traded {traded:,.0f} {quote} and paid {fees:,.2f} in fees."
+            if account.orders
             else "No order was sent."
         )
         sentences += account.notes
@@ -60,10 +60,10 @@ def _move(decision: Decision, name: str, change: list[float], *, first: bool) ->
     if abs(move) < _NOTICEABLE:
         return f"{title} stayed at {weight:.1%}."
     # These count as one cause: authority passing between coalitions, or a cap answering a view, moves only the parts.
-    count = len(decision.views) + [step.name for step in decision.risk.steps].index("caps") + 1
-    causes = [sum(change[:count]), *change[count:]]
+    council = len(decision.views) + [step.name for step in decision.risk.steps].index("caps") + 1
+    causes = [sum(change[:council]), *change[council:]]
     main = causes.index(max(causes) if move > 0 else min(causes))
-    cause = "the council's views" if main == 0 else f"the {source_words(decision)[count + main - 1]}"
+    cause = "the council's views" if main == 0 else f"the {source_words(decision)[council + main - 1]}"
     if name in decision.evidence.left:
         cause = "its leaving the universe"
     opening = (

@@ -9,7 +9,8 @@ from msgspec import Struct
 
 from mrc.council.arrays import Floats
 from mrc.runs.metrics import Curve, drawdowns, sharpe
-from mrc.settings import Settings
+from mrc.settings.llm import LlmSettings
+from mrc.settings.tree import AgentSettings
 
 
 class Part(Struct, frozen=True):
@@ -35,12 +36,13 @@ class Memory(Struct, frozen=True):
         return {title: part for title, part in named.items() if part}
 
 
-def split_by_memory(settings: Settings, dates: Sequence[datetime.date], curves: Mapping[str, Curve]) -> Memory | None:
+def split_by_memory(
+    agents: AgentSettings, llm: LlmSettings, dates: Sequence[datetime.date], curves: Mapping[str, Curve]
+) -> Memory | None:
     """None if no model gave the views. Those that are replayed from an LLM run's folder still count."""
-    agents = settings.agents
     if agents.kind != "llm" and not (agents.path and Path(agents.path).with_name("calls.jsonl").is_file()):
         return None
-    cutoff = settings.llm.cutoff_of(map(settings.llm.model_for, agents.roles))
+    cutoff = llm.cutoff_of(map(llm.model_for, agents.roles))
     clean = np.array([cutoff is not None and date > cutoff for date in dates[:-1]], bool)
     before, after = (
         _part(curves["mrc"].returns[days], curves["equal_weight"].returns[days]) for days in (~clean, clean)

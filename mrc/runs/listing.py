@@ -88,10 +88,8 @@ def _fill_live(entry: Entry, folder: Path) -> None:
             equity = np.array([float(row["mrc"]) for row in rows])
             entry.start, entry.end = (datetime.date.fromisoformat(rows[at]["date"]) for at in (0, -1))
             if equity.all():
-                entry.return_pct, entry.sharpe = (
-                    100 * float(equity[-1] / equity[0] - 1),
-                    sharpe(equity[1:] / equity[:-1] - 1),
-                )
+                entry.return_pct = 100 * float(equity[-1] / equity[0] - 1)
+                entry.sharpe = sharpe(equity[1:] / equity[:-1] - 1)
                 entry.max_drawdown_pct = 100 * float(drawdowns(equity).max())
 
 

@@ -49,11 +49,9 @@ def measure(curve: Curve, equal_weight: Curve) -> Metrics:
 
 def sharpe(returns: Floats) -> float:
     """√365 mean / sample std; 0 for returns that do not vary."""
-    return (
-        float(sharpe_ratios(returns.mean(keepdims=True), returns.std(ddof=1, keepdims=True))[0])
-        if len(returns) > 1
-        else 0.0
-    )
+    if len(returns) < 2:
+        return 0.0
+    return float(sharpe_ratios(returns.mean(keepdims=True), returns.std(ddof=1, keepdims=True))[0])
 
 
 def drawdowns(equity: Floats) -> Floats:

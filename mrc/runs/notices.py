@@ -8,6 +8,7 @@ from mrc.agents.llm.usage import Call
 from mrc.agents.rules.stance import is_abstention
 from mrc.council.arrays import CASH
 from mrc.runs.records import CUT_TO_VOLUME, NO_VOLUME, Decision
+from mrc.text import count
 
 _NOTICEABLE = 1e-4
 SIGNAL_FAMILIES = {
@@ -57,7 +58,8 @@ def gather_notices(decisions: Sequence[Decision]) -> list[str]:
         for name, view in each.views.items()
         if "declined" in view.fallback
     ]
-    notices += [f"The model or its content filter declined to answer: {_some(declined)}."] * bool(declined)
+    if declined:
+        notices.append(f"The model or its content filter declined to answer: {_some(declined)}.")
     if capped := count_capped(decisions):
         notices.append(f"Caps overruled the council's views: {_by_days(capped, days)}.")
     notices += _reuse_notices(decisions)
@@ -125,7 +127,7 @@ def _abstention_notices(decisions: Sequence[Decision]) -> list[str]:
     held = sum(
         each.blend.shares[name] for each in decisions for name, view in each.views.items() if is_abstention(view)
     )
-    counts = "; ".join(f"{agent} on {count:,} of {len(decisions):,} days" for agent, count in days.items())
+    counts = "; ".join(f"{agent} on {number:,} of {len(decisions):,} days" for agent, number in days.items())
     return [
         f"Abstained for want of data: {counts}. Their neutral portfolio made up {held / len(decisions):.0%} of the "
         "blend on average. Add their signals with `mrc data fetch`, or change agents.members."
@@ -140,11 +142,11 @@ def model_notices(calls: Sequence[Call]) -> list[str]:
 
 def _by_days(counts: Counter[str], days: int) -> str:
     groups: dict[int, list[str]] = {}
-    for name, count in counts.most_common():
-        groups.setdefault(count, []).append(name)
+    for name, number in counts.most_common():
+        groups.setdefault(number, []).append(name)
+    whole_run = "all days" if days > 1 else "all day"
     spans = (
-        f"{_some(names)} ({'all' if count == days else f'{count:,}'} day{'s' * (count > 1)})"
-        for count, names in groups.items()
+        f"{_some(names)} ({whole_run if number == days else count(number, 'day')})" for number, names in groups.items()
     )
     return _some(spans, "; ")
 

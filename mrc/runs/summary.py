@@ -95,7 +95,7 @@ def summarise(
         sharpe_intervals=sharpe_intervals(curves["mrc"].returns, curves["equal_weight"].returns),
         abstentions=dict(count_abstentions(decisions)),
         capped=dict(count_capped(decisions)),
-        memory=split_by_memory(settings, [each.date for each in decisions], curves),
+        memory=split_by_memory(settings.agents, settings.llm, [each.date for each in decisions], curves),
     )
 
 

@@ -14,9 +14,12 @@ _MOST_LISTED = 10
 def suspect_bar_notices(market: MarketData, decisions: Sequence[Decision], settings: Settings) -> list[str]:
     """Those that the account held come first. The others still move views, the regime score or a benchmark."""
     found = sorted(dict.fromkeys(_suspects(market, decisions, settings)), key=lambda each: -each[0])
-    more = [f"{len(found) - _MOST_LISTED:,} more bars are suspect."] * (len(found) > _MOST_LISTED)
-    notices = [*(text for _, text in found[:_MOST_LISTED]), *more]
-    return notices and [*notices[:-1], f"{notices[-1]} See `mrc data check`."]
+    notices = [text for _, text in found[:_MOST_LISTED]]
+    if len(found) > _MOST_LISTED:
+        notices.append(f"{len(found) - _MOST_LISTED:,} more bars are suspect.")
+    if notices:
+        notices[-1] += " See `mrc data check`."
+    return notices
 
 
 def _suspects(market: MarketData, decisions: Sequence[Decision], settings: Settings) -> Iterator[tuple[float, str]]:
@@ -39,8 +42,7 @@ def _suspects(market: MarketData, decisions: Sequence[Decision], settings: Setti
 
 
 def _share(asset: str, decision: Decision) -> float:
-    account = decision.execution
-    held = (
-        account.holdings.get(asset, 0) * decision.evidence.close.get(asset, 0) / (account.equity or 1) if account else 0
-    )
-    return max(held, decision.target.get(asset, 0.0))
+    account, target = decision.execution, decision.target.get(asset, 0.0)
+    if account is None:
+        return target
+    return max(account.holdings.get(asset, 0) * decision.evidence.close.get(asset, 0) / (account.equity or 1), target)

@@ -22,8 +22,10 @@ from mrc.cli.common import (
     warn,
 )
 from mrc.errors import SettingsError
-from mrc.settings import Settings, load_settings
+from mrc.settings import load_settings
+from mrc.settings.llm import LlmSettings
 from mrc.settings.loading import Config, parse_assignments
+from mrc.settings.tree import Costs
 from mrc.text import count
 
 if TYPE_CHECKING:
@@ -66,7 +68,7 @@ def advise(
         if settings.agents.kind == "llm":
             with progress_bar("Rehearsing") as progress:
                 cost = deciding.estimate(settings, past, progress)
-            _show_cost(cost, settings, ask=not (estimate or yes or settings.llm.offline))
+            _show_cost(cost, settings.llm, ask=not (estimate or yes or settings.llm.offline))
         elif estimate:
             echo("These agents call no model, so advice costs nothing.")
         if estimate:
@@ -77,18 +79,18 @@ def advise(
     if as_json:
         print_json(advice)
     else:
-        _print_advice(advice, history.inputs.settings)
+        _print_advice(advice, history.inputs.settings.start, history.inputs.settings.costs)
     for warning in advice.warnings:
         warn(warning, "bold red" if warning.startswith(("STALE", "SIMULATED")) else "yellow")
 
 
-def _show_cost(cost: "Estimate", settings: Settings, *, ask: bool) -> None:
+def _show_cost(cost: "Estimate", llm: LlmSettings, *, ask: bool) -> None:
     from mrc.cli.output.results import print_estimate
 
     if not cost.total.calls:
         echo("The model's answers are all stored, so this costs nothing.")
         return
-    print_estimate(cost, settings)
+    print_estimate(cost, llm)
     if ask:
         warn("Make these calls? [y/N]", "bold")
         try:
@@ -101,12 +103,13 @@ def _show_cost(cost: "Estimate", settings: Settings, *, ask: bool) -> None:
             )
 
 
-def _print_advice(advice: "Advice", settings: Settings) -> None:
+def _print_advice(advice: "Advice", start: datetime.date | None, costs: Costs) -> None:
     from mrc.cli.output.tables import print_table
 
-    quote, age = advice.quote, f" (STALE by {count(advice.stale_days, 'day')})"
-    echo(f"\nThe target at the close of {advice.date}{age * bool(advice.stale_days)}", "bold")
-    echo(f"For {advice.equity:,.2f} {quote}. The agents' record begins on {settings.start}.\n")
+    quote = advice.quote
+    stale = f" (STALE by {count(advice.stale_days, 'day')})" if advice.stale_days else ""
+    echo(f"\nThe target at the close of {advice.date}{stale}", "bold")
+    echo(f"For {advice.equity:,.2f} {quote}. The agents' record begins on {start}.\n")
     rows = [
         [
             quote if name == "cash" else name,
@@ -118,7 +121,7 @@ def _print_advice(advice: "Advice", settings: Settings) -> None:
         for name, weight in advice.target.items()
         if weight or advice.holdings.get(name)
     ]
-    print_table(["", "You hold", "Now", "Target", "Remark" * bool(advice.skipped)], rows, words=(0, 4))
+    print_table(["", "You hold", "Now", "Target", "Remark" if advice.skipped else ""], rows, words=(0, 4))
     echo("\nWhy, beside the day before's target", "bold")
     echo("\n".join(advice.reason))
     if advice.orders:
@@ -128,7 +131,7 @@ def _print_advice(advice: "Advice", settings: Settings) -> None:
             for each in advice.orders
         ]
         print_table(["Side", "Coin", "Quantity", "Last close", f"Value, {quote}"], rows, words=(0, 1))
-        echo(f"The buys leave room for {settings.costs.in_words}.")
+        echo(f"The buys leave room for {costs.in_words}.")
     else:
         echo("\nNo order is needed.")
     for note in advice.notes:

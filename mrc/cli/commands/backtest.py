@@ -67,7 +67,7 @@ def _estimate(settings: Settings) -> None:
         return
     with progress_bar("Estimating") as progress:
         estimate = estimate_backtests([settings], progress)
-    print_estimate(estimate, settings)
+    print_estimate(estimate, settings.llm)
 
 
 def _run(settings: Settings, out: Path | None, name: str | None, *, report: bool = True) -> "Summary":
@@ -78,5 +78,6 @@ def _run(settings: Settings, out: Path | None, name: str | None, *, report: bool
         folder, summary = write_backtest(settings, out, progress, report=report, name=name)
     print_summary(summary, settings)
     echo(f"\nRun folder: {folder}")
-    echo(f"See why: {f'open {folder}/report.html, or ' * report}mrc explain {folder} {summary.end}")
+    explain = f"mrc explain {folder} {summary.end}"
+    echo(f"See why: open {folder}/report.html, or {explain}" if report else f"See why: {explain}")
     return summary

@@ -83,7 +83,7 @@ def import_files(
 def undo(config: ConfigOption = None, assignments: SetOption = None, catalog: CatalogOption = None) -> None:
     """Put back what the last import changed."""
     restored = _open(read_settings(config, assignments, catalog)).undo_import()
-    more = f" and {len(restored) - 12:,} more" * (len(restored) > 12)
+    more = f" and {len(restored) - 12:,} more" if len(restored) > 12 else ""
     echo(f"As before the last import: {', '.join(restored[:12])}{more}.")
 
 

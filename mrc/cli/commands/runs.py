@@ -47,10 +47,7 @@ def rename(run: RunArgument, name: Annotated[str, typer.Argument(metavar="NAME",
 
 
 def compare(
-    folders: Annotated[
-        list[Path],
-        typer.Argument(metavar="RUN", hidden=True, callback=run_folders),
-    ],
+    folders: Annotated[list[Path], typer.Argument(metavar="RUN", hidden=True, callback=run_folders)],
     out: OutOption = None,
 ) -> None:
     """Set runs side by side. Give folders or names; each is tested against the first."""
@@ -96,16 +93,11 @@ def _print_entries(entries: "list[Entry]", root: Path) -> None:
     results = [each for each in entries if each.kind != "study" and not each.error]
     rows = [
         [
-            called(each) + " (live)" * (each.kind == "live") + " *" * each.simulated,
+            called(each) + (" (live)" if each.kind == "live" else "") + (" *" if each.simulated else ""),
             *(str(date or "") for date in (each.start, each.end)),
-            *(
-                "" if value is None else form.format(value)
-                for value, form in (
-                    (each.return_pct, "{:,.1f}%"),
-                    (each.sharpe, "{:.2f}"),
-                    (each.max_drawdown_pct, "{:.1f}%"),
-                )
-            ),
+            "" if each.return_pct is None else f"{each.return_pct:,.1f}%",
+            "" if each.sharpe is None else f"{each.sharpe:.2f}",
+            "" if each.max_drawdown_pct is None else f"{each.max_drawdown_pct:.1f}%",
         ]
         for each in results
     ]

@@ -6,14 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mrc.cli.common import (
-    CatalogOption,
-    ConfigOption,
-    OutOption,
-    RunArgument,
-    SetOption,
-    read_settings,
-)
+from mrc.cli.common import CatalogOption, ConfigOption, OutOption, RunArgument, SetOption, read_settings
 from mrc.cli.output.study import numbers_of, resumable, show_estimate, study_once, study_run
 from mrc.errors import SettingsError
 from mrc.settings.loading import dump_settings, parse_assignments
@@ -136,7 +129,7 @@ def grid(
     settings = read_settings(config, assignments, catalog)
     points = cross(settings, parse_assignments(vary or ()))
     if estimate:
-        show_estimate(settings, partial(estimate_backtests, [point.settings for point in points]))
+        show_estimate(settings.llm, partial(estimate_backtests, [point.settings for point in points]))
         return
     resumable(
         "grid",
@@ -176,7 +169,7 @@ def baselines(
     if unknown := [name for name in names if name not in BASELINES]:
         raise SettingsError(f"There is no baseline {unknown[0]!r}. Choose from: {', '.join(BASELINES)}.")
     if estimate:
-        show_estimate(settings, partial(estimate_baselines, settings, names, seeds))
+        show_estimate(settings.llm, partial(estimate_baselines, settings, names, seeds))
         return
     levels = [settings.costs.fee_bps] if fees is None else numbers_of("--fees", fees)
 
@@ -260,7 +253,7 @@ def coalitions(
     names = list(dict.fromkeys(filter(None, map(str.strip, (models or "").split(",")))))
     if estimate:
         show_estimate(
-            settings, partial(estimate_backtests, [each.settings for each in points_of(settings, names, seeds)])
+            settings.llm, partial(estimate_backtests, [each.settings for each in points_of(settings, names, seeds)])
         )
         return
     identity = dump_settings(settings) + repr((names, seeds))
@@ -331,6 +324,6 @@ def memory(
         return memory_study(settings, questions, client)
 
     if estimate:
-        show_estimate(settings, rehearse)
+        show_estimate(settings.llm, rehearse)
     else:
         study_once("memory", out, None, None, study)

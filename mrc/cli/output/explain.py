@@ -46,7 +46,7 @@ def print_explanation(day: Explanation, summary: Summary) -> None:
     decision = day.decision
     names = [day.asset] if day.asset else list(decision.target)
     console.print(printable(" ".join(day.sentences)))
-    echo(f"({'SIMULATED market; ' * summary.simulated}{summary.agents})", "dim")
+    echo(f"(SIMULATED market; {summary.agents})" if summary.simulated else f"({summary.agents})", "dim")
     if day.asset:
         _waterfall(day, day.asset)
     for layer in (_evidence, _views, _credit, _blend, _risk, partial(_orders, quote=day.quote)):
@@ -86,7 +86,8 @@ def _waterfall(day: Explanation, asset: str) -> None:
 def _evidence(decision: Decision, names: list[str]) -> None:
     seen = decision.evidence
     columns = [(seen.close, ",.8g"), (seen.returns, "+.1%"), (seen.trend, "+.1%"), (seen.activity, "+.2f")]
-    columns += [(seen.trend_share, ".0%"), (seen.volatility, ".0%")] * bool(seen.trend_share)
+    if seen.trend_share:
+        columns += [(seen.trend_share, ".0%"), (seen.volatility, ".0%")]
     rows = ([name, *(_shown(values.get(name), form) for values, form in columns)] for name in names if name != "cash")
     _table("1. Evidence", ["Close", "1 day", "Trend", "On-chain z", "Channels up", "Volatility"][: len(columns)], rows)
     signals = (f"{name} {each.value:.6g}" for name, each in seen.signals.items() if not name.startswith("onchain/"))
@@ -136,14 +137,16 @@ def _risk(decision: Decision, names: list[str]) -> None:
         moved = sorted((name for name in step.effect if name in names), key=lambda name: -abs(step.effect[name]))
         effects = ", ".join(f"{name} {100 * step.effect[name]:+.2f}" for name in moved[:_LISTED])
         drivers = ", ".join(f"{name.replace('_', ' ')} {value:.2f}" for name, value in step.drivers.items())
-        outcome = (
-            effects + f" ({drivers})" * bool(drivers) if effects else "no effect" if step.enabled else "switched off"
-        )
+        if effects:
+            outcome = f"{effects} ({drivers})" if drivers else effects
+        else:
+            outcome = "no effect" if step.enabled else "switched off"
         echo(f"{STEP_WORDS.get(step.name, step.name):20} {outcome}", None if effects else "dim")
 
 
 def _orders(decision: Decision, names: list[str], quote: str) -> None:
     account, held, rows = decision.execution, held_weights(decision), []
+    reasons = account.skipped | dict.fromkeys(account.frozen, "frozen") if account else {}
     for name in names:
         weights = [
             name,
@@ -156,6 +159,5 @@ def _orders(decision: Decision, names: list[str], quote: str) -> None:
             value, fee = sum(fill.quantity * fill.price for fill in order.fills), sum(fill.fee for fill in order.fills)
             rows.append([*weights, f"{order.side} {order.quantity:,.6g}", f"{value:,.2f}", f"{fee:,.2f}", order.status])
         if not orders:
-            why = "frozen" if account and name in account.frozen else account.skipped.get(name, "") if account else ""
-            rows.append([*weights, "", "", "", why])
+            rows.append([*weights, "", "", "", reasons.get(name, "")])
     _table("Target, orders and fills", ["Held", "Council", "Target", "Order", quote, "Fee", ""], rows)

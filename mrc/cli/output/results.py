@@ -1,4 +1,4 @@
-"""A run's summary in the terminal."""
+"""A run's summary, and the estimate of its model calls, in the terminal."""
 
 from typing import TYPE_CHECKING
 
@@ -10,7 +10,9 @@ from mrc.runs.cutoff import Memory
 from mrc.runs.metrics import Curve, measure
 from mrc.runs.summary import STRATEGY_NAMES, Summary
 from mrc.settings import Settings
+from mrc.settings.llm import LlmSettings
 from mrc.settings.market import MarketSettings
+from mrc.text import count
 
 if TYPE_CHECKING:
     from mrc.decision.estimate import Estimate
@@ -20,16 +22,12 @@ def print_summary(summary: Summary, settings: Settings) -> None:
     echo()
     if summary.simulated:
         echo(f"SIMULATED MARKET (seed {settings.seed}): these figures say nothing about real returns.", "bold yellow")
-    decisions = f"{summary.decisions:,} decision{'s' * (summary.decisions > 1)}"
-    echo(
-        f"{summary.start} to {summary.end}: {decisions} on {settings.coins_in_words}",
-        "bold",
-    )
+    decisions = count(summary.decisions, "decision")
+    echo(f"{summary.start} to {summary.end}: {decisions} on {settings.coins_in_words}", "bold")
     echo(f"Views: {summary.agents}")
-    costs = settings.costs
     quote, start = settings.market.quote, f"{settings.capital:,.0f}"
-    every = f", rebalanced {settings.execution.every}" * (settings.execution.every != "daily")
-    echo(f"Net of {costs.in_words}, from {start} {quote}{every}")
+    every = f", rebalanced {settings.execution.every}" if settings.execution.every != "daily" else ""
+    echo(f"Net of {settings.costs.in_words}, from {start} {quote}{every}")
     if settings.market != MarketSettings():
         echo(f"Market: {settings.market.description}")
 
@@ -84,8 +82,8 @@ def print_methods(summary: Summary, defensive: Curve) -> None:
     _print_figures(titles, rows)
 
 
-def print_estimate(estimate: "Estimate", settings: Settings) -> None:
-    total, llm = estimate.total, settings.llm
+def print_estimate(estimate: "Estimate", llm: LlmSettings) -> None:
+    total = estimate.total
     echo(
         f"\nEstimate for {estimate.days:,} days: {total.calls:,} calls to make, {estimate.cached:,} in the cache.",
         "bold",
@@ -114,7 +112,7 @@ def _print_figures(titles: list[str], rows: list[list[str]]) -> None:
 def _print_usage(roles: dict[str, Usage], total: Usage, *, measured: bool) -> None:
     titles, rows = ["Calls", "Tokens in", "Tokens out", "Cost USD", *(["Cached", "Latency"] if measured else [])], []
     for role, usage in {**roles, "total": total}.items():
-        counts = (f"{count:,}" for count in (usage.calls, usage.prompt_tokens, usage.completion_tokens))
+        counts = (f"{number:,}" for number in (usage.calls, usage.prompt_tokens, usage.completion_tokens))
         cost = "unknown" if usage.cost_usd is None else f"{usage.cost_usd:,.4f}"
         more = [f"{usage.cached:,}", f"{usage.mean_latency_seconds:.2f} s"] if measured else []
         rows.append([role, *counts, cost, *more])

@@ -5,14 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mrc.cli.common import (
-    echo,
-    progress_bar,
-    warn,
-)
+from mrc.cli.common import echo, progress_bar, warn
 from mrc.errors import RunError, SettingsError
 from mrc.parsing import parse_number
-from mrc.settings import Settings
+from mrc.settings.llm import LlmSettings
 
 if TYPE_CHECKING:
     from mrc.decision.estimate import Estimate
@@ -77,13 +73,13 @@ def study_once(
     _print(result, out)
 
 
-def show_estimate(settings: Settings, rehearse: Callable[["Progress"], "Estimate"]) -> None:
+def show_estimate(llm: LlmSettings, rehearse: Callable[["Progress"], "Estimate"]) -> None:
     from mrc.cli.output.results import print_estimate
 
     with progress_bar("Estimating") as progress:
         estimate = rehearse(progress)
     if estimate.total.calls or estimate.cached:
-        print_estimate(estimate, settings)
+        print_estimate(estimate, llm)
     else:
         echo("This study makes 0 model calls, and costs nothing.")
 
@@ -94,7 +90,7 @@ def _print(study: "Study", folder: Path) -> None:
     echo(f"\n{study.title}", "bold")
     echo("\n".join(study.context))
     for title, header, cells in study.tables():
-        echo(f"\n{title}" * bool(title), "bold")
+        echo(f"\n{title}" if title else "", "bold")
         print_table(["", *header], cells, bold="MRC")
     echo()
     for finding in study.findings:
