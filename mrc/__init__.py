@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from mrc.errors import DataError, MrcError, RunError, SettingsError
+from mrc.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from mrc.api import Run, load_run, run_backtest

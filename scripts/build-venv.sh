@@ -1,5 +1,5 @@
 #!/bin/sh
-# Brings .venv up to date with pyproject.toml and constraints.txt. Usage: build-venv.sh runtime|dev|model-test|drl
+# Brings .venv up to date with the project and its pins. Usage: build-venv.sh runtime|dev|model-test|drl
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -12,7 +12,7 @@ case "${1:-}" in
 esac
 
 # Content, not modification time, so that switching branches does not reinstall for nothing.
-wanted=$(cat pyproject.toml constraints.txt | cksum)
+wanted=$(cat pyproject.toml setup.py constraints.txt | cksum)
 here=$(pwd -P)
 recorded() { cat ".venv/.$1" 2>/dev/null || true; }
 
@@ -29,17 +29,16 @@ if ! usable; then
     python=$("$python" -c 'import os, sys; print(os.path.realpath(sys._base_executable))')
     echo "Creating .venv with $python"
     "$python" -m venv --clear .venv
-elif [ "$(recorded "$1")" = "$wanted" ]; then
+elif [ "$(recorded "$1")" = "$wanted" ] && [ -e mrc/report/assets/plotly.min.js ]; then
     exit
 fi
 
 echo "Installing the pinned $1 dependencies into .venv"
 touch .venv/.installing
 rm -f .venv/.runtime .venv/.dev .venv/.model-test .venv/.drl
-install() { .venv/bin/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt "$@"; }
-# An isolated build would ignore the constraints and take the newest setuptools.
-install setuptools
-install --no-build-isolation --editable "$project"
+# The isolated build ignores --constraint. Older pips pass it the first variable, and newer ones the second.
+PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt \
+    .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable "$project"
 echo "$here" >.venv/.checkout
 for stamp in $covered; do echo "$wanted" >"$stamp"; done
 rm .venv/.installing

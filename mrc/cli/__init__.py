@@ -9,6 +9,7 @@ import typer
 from mrc.cli.commands import advise, audit, backtest, data, explain, init, live, prompts, runs, serve, study
 from mrc.cli.common import echo, warn
 from mrc.errors import MrcError
+from mrc.version import __version__
 
 app = typer.Typer(
     help="Market Regime Council: a crypto portfolio strategy on NautilusTrader.",
@@ -24,7 +25,7 @@ def _print_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
 
-        echo(f"mrc {version('market-regime-council')} (NautilusTrader {version('nautilus_trader')})")
+        echo(f"mrc {__version__} (NautilusTrader {version('nautilus_trader')})")
         raise typer.Exit
 
 

@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -26,6 +25,7 @@ _PACKAGES = ("mrc.dashboard", "mrc.report")
 
 
 def create_app(roots: Sequence[Path], token: str) -> Flask:
+    scripts = _read_scripts()
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = 1000
     guard(app, token)
@@ -96,10 +96,10 @@ def create_app(roots: Sequence[Path], token: str) -> Flask:
 
     @app.get("/assets/<name>")
     def asset(name: str) -> Response:
-        if name not in _scripts():
+        if name not in scripts:
             abort(404)
         lasting = {"Cache-Control": "private, max-age=3600"} if name == PLOTLY else {}
-        return Response(_scripts()[name], mimetype="text/javascript", headers=lasting)
+        return Response(scripts[name], mimetype="text/javascript", headers=lasting)
 
     app.register_error_handler(HTTPException, lambda error: _refusal(error.code, error.description))
     app.register_error_handler(MrcError, lambda error: _refusal(409, str(error)))
@@ -123,9 +123,6 @@ def _refusal(status: int, reason: str) -> Response:
     return Response(page, status, mimetype="text/html")
 
 
-@cache
-def _scripts() -> dict[str, bytes]:
-    found = (each for package in _PACKAGES for each in (files(package) / "assets").iterdir())
-    return {each.name: each.read_bytes() for each in found if each.name.endswith(".js")} | {
-        PLOTLY: plotly_path().read_bytes()
-    }
+def _read_scripts() -> dict[str, bytes]:
+    found = [each for package in _PACKAGES for each in (files(package) / "assets").iterdir()]
+    return {each.name: each.read_bytes() for each in (*found, plotly_path()) if each.name.endswith(".js")}

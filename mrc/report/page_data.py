@@ -46,7 +46,8 @@ def page_data(run: StoredRun) -> dict[str, Any]:
 
 def _coalition_returns(today: Decision, tomorrow: Decision) -> Floats:
     """What each coalition's view would have earned alone."""
-    return recorded_portfolios(today) @ np.array([tomorrow.evidence.returns.get(name, 0.0) for name in today.target])
+    returns: Floats = np.array([tomorrow.evidence.returns.get(name, 0.0) for name in today.target])
+    return recorded_portfolios(today) @ returns
 
 
 def _days(decisions: Sequence[Decision], quote: str) -> Iterator[msgspec.Raw]:

@@ -86,11 +86,16 @@ def comparison_page(comparison: Comparison) -> Page:
 
 
 def plotly_path() -> Path:
-    """Only the script is wanted, so the package is not imported."""
-    spec = find_spec("plotly")
-    if spec is None or spec.origin is None:
-        raise RunError("The report needs plotly. Install it: pip install plotly")
-    return Path(spec.origin).with_name("package_data") / PLOTLY
+    """The copy that the build made, or else plotly's own. Call it before a long run, whose report will need it."""
+    places = [_ASSETS]
+    if (spec := find_spec("plotly")) and spec.origin:
+        places.append(Path(spec.origin).with_name("package_data"))
+    for place in places:
+        if (place / PLOTLY).is_file():
+            return place / PLOTLY
+    raise RunError(
+        f"Reports need {PLOTLY}, which is copied in when mrc is installed. Install mrc again, or: pip install plotly"
+    )
 
 
 @cache

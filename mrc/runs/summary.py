@@ -18,6 +18,7 @@ from mrc.runs.notices import count_abstentions, count_capped, gather_notices
 from mrc.runs.records import Decision, ExecutionTrace
 from mrc.runs.track_record import TrackRecord
 from mrc.settings import Settings
+from mrc.version import __version__
 
 FORMAT_VERSION = 1
 STRATEGY_NAMES = {"mrc": "MRC", "equal_weight": "Equal weight", "btc": "BTC", "eth": "ETH"}
@@ -86,7 +87,7 @@ def summarise(
         notices=[*notices, *gather_notices(decisions)],
         data_digest=data_digest,
         versions={
-            "mrc": version("market-regime-council"),
+            "mrc": __version__,
             "nautilus_trader": version("nautilus_trader"),
             "numpy": np.__version__,
             "python": platform.python_version(),

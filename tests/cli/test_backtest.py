@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+import mrc
 from tests.support import HISTORY, make_catalog, record_views, walk
 
 AGENT = """
@@ -129,3 +130,9 @@ def test_an_earlier_run_is_never_overwritten(backtest, tmp_path):
     done = backtest("costs.fee_bps=0", more=["--out", "run"])
     assert done.status == 2
     assert (tmp_path / "run/summary.json").read_bytes() == before
+
+
+def test_the_command_and_the_summary_give_the_packages_version(cli, tmp_path):
+    assert cli("--version").out.startswith(f"mrc {mrc.__version__} (")
+    run = mrc.run_backtest(None, {"simulated": True, "start": "2022-01-01", "end": "2022-01-03"}, out=tmp_path)
+    assert run.summary["versions"]["mrc"] == mrc.__version__

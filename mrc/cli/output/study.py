@@ -27,11 +27,13 @@ def resumable(
     study: Callable[[Path, "Workers"], "Study"],
 ) -> None:
     """The same command finds its own folder again, and the cells in it."""
+    from mrc.report.pages import plotly_path
     from mrc.research.runner.cells import FOLDER
     from mrc.research.runner.workers import Workers
     from mrc.research.study import write_study
     from mrc.runs.folder import check_destination
 
+    plotly_path()
     folder = out or Path("runs", f"{name}-{hashlib.sha256(identity.encode()).hexdigest()[:10]}")
     if not (folder / FOLDER).is_dir():
         check_destination(folder)
@@ -60,10 +62,12 @@ def study_run(
 def study_once(
     name: str, out: Path | None, jobs: int | None, scheduler: str | None, study: Callable[["Workers"], "Study"]
 ) -> None:
+    from mrc.report.pages import plotly_path
     from mrc.research.runner.workers import Workers
     from mrc.research.study import write_study
     from mrc.runs.folder import RESULTS, check_destination, new_folder, staged
 
+    plotly_path()
     check_destination(out)
     with progress_bar("Studying") as progress:
         result = study(Workers(jobs, scheduler, progress))
