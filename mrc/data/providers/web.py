@@ -9,7 +9,6 @@ from typing import Any
 
 import httpx
 import msgspec
-from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
 
 from mrc.errors import RunError, SettingsError
 from mrc.settings.providers import FetchSettings
@@ -17,6 +16,7 @@ from mrc.settings.providers import FetchSettings
 _MAX_REPLY_BYTES = 256 * 2**20
 # A longer Retry-After is a ban, which is better reported than slept through.
 _MAX_WAIT_SECONDS = 120
+_MAX_BACKOFF_SECONDS = 30.0
 _KEY = re.compile(r"(?<=api_key=)[^&\s\"']+")
 
 
@@ -60,17 +60,14 @@ class Web:
             raise ProviderError(f"{base}{path} answered with {what}. Check fetch.urls, or try again later.") from None
 
     def get(self, base: str, path: str, /, **query: Any) -> bytes:
-        retrying = Retrying(
-            retry=retry_if_exception_type(_TransientError),
-            stop=stop_after_attempt(self._settings.retries + 1),
-            wait=self._wait,
-            reraise=True,
-        )
-        return retrying(self._get_once, base.rstrip("/") + path, query)
-
-    def _wait(self, state: RetryCallState) -> float:
-        asked = getattr(state.outcome and state.outcome.exception(), "wait", 0.0)
-        return max(asked, min(30.0, 2.0 ** (state.attempt_number - 1)) * self._settings.patience)
+        url, backoff = base.rstrip("/") + path, 1.0
+        for _ in range(self._settings.retries):
+            try:
+                return self._get_once(url, query)
+            except _TransientError as error:
+                time.sleep(max(error.wait, backoff * self._settings.patience))
+                backoff = min(2 * backoff, _MAX_BACKOFF_SECONDS)
+        return self._get_once(url, query)
 
     def _get_once(self, url: str, query: dict[str, Any]) -> bytes:
         time.sleep(max(0.0, self._next_request - time.monotonic()))

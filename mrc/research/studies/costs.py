@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from mrc.errors import SettingsError
 from mrc.hosts.scheduled import trade_schedule
 from mrc.report.stored import StoredRun
+from mrc.research.numerics import find_root
 from mrc.research.replay import Recording
 from mrc.research.runner.workers import Workers
 from mrc.research.study import Row, Study, describe_run, line, plot, row
@@ -88,13 +89,11 @@ def costs_study(
     return Study("Costs", describe_run(run), rows, findings, plots, columns)
 
 
-def find_root(lead: Callable[[float], float]) -> float | None:
+def _break_even_bps(lead: Callable[[float], float]) -> float | None:
     """The cost in bps at which a lead ends: None if there is none at 0, and infinity if it outlasts 500."""
-    from scipy.optimize import brentq
-
     if lead(0) <= 0:
         return None
-    return float("inf") if lead(_MOST_BPS) > 0 else float(brentq(lead, 0, _MOST_BPS, xtol=0.01))
+    return float("inf") if lead(_MOST_BPS) > 0 else find_root(lead, 0, _MOST_BPS, tolerance=0.01)
 
 
 def _with_impact(costs: Costs, settings: Settings) -> Costs:
@@ -111,7 +110,7 @@ def _break_even(run: StoredRun, recording: Recording, settings: Settings, bill: 
     parts = []
     for rival, words in (("equal_weight", "equal weight"), ("btc", "BTC")):
         if rival in run.equity:
-            fee = find_root(partial(lead, rival))
+            fee = _break_even_bps(partial(lead, rival))
             reach = (
                 "none, as it trails even at 0"
                 if fee is None

@@ -15,7 +15,7 @@ from mrc.settings import Settings, load_settings
 def gamma_study(run: StoredRun, gammas: Sequence[float]) -> Study:
     recording, own = Recording.of(run.decisions, run.settings), run.settings.credit.sharpe_weight
     played = {
-        gamma: _play(recording, load_settings(run.settings, {"credit.sharpe_weight": gamma}))
+        gamma: _shapley_and_targets(recording, load_settings(run.settings, {"credit.sharpe_weight": gamma}))
         for gamma in sorted({*gammas, own})
     }
     equal_weight, rows = recording.prices.equal_weight(run.settings), []
@@ -43,13 +43,17 @@ def gamma_study(run: StoredRun, gammas: Sequence[float]) -> Study:
 
 def rank_correlation(one: Floats, other: Floats) -> float | None:
     """Of each day's rows, averaged over the days on which both have an order."""
-    from scipy.stats import rankdata
-
-    first, second = (rankdata(each.round(12), axis=1) - (each.shape[1] + 1) / 2 for each in (one, other))
+    first, second = _centred_ranks(one.round(12)), _centred_ranks(other.round(12))
     scale = np.sqrt((first**2).sum(axis=1) * (second**2).sum(axis=1))
     return float(((first * second).sum(axis=1)[scale > 0] / scale[scale > 0]).mean()) if scale.any() else None
 
 
-def _play(recording: Recording, settings: Settings) -> tuple[Floats, Floats]:
+def _centred_ranks(rows: Floats) -> Floats:
+    """Each value's rank in its row, less the middle rank. Ties share their ranks."""
+    ranks: Floats = np.sign(rows[:, :, None] - rows[:, None, :]).sum(axis=2) / 2
+    return ranks
+
+
+def _shapley_and_targets(recording: Recording, settings: Settings) -> tuple[Floats, Floats]:
     outcomes = list(recording.outcomes(settings))
     return np.array([each.credit.shapley for each in outcomes]), np.array([each.target for each in outcomes])

@@ -22,6 +22,8 @@ from mrc.decision.inputs import Progress, load_market
 from mrc.errors import RunError, SettingsError
 from mrc.evidence import Evidence
 from mrc.parsing import parse_dates
+from mrc.research.numerics import binomial_tail
+from mrc.research.statistics import share_interval
 from mrc.research.study import Row, Study, plot
 from mrc.settings import Settings
 
@@ -163,8 +165,6 @@ def _verdict(beyond: Sequence[Row], tests: int) -> str:
 
 
 def _row(model: str, period: str, masked: bool, question: str, asked: Sequence[Question], named: bool) -> Row:
-    from scipy.stats import binomtest
-
     answers = [(each, each.answer) for each in asked if each.answer]
     if question == "date":
         near = np.array([[_is_near(answer.date, each.evidence.date) for each in asked] for _, answer in answers])
@@ -180,7 +180,7 @@ def _row(model: str, period: str, masked: bool, question: str, asked: Sequence[Q
     else:
         hits, rises = [answer.rises == each.rose for each, answer in answers], fmean(each.rose for each in asked)
         chance = max(rises, 1 - rises)
-    low, high = binomtest(sum(hits), len(hits)).proportion_ci()
+    low, high = share_interval(sum(hits), len(hits))
     name = f"{model}: " * named + f"{question}, {'masked' if masked else 'unmasked'}, {period}"
     return {
         "name": name,
@@ -193,7 +193,7 @@ def _row(model: str, period: str, masked: bool, question: str, asked: Sequence[Q
         "low": low,
         "high": high,
         "chance": chance,
-        "p_value": binomtest(sum(hits), len(hits), chance, "greater").pvalue,
+        "p_value": binomial_tail(sum(hits), len(hits), chance),
     }
 
 

@@ -4,6 +4,9 @@ import signal
 import subprocess
 import sys
 import threading
+from functools import partial
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -129,6 +132,15 @@ def test_retry_after_is_obeyed_and_a_ban_is_reported(get, server, monkeypatch):
     assert max(slept) == 7
     server.faults["/binance"] = [(418, "", {"Retry-After": 7200})]
     assert "120 minutes" in get("binance").failures["binance"]
+
+
+def test_the_waits_between_retries_double_up_to_a_limit(get, server, monkeypatch):
+    slept = []
+    clock = SimpleNamespace(sleep=slept.append, monotonic=partial(next, count(step=100)))  # no request waits its turn
+    monkeypatch.setattr(web, "time", clock)
+    server.faults["/binance"] = [(503, "", {})] * 8
+    assert "keeps failing" in get("binance", fetch__retries=7, fetch__patience=2).failures["binance"]
+    assert [seconds for seconds in slept if seconds] == [2, 4, 8, 16, 32, 60, 60]
 
 
 def test_requests_are_paced(get, monkeypatch):
