@@ -2,12 +2,8 @@
 
 import datetime
 import hashlib
-import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
-from functools import cache
-from importlib.metadata import distributions
-from importlib.resources import files
 from pathlib import Path
 
 import msgspec
@@ -22,52 +18,11 @@ from mrc.decision.inputs import Inputs
 from mrc.decision.stages import Stage, turns
 from mrc.errors import RunError
 from mrc.research.replay import Recording
+from mrc.research.runner.digests import code_digest
 from mrc.runs.metrics import Metrics, measure
 from mrc.runs.records import Decision
 from mrc.settings import Settings
 from mrc.settings.llm import LlmSettings
-from mrc.settings.members import Member, split_class_path
-
-
-def code_digest(settings: Settings) -> list[str]:
-    return [own_digest(), _libraries(), *map(_agent_digest, settings.agents.own)]
-
-
-@cache
-def own_digest() -> str:
-    """By content, since an install from git keeps its version number."""
-    # In a checkout, the Actors and the Strategy lie outside the package's folder.
-    roots = [Path(str(files(package))) for package in ("mrc", "mrc.actors", "mrc.strategies")]
-    return "".join(
-        _digest(root, (path for path in root.rglob("*") if path.is_file() and path.suffix != ".pyc")) for root in roots
-    )
-
-
-@cache
-def _libraries() -> str:
-    return " ".join(sorted(f"{each.name}={each.version}" for each in distributions()))
-
-
-def _agent_digest(member: Member) -> str:
-    """Its whole package, or the modules beside it, any of which it may import."""
-    module = split_class_path(member.class_path)[0]
-    if module.startswith("mrc."):
-        return ""
-    if member.object_id or not (source := module if module.endswith(".py") else member.source):
-        return uuid.uuid4().hex  # nothing on disk says what it does
-    root = Path(source).parent
-    while (root / "__init__.py").is_file() and (root.parent / "__init__.py").is_file():
-        root = root.parent
-    packages = [root] if (root / "__init__.py").is_file() else [each.parent for each in root.glob("*/__init__.py")]
-    return _digest(root, {*root.glob("*.py"), *(path for package in packages for path in package.rglob("*.py"))})
-
-
-def _digest(root: Path, paths: Iterable[Path]) -> str:
-    digest = hashlib.sha256()
-    for path in sorted(paths):
-        digest.update(bytes(path.relative_to(root)) + hashlib.sha256(path.read_bytes()).digest())
-    return digest.hexdigest()
-
 
 FOLDER = "cells"
 
@@ -117,12 +72,12 @@ def decide_cell(inputs: Inputs, *, by_coalition: bool = False) -> Cell:
         settings.seed,
         prices.assets,
         {name: measure(prices.trade(each, settings), equal_weight) for name, each in views.items()},
-        _stages(inputs.panel.calls() if by_coalition else [], decisions, settings),
+        _stages(inputs.panel.calls() if by_coalition else [], decisions, settings.agents.names),
     )
 
 
-def _stages(calls: Sequence[Call], decisions: Sequence[Decision], settings: Settings) -> dict[str, StageCalls]:
-    order, stages = turns(settings.agents.names, ()), {}
+def _stages(calls: Sequence[Call], decisions: Sequence[Decision], agents: Sequence[str]) -> dict[str, StageCalls]:
+    order, stages = turns(agents, ()), {}
     for stage in Stage:
         if own := [call for call in calls if order[call.coalition].stage is stage]:
             asked = {call.coalition for call in own}
@@ -144,7 +99,7 @@ def cell_path(folder: Path, inputs: Inputs, kind: str = "") -> Path:
                 kind,
                 replace(settings, llm=replace(llm, **how_asked)),
                 inputs.market.digest(),
-                code_digest(settings),
+                code_digest(settings.agents.own),
             ]
         )
     )

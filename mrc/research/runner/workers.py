@@ -12,12 +12,12 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import Any
 
 from mrc.data.market import MarketData
 from mrc.decision.inputs import Progress
 from mrc.errors import MrcError, RunError, SettingsError, describe
+from mrc.research.runner.digests import own_digest
 
 _SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -83,12 +83,13 @@ class Workers:
             places, markets, sent = {}, dict[int, bytes](), dict[int, Any]()
             for at, (job, needed) in enumerate(_packed(each, markets) for each in jobs):
                 sent |= {id(each): client.submit(bytes, each, pure=False) for each in needed if id(each) not in sent}
-                places[client.submit(run_apart, job, [sent[id(each)] for each in needed], _version(), pure=False)] = at
+                held = [sent[id(each)] for each in needed]
+                places[client.submit(run_apart, job, held, _code_name(), pure=False)] = at
             for future in dask.as_completed(places, loop=client.loop):
                 try:
                     yield places[future], future.result()
                 except Exception as error:  # whatever the cluster raises is that job's failure
-                    failure = RunError(f"A worker failed: {error!r}. Check that it runs mrc {_version()}.")
+                    failure = RunError(f"A worker failed: {error!r}. Check that it runs {_code_name()}.")
                     yield places[future], pickle.dumps(failure)
 
 
@@ -115,15 +116,12 @@ def _unpacked(job: bytes, markets: list[bytes]) -> Any:
     return Unpickler(io.BytesIO(job)).load()
 
 
-def run_apart(job: bytes, markets: list[bytes], expected_version: str | None = None) -> bytes:
-    if expected_version not in (None, _version()):
-        return pickle.dumps(
-            RunError(f"A worker has mrc {_version()}, not {expected_version}. Install the same on all.")
-        )
+def run_apart(job: bytes, markets: list[bytes], client_code: str | None = None) -> bytes:
+    """Runs the job in a new process. With `client_code`, only if that process loads the same code as the client."""
     command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
     environment = os.environ | _SINGLE_THREADED | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     done = subprocess.run(
-        command, input=pickle.dumps((job, markets)), capture_output=True, env=environment, check=False
+        command, input=pickle.dumps((job, markets, client_code)), capture_output=True, env=environment, check=False
     )
     if done.returncode:
         said = done.stderr.decode(errors="replace").strip()[-300:]
@@ -136,7 +134,11 @@ def serve() -> None:
     with os.fdopen(os.dup(1), "wb") as outcome:
         os.dup2(2, 1)
         try:
-            result = _unpacked(*pickle.load(sys.stdin.buffer))()
+            job, markets, client_code = pickle.load(sys.stdin.buffer)
+            # Checked here, since the files on a worker's disk may have changed since the worker started.
+            if client_code is not None and client_code != _code_name():
+                raise RunError(f"A worker has {_code_name()}, not {client_code}. Install the same code on all.")
+            result = _unpacked(job, markets)()
         except MrcError as error:
             result = error
         except Exception as error:
@@ -144,5 +146,5 @@ def serve() -> None:
         pickle.dump(result, outcome)
 
 
-def _version() -> str:
-    return version("market-regime-council")
+def _code_name() -> str:
+    return f"mrc code {own_digest()[:16]}"

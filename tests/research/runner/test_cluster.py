@@ -6,17 +6,18 @@ import sys
 import threading
 import time
 from functools import partial
-from pathlib import Path
 
 import pytest
 from distributed import Client
 
 from mrc.data.market import MarketData
+from mrc.errors import RunError
+from mrc.research.runner import workers
 from mrc.research.runner.workers import Workers
 from tests.research.conftest import SMALL
 from tests.support import bars, free_port, walk
 
-DASK = str(Path(sys.executable).with_name("dask"))
+DASK = (sys.executable, "-m", "dask")
 
 
 @pytest.fixture
@@ -28,8 +29,8 @@ def cluster(tmp_path):
         ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
     )
     (tmp_path / "elsewhere").mkdir()
-    worker = [DASK, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
-    commands = [[DASK, "scheduler", "--port", str(port), *local], *([*worker, "--name", name] for name in "ab")]
+    worker = [*DASK, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
+    commands = [[*DASK, "scheduler", "--port", str(port), *local], *([*worker, "--name", name] for name in "ab")]
     processes = [
         subprocess.Popen(command, cwd=tmp_path / "elsewhere", stderr=subprocess.DEVNULL) for command in commands
     ]
@@ -79,6 +80,13 @@ def test_a_market_travels_to_the_cluster_once(cluster, monkeypatch):
     monkeypatch.setattr(Client, "submit", weighed)
     assert Workers(scheduler=cluster[0]).results([partial(MarketData.digest, market)] * 3) == [market.digest()] * 3
     assert [size > 10_000 for size in sizes] == [True, False, False, False]
+
+
+@pytest.mark.long
+def test_a_worker_with_other_code_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr(workers, "own_digest", lambda: "0" * 64)
+    with pytest.raises(RunError, match=r"A worker has mrc code \w+, not mrc code 0+\. Install the same"):
+        Workers(scheduler=cluster[0]).results([int])
 
 
 def test_a_wrong_address_is_named(run, study):

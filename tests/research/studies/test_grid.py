@@ -6,7 +6,7 @@ from statistics import fmean, stdev
 import numpy as np
 import pytest
 
-from mrc.research.runner import cells
+from mrc.research.runner import digests
 from mrc.research.runner.cells import Cell
 from mrc.research.studies.walk_forward import walk_forward
 from mrc.runs.metrics import Metrics, sharpe
@@ -135,7 +135,9 @@ def test_an_edit_to_an_agents_helper_or_an_upgrade_is_recomputed(study, tmp_path
     members = "--set=agents.members=[market, {name: own, class: 'edited_agents:Own'}]"
     figures = []
     for line in ("COIN = 'BTC'", "COIN = 'ETH'  # now", ""):
-        (package / "helper.py").write_text(line) if line else monkeypatch.setattr(cells, "own_digest", lambda: "newer")
+        (package / "helper.py").write_text(line) if line else monkeypatch.setattr(
+            digests, "own_digest", lambda: "newer"
+        )
         done = study("grid", *BASE, members, "--vary", "seed=[0]")
         figures.append(done.rows["MRC"]["sharpe"])
     assert figures[0] != figures[1] == figures[2] and len(list((done.folder / "cells").iterdir())) == 3
