@@ -38,14 +38,15 @@ def earliest_start(settings: Settings, observed: Mapping[str, int], traded: Mapp
     if asset is None or scored is None or priced is None:
         return None
     selected = first_selection(settings.selection, asset)
-    selected += settings.regime.warmup_days * (settings.regime.formula != "basket")
+    if settings.regime.formula != "basket":
+        selected += settings.regime.warmup_days
     return max(settings.history_days + max(asset, scored + settings.regime.warmup_days), priced, selected)
 
 
 def history_needed(settings: Settings) -> str:
     warmup = settings.regime.warmup_days
     needs = f"{settings.history_days} days of history" + (f" and {warmup} of regime warm-up" if warmup else "")
-    return needs + " and a first selection" * settings.selection.is_active
+    return f"{needs} and a first selection" if settings.selection.is_active else needs
 
 
 def fit_basket(settings: Settings, available: Collection[str], source: str) -> tuple[Settings, list[str]]:

@@ -1,1 +1,1 @@
-"""Studies: costs, ablations, regimes, placebos, grids and baselines."""
+"""The `studies` and `baselines`, the `runner` that spreads their work over workers, and their statistics."""

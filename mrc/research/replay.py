@@ -75,7 +75,7 @@ class Prices:
     def equal_weights(self) -> Floats:
         return np.array([np.append(state.tradable / state.tradable.sum(), 0.0) for state in self.states])
 
-    def controlled(self, proposals: Iterable[Floats], settings: Settings) -> Floats:
+    def risk_controlled(self, proposals: Iterable[Floats], settings: Settings) -> Floats:
         """The targets that smoothing, caps and overlays make of these portfolios."""
         risk = RiskControl(self.assets, settings)
         return np.array(
@@ -92,6 +92,8 @@ class Prices:
 
 @dataclass(frozen=True, slots=True)
 class Recording:
+    """A run's prices, its agents' views and its targets."""
+
     settings: Settings
     prices: Prices
     views: Floats  # day × coalition × weight
@@ -118,6 +120,6 @@ class Recording:
         for state, views, labels in zip(self.prices.states, self.views, self.labels, strict=True):
             yield council.decide(state, council.settle(state), views, labels)
 
-    def alone(self) -> dict[str, Floats]:
+    def coalition_views(self) -> dict[str, Floats]:
         """Each coalition's views as given, without caps or overlays."""
         return dict(zip(Coalitions(self.settings.agents.names).names, self.views.swapaxes(0, 1), strict=True))

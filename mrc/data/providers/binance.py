@@ -95,7 +95,8 @@ def fetch_every_pair(job: Job) -> None:
         ("Left out, as their names are not in Latin capitals", unnamed),
         ("Stored, and unknown to Binance", [asset for asset in job.stored.bars if asset not in pairs]),
     ):
-        job.notes += [f"{words}: {', '.join(assets)}."] * bool(assets)
+        if assets:
+            job.notes.append(f"{words}: {', '.join(assets)}.")
     job.notes.append(
         f"Binance lists {len(pairs):,} pairs in {job.quote}, delisted ones included. Any that it has dropped from that "
         "list cannot be fetched; its archive at data.binance.vision may have files to import."

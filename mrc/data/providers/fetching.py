@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from msgspec.structs import replace as replace_fields
+from msgspec import structs
 
 from mrc.data.catalog import Catalog, UpdateReport
 from mrc.data.market import MarketData
@@ -62,7 +62,7 @@ def fetch(
     `by_name` says that the user chose the providers. A given `report` is filled in even if the fetch is interrupted.
     """
     market, report = settings.market, report or FetchReport()
-    catalog = Catalog(Catalog.of(settings).path, replace_fields(market, renames=()))
+    catalog = Catalog(Catalog.of(settings).path, structs.replace(market, renames=()))
     catalog.check_writable()
     takes_all = settings.universe == ALL and not (settings.selection.file or settings.selection.lists)
     asked, assets, stored = {} if full else catalog.fetched(), tuple[str, ...](), MarketData()

@@ -12,9 +12,8 @@ from mrc.data import publication
 from mrc.data.market import Observations
 from mrc.data.providers.job import Job
 from mrc.data.providers.web import ProviderError
-from mrc.data.readers.files import read_table
+from mrc.data.readers.files import Kind, read_table
 from mrc.data.readers.kinds.parsed import Hints
-from mrc.data.readers.kinds.recognition import Kind
 from mrc.data.readers.kinds.signals import read_fred
 from mrc.data.readers.tables.formats import read_pages
 from mrc.data.readers.tables.unpacking import Source

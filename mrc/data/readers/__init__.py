@@ -1,1 +1,1 @@
-"""Files in, market data out. `tables` turns bytes into a table of text, and `kinds` a table into data."""
+"""Files in, data out. `tables` turns bytes into a table of text, `kinds` a table into data; `importing` stores it."""

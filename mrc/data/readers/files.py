@@ -1,22 +1,62 @@
-"""One file, read as whatever it turns out to hold."""
+"""One file, read as whatever its columns show it to hold."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
+from mrc.data import publication
+from mrc.data.readers.kinds import opinions, signals
 from mrc.data.readers.kinds.own_series import read_own_series
 from mrc.data.readers.kinds.parsed import Hints, ParsedFile
+from mrc.data.readers.kinds.price_columns import is_price_table
 from mrc.data.readers.kinds.prices import read_prices
-from mrc.data.readers.kinds.recognition import Kind, recognise
 from mrc.data.readers.tables.faults import Faults
 from mrc.data.readers.tables.formats import read_pages
-from mrc.data.readers.tables.grid import Grid
 from mrc.data.readers.tables.layout import find_tables, has_data
-from mrc.data.readers.tables.table import Table
+from mrc.data.readers.tables.table import Grid, Table, quoted
 from mrc.data.readers.tables.unpacking import explained, unpack
 
+
+@dataclass(frozen=True, slots=True)
+class Kind:
+    name: str
+    fits: Callable[[Table], bool]
+    read: Callable[[Table, Hints], ParsedFile] | None  # prices are read page by page instead
+
+
+def _having(*groups: tuple[str, ...]) -> Callable[[Table], bool]:
+    """A column from each group."""
+    return lambda table: all(table.find(*names) for names in groups)
+
+
+_KINDS = (
+    Kind("prices", is_price_table, None),
+    Kind("Coin Metrics", _having(signals.COIN_METRICS), signals.read_coin_metrics),
+    Kind("FRED", _having(("observation_date", *publication.FRED)), signals.read_fred),
+    Kind("DefiLlama or blockchain.com", _having(signals.WEB3), signals.read_web3),
+    Kind("funding rates", _having(("funding_rate", "last_funding_rate")), signals.read_funding),
+    Kind("Fear & Greed", _having(("value",), ("value_classification",)), signals.read_fear_and_greed),
+    Kind("Polymarket", _having(("question",), ("price",)), opinions.read_polymarket),
+    Kind("labelled posts", _having(("sentiment",)), opinions.read_posts),
+)
 _OWN = Kind("series of your own", lambda table: True, read_own_series)
+
+
+def _recognise(table: Table) -> Kind:
+    kinds = [kind for kind in _KINDS if kind.fits(table)]
+    if len(kinds) > 1:
+        cause = f"the columns fit both {kinds[0].name} and {kinds[1].name}"
+        raise table.error(None, cause, "Split it into one file for each.")
+    if not kinds:
+        shown = ", ".join(map(quoted, list(table.columns)[:8]))
+        raise table.error(
+            None,
+            f"the columns {shown} are of no known kind",
+            "Prices need a date and a close; --columns date=NAME,close=NAME names them. "
+            "For series of your own, add --agent NAME --lag DAYS.",
+        )
+    return kinds[0]
 
 
 def read_file(path: Path, hints: Hints) -> list[ParsedFile]:
@@ -49,7 +89,7 @@ def read_table(pages: Iterator[Grid], hints: Hints, kind: Kind | None = None) ->
     faults, notes = Faults(), list[str]()
     tables = find_tables(pages, hints.cell_format, faults, notes)
     first = next(tables)
-    kind = kind or (_OWN if hints.agent else recognise(first))
+    kind = kind or (_OWN if hints.agent else _recognise(first))
     if (read := kind.read) is None:
         parsed = read_prices(chain([first], tables), hints, faults)
     else:

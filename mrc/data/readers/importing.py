@@ -90,7 +90,7 @@ def _vet_all(tables_read: Sequence[ParsedFile], catalog: Catalog, hints: Hints) 
             else:
                 del parsed.bars[key]
     if refusals:
-        more = [f"And {len(refusals) - _MOST_REFUSALS:,} more pairs."] * (len(refusals) > _MOST_REFUSALS)
+        more = [f"And {len(refusals) - _MOST_REFUSALS:,} more pairs."] if len(refusals) > _MOST_REFUSALS else []
         raise DataError("\n".join([*refusals[:_MOST_REFUSALS], *more]))
 
 
@@ -106,7 +106,7 @@ def _describe(parsed: ParsedFile) -> str:
         lines.append(
             f"{name}: {len(rows):,} rows; the last, {rows.value[last]:.6g} of {dated}, is first seen on {known}"
         )
-    more = [f"and {len(lines) - _MOST_REFUSALS:,} more"] * (len(lines) > _MOST_REFUSALS)
+    more = [f"and {len(lines) - _MOST_REFUSALS:,} more"] if len(lines) > _MOST_REFUSALS else []
     return "\n  ".join([f"{parsed.name}: {parsed.reading}", *lines[:_MOST_REFUSALS], *more])
 
 

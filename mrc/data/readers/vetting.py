@@ -101,7 +101,9 @@ def _settle_spikes(subject: str, new: Bars, known: Bars | None, hints: Hints, no
     ]
     if not spikes or hints.spikes == "keep":
         return new
-    listed = "; ".join(map(str, spikes[:5])) + f"; and {len(spikes) - 5:,} more like that" * (len(spikes) > 5)
+    listed = "; ".join(map(str, spikes[:5]))
+    if len(spikes) > 5:
+        listed += f"; and {len(spikes) - 5:,} more like that"
     if hints.spikes is None:
         raise DataError(
             f"{subject}: {listed}. That is most likely a bad tick. Use --spikes drop, or if it is real, --spikes keep."

@@ -145,7 +145,9 @@ class NautilusFiles:
             return bars
         days = whole_days(bars, interval)
         if days.dropped:
-            listed = ", ".join(str(to_date(day)) for day in days.dropped[:5]) + ", ..." * (len(days.dropped) > 5)
+            listed = ", ".join(str(to_date(day)) for day in days.dropped[:5])
+            if len(days.dropped) > 5:
+                listed += ", ..."
             self.notes.append(f"{bar_type}: incomplete days left out: {listed}.")
         # Fixed-point numbers as the decimals that they stand for, which is how the perceptor reads them too.
         exact = (np.array([float(f"{value:.15g}") for value in each.tolist()]) for each in days.bars.columns()[1:])

@@ -67,7 +67,7 @@ def baselines_study(
 
     entries = entries_of(settings, [name for name in names if name not in skipped], seeds)
     proposed, failures = _gather(entries, inputs, folder, workers)
-    targets = {entry: prices.controlled(np.array(each.portfolios), levels[0]) for entry, each in proposed.items()}
+    targets = {entry: prices.risk_controlled(np.array(each.portfolios), levels[0]) for entry, each in proposed.items()}
 
     rows: list[Row] = []
     details: list[Row] = []

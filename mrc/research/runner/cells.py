@@ -59,7 +59,7 @@ def decide_cell(inputs: Inputs, *, by_coalition: bool = False) -> Cell:
     with closing(inputs.panel):
         decisions = list(decide_directly(inputs))
     recording = Recording.of(decisions, settings)
-    prices, views = recording.prices, recording.alone() if by_coalition else {}
+    prices, views = recording.prices, recording.coalition_views() if by_coalition else {}
     curve, equal_weight = prices.trade(recording.targets, settings), prices.equal_weight(settings)
     return Cell(
         prices.dates,

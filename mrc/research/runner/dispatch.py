@@ -1,10 +1,9 @@
-"""Gets each point of a grid its result: from disk, from a worker, or from a model."""
+"""A grid of settings: its points, and each one's result from disk, from a worker, or from a model."""
 
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from dataclasses import replace as with_fields
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -15,8 +14,12 @@ from mrc.errors import MrcError, SettingsError
 from mrc.research.runner.cells import Cell, cell_path, compute_cell, decide_cell, read_stored, store
 from mrc.research.runner.workers import Workers
 from mrc.settings import Settings, load_settings
+from mrc.settings.tree import AgentSettings
 
 _MOST_CELLS = 10_000
+
+# It asks a model, and reports what it spent even if it fails.
+type Job[Outcome] = Callable[[Settings], tuple[Outcome, ModelUsage | None]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,10 +60,6 @@ def value_text(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
-# It reports what it spent even if it fails.
-type Job[Outcome] = Callable[[Settings], tuple[Outcome, ModelUsage | None]]
-
-
 def within_one_budget[Outcome](jobs: Sequence[tuple[Settings, Job[Outcome]]], progress: Progress) -> Iterator[Outcome]:
     """One after another, each with what the others have left."""
     calls, cost = 0, 0.0
@@ -85,12 +84,12 @@ def run_cells(
         except MrcError as error:
             outcomes[at] = error
             continue
-        path = cell_path(folder, inputs, "coalitions" * by_coalition)
+        path = cell_path(folder, inputs, "coalitions" if by_coalition else "")
         if (cell := read_stored(path, Cell)) is not None:
             outcomes[at] = cell
         else:  # cells on the same data share one copy of it
             shared = markets.setdefault(inputs.market.digest(), inputs)
-            waiting[at] = path, with_fields(shared, settings=inputs.settings)
+            waiting[at] = path, replace(shared, settings=inputs.settings)
     if all(isinstance(outcome, MrcError) for outcome in outcomes.values()) and not waiting:
         raise next(outcome for outcome in outcomes.values() if isinstance(outcome, MrcError))
 
@@ -99,8 +98,8 @@ def run_cells(
         if isinstance(outcome, Cell):
             store(waiting[at][0], outcome)
 
-    for place, pool in (("anywhere", workers), ("here", with_fields(workers, scheduler=None))):
-        chosen = [at for at, (_, inputs) in waiting.items() if _place(inputs.settings) == place]
+    for place, pool in (("anywhere", workers), ("here", replace(workers, scheduler=None))):
+        chosen = [at for at, (_, inputs) in waiting.items() if _place(inputs.settings.agents) == place]
         for job, outcome in pool.outcomes(
             [
                 partial(compute_cell, waiting[at][1].settings, waiting[at][1].market, by_coalition=by_coalition)
@@ -108,18 +107,18 @@ def run_cells(
             ]
         ):
             keep(chosen[job], outcome)
-    asking = [at for at, (_, inputs) in waiting.items() if _place(inputs.settings) == "model"]
+    asking = [at for at, (_, inputs) in waiting.items() if _place(inputs.settings.agents) == "model"]
     jobs = [(waiting[at][1].settings, partial(_ask_model, by_coalition=by_coalition)) for at in asking]
     for at, outcome in zip(asking, within_one_budget(jobs, workers.progress), strict=True):
         keep(at, outcome)
     return [outcomes[at] for at in range(len(points))]
 
 
-def _place(settings: Settings) -> str:
+def _place(agents: AgentSettings) -> str:
     """Keys, the reply cache, recorded views and the user's own classes are on this machine."""
-    if settings.agents.kind == "llm":
+    if agents.kind == "llm":
         return "model"
-    return "here" if settings.agents.own or settings.agents.kind == "recorded" else "anywhere"
+    return "here" if agents.own or agents.kind == "recorded" else "anywhere"
 
 
 def _ask_model(settings: Settings, *, by_coalition: bool) -> tuple[Cell | MrcError, ModelUsage | None]:

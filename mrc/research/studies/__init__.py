@@ -1,1 +1,1 @@
-"""A module for each `mrc study`."""
+"""The studies of `mrc study`. That of the baselines is in `mrc.research.baselines`."""

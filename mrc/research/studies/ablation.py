@@ -43,13 +43,13 @@ def ablation_study(run: StoredRun, workers: Workers) -> Study:
         for batch in workers.results([partial(_changed, recording, each) for each in batches])
         for name, curve in batch.items()
     }
-    curves["overlays with no agents"] = prices.trade(prices.controlled(prices.equal_weights(), settings), settings)
+    curves["overlays with no agents"] = prices.trade(prices.risk_controlled(prices.equal_weights(), settings), settings)
     if has_trend:
         bare = load_settings(settings, _TREND_ALONE)
-        curves["trend control alone"] = prices.trade(prices.controlled(prices.equal_weights(), bare), settings)
+        curves["trend control alone"] = prices.trade(prices.risk_controlled(prices.equal_weights(), bare), settings)
     plain_mean = recording.views[:, : len(settings.agents.names)].mean(axis=1)
-    curves["plain mean of the views"] = prices.trade(prices.controlled(plain_mean, settings), settings)
-    curves |= {f"{name} alone": prices.trade(views, settings) for name, views in recording.alone().items()}
+    curves["plain mean of the views"] = prices.trade(prices.risk_controlled(plain_mean, settings), settings)
+    curves |= {f"{name} alone": prices.trade(views, settings) for name, views in recording.coalition_views().items()}
     exposure = 1 - float(recording.targets[:, -1].mean())
     diluted = prices.equal_weights() * exposure
     diluted[:, -1] = 1 - exposure

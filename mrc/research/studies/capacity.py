@@ -1,7 +1,7 @@
 """How much capital a run's targets can carry before their own orders eat the result."""
 
+import dataclasses
 from collections.abc import Sequence
-from dataclasses import replace as with_fields
 from functools import partial
 
 from msgspec.structs import replace
@@ -84,7 +84,7 @@ def _with_liquidity(prices: Prices, settings: Settings) -> Prices:
         return prices
     window = {"start": prices.dates[0], "end": prices.dates[-1]}
     settings, market, _ = load_market(resolve_universe(load_settings(settings, window)))
-    days = market_days(with_fields(market, signals={}), settings.universe, settings, *settings.window)
+    days = market_days(dataclasses.replace(market, signals={}), settings.universe, settings, *settings.window)
     evidence = []
     for date, seen, day in zip(prices.dates, prices.evidence, days, strict=True):
         if any(abs(day.closes.get(asset, 0) / close - 1) > 0.01 for asset, close in seen.close.items()):
@@ -93,4 +93,4 @@ def _with_liquidity(prices: Prices, settings: Settings) -> Prices:
                 "Repeat the backtest, and study the new run."
             )
         evidence.append(replace(seen, liquidity={asset: day.liquidity[asset] for asset in seen.close}))
-    return with_fields(prices, evidence=evidence)
+    return dataclasses.replace(prices, evidence=evidence)

@@ -69,7 +69,8 @@ def coalitions_study(settings: Settings, models: Sequence[str], seeds: int, fold
 
 
 def _result_rows(model: str, cells: list[Cell]) -> Iterator[Row]:
-    prefix, council = f"{model}: " * bool(model), [cell.metrics.information_ratio for cell in cells]
+    prefix = f"{model}: " if model else ""
+    council = [cell.metrics.information_ratio for cell in cells]
     for name in cells[0].alone:
         samples = [cell.alone[name] for cell in cells]
         p = welch_p([each.information_ratio for each in samples], council, len(cells[0].alone))
@@ -83,7 +84,7 @@ def _stage_rows(model: str, cells: list[Cell]) -> Iterator[Row]:
         found = [cell.stages[stage] for cell in cells]
         seconds = [value for each in found for value in each.seconds]
         yield {
-            "name": f"{model}: " * bool(model) + stage,
+            "name": f"{model}: {stage}" if model else stage,
             "model": model or None,
             "stage": stage,
             "calls": len(seconds),

@@ -57,7 +57,7 @@ def costs_study(
     """`bill` is the model's, in USD, charged evenly over the days."""
     recording = Recording.of(run.decisions, run.settings)
     levels = {f"{fee:g} bps": Costs(fee, 0) for fee in fees} | dict(schedules)
-    levels = {name: _with_impact(costs, run.settings) for name, costs in levels.items()}
+    levels = {name: _with_impact(costs, run.settings.costs) for name, costs in levels.items()}
     variants = {
         (costs, band): load_settings(run.settings, {"costs": costs, "execution.band": band})
         for costs in levels.values()
@@ -80,7 +80,8 @@ def costs_study(
         _break_even(run, recording, replace(run.settings, execution=replace(run.settings.execution, band=band)), bill)
         for band in bands
     ]
-    findings += [f"The model's bill of ${bill:,.2f} is charged to MRC."] * bool(bill)
+    if bill:
+        findings.append(f"The model's bill of ${bill:,.2f} is charged to MRC.")
     plots = [
         _by_cost(rows, bands, key, title)
         for key, title in (("sharpe", "Sharpe ratio"), ("cumulative_return_pct", "Return in %"))
@@ -96,14 +97,14 @@ def _break_even_bps(lead: Callable[[float], float]) -> float | None:
     return float("inf") if lead(_MOST_BPS) > 0 else find_root(lead, 0, _MOST_BPS, tolerance=0.01)
 
 
-def _with_impact(costs: Costs, settings: Settings) -> Costs:
-    """The run's own, at every fee."""
-    return replace(settings.costs, fee_bps=costs.fee_bps, slippage_bps=costs.slippage_bps)
+def _with_impact(costs: Costs, own: Costs) -> Costs:
+    """These fees and slippage, with the run's `own` market impact."""
+    return replace(own, fee_bps=costs.fee_bps, slippage_bps=costs.slippage_bps)
 
 
 def _break_even(run: StoredRun, recording: Recording, settings: Settings, bill: float) -> str:
     def lead(rival: str, fee: float) -> float:
-        costs = _with_impact(Costs(fee, 0), settings)
+        costs = _with_impact(Costs(fee, 0), settings.costs)
         equity = _billed(recording.prices.trade(recording.targets, replace(settings, costs=costs)), bill).equity
         return float(equity[-1] / equity[0]) - _rival_growth(run, recording, costs)[rival]
 

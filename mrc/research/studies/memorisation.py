@@ -1,4 +1,4 @@
-"""Scores what a model recalls against chance."""
+"""Asks a model for the date, the coins and the next week's direction of past days, and scores it against chance."""
 
 import asyncio
 import datetime
@@ -28,6 +28,17 @@ from mrc.research.study import Row, Study, plot
 from mrc.settings import Settings
 
 WEEK = 7
+_LEVEL = 0.05
+_QUESTIONS = ("date", "coins", "direction")
+_TICKERS = {name: asset for asset, names in COINS.items() for name in names.split("|")}
+_COLUMNS = {
+    "asked": ("Asked", ",d"),
+    "right": ("Right", ".0%"),
+    "low": ("From", ".0%"),
+    "high": ("To", ".0%"),
+    "chance": ("Chance", ".0%"),
+    "p_value": ("p", ".3f"),
+}
 
 
 @dataclass(slots=True)
@@ -51,9 +62,10 @@ def ask_questions(
     history = list(market_days(market, settings.universe, settings, *settings.window))
     if len(history) <= WEEK:
         raise SettingsError("A memory study needs more than a week of days. Set an earlier start.")
+    dates = [day.evidence.date for day in history]
     asker, questions, talks, asks = new_asker(settings), [], [], []
     for model, role in {settings.llm.model_for(role): role for role in settings.agents.roles}.items():
-        for period, at in _sample(settings, [day.evidence.date for day in history], model, days):
+        for period, at in _sample(dates, settings.llm.cutoff_of([model]), days, settings.seed):
             evidence, later = history[at].evidence, history[at + WEEK].closes
             growths = [later[asset] / history[at].closes[asset] for asset in evidence.assets if asset in later]
             for masked in (True, False):
@@ -67,8 +79,10 @@ def ask_questions(
     return questions, [call for talk in talks for call in talk.calls], asker
 
 
-def _sample(settings: Settings, dates: Sequence[datetime.date], model: str, count: int) -> Iterator[tuple[str, int]]:
-    cutoff, random = settings.llm.cutoff_of([model]), np.random.default_rng(settings.seed)
+def _sample(
+    dates: Sequence[datetime.date], cutoff: datetime.date | None, count: int, seed: int
+) -> Iterator[tuple[str, int]]:
+    random = np.random.default_rng(seed)
     weekly = range(int(random.integers(min(WEEK, len(dates) - WEEK))), len(dates) - WEEK, WEEK)
     periods = {"any day": list(weekly)}
     if cutoff is not None:
@@ -95,19 +109,6 @@ async def _ask_all(asks: Sequence[tuple[Question, Conversations, str]], asker: A
         await asyncio.gather(*tasks, return_exceptions=True)
 
 
-_LEVEL = 0.05
-_QUESTIONS = ("date", "coins", "direction")
-_TICKERS = {name: asset for asset, names in COINS.items() for name in names.split("|")}
-_COLUMNS = {
-    "asked": ("Asked", ",d"),
-    "right": ("Right", ".0%"),
-    "low": ("From", ".0%"),
-    "high": ("To", ".0%"),
-    "chance": ("Chance", ".0%"),
-    "p_value": ("p", ".3f"),
-}
-
-
 def memory_study(settings: Settings, questions: Sequence[Question], asker: Asker) -> Study:
     groups: dict[tuple[str, str, bool], list[Question]] = {}
     for each in (each for each in questions if each.answer):
@@ -121,14 +122,15 @@ def memory_study(settings: Settings, questions: Sequence[Question], asker: Asker
     tested = [each for each in rows if each["masked"] or each["question"] == "direction"]
     beyond = [each for each in tested if each["p_value"] <= _LEVEL / len(tested)]
     unusable = sum(each.answer is None for each in questions)
-    findings = [
-        _verdict(beyond, len(tested)),
-        *["It knows days after llm.training_cutoff, so that date may be too early."]
-        * any(each["period"] == "after" and each["question"] != "coins" for each in beyond),
+    findings = [_verdict(beyond, len(tested))]
+    if any(each["period"] == "after" and each["question"] != "coins" for each in beyond):
+        findings.append("It knows days after llm.training_cutoff, so that date may be too early.")
+    findings.append(
         f"A date is right within {WEEK} days. Chance for the direction is that of always giving the commoner answer. "
-        "From and To bound the share at 95%. Unmasked prompts state their date and coins.",
-        *[f"{unusable} of {len(questions)} answers were unusable, and are left out."] * bool(unusable),
-    ]
+        "From and To bound the share at 95%. Unmasked prompts state their date and coins."
+    )
+    if unusable:
+        findings.append(f"{unusable} of {len(questions)} answers were unusable, and are left out.")
     bars = [
         {
             "type": "bar",
@@ -161,7 +163,7 @@ def _verdict(beyond: Sequence[Row], tests: int) -> str:
     cleared = (
         f"No memory of dates or outcomes was found, allowing for {tests} tests. That does not prove that it has none."
     )
-    return cleared + " It does tell which coins the aliases stand for." * bool(beyond)
+    return f"{cleared} It does tell which coins the aliases stand for." if beyond else cleared
 
 
 def _row(model: str, period: str, masked: bool, question: str, asked: Sequence[Question], named: bool) -> Row:
@@ -181,9 +183,9 @@ def _row(model: str, period: str, masked: bool, question: str, asked: Sequence[Q
         hits, rises = [answer.rises == each.rose for each, answer in answers], fmean(each.rose for each in asked)
         chance = max(rises, 1 - rises)
     low, high = share_interval(sum(hits), len(hits))
-    name = f"{model}: " * named + f"{question}, {'masked' if masked else 'unmasked'}, {period}"
+    name = f"{question}, {'masked' if masked else 'unmasked'}, {period}"
     return {
-        "name": name,
+        "name": f"{model}: {name}" if named else name,
         "model": model,
         "question": question,
         "masked": masked,

@@ -46,7 +46,7 @@ def regimes_study(run: StoredRun) -> Study:
         "Known before: the label when the position was taken. "
         "Same day: the paper's, which has seen the return that it labels."
     )
-    views = recording.alone()
+    views = recording.coalition_views()
     alone = {name: recording.prices.trade(each, run.settings) for name, each in views.items()}
     coalitions = [
         row(f"{label} ({labelling}): {name}", metrics, coalition=name, **more)

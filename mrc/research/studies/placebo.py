@@ -1,4 +1,4 @@
-"""Skill or luck: the run's Sharpe ratio among councils whose views have been cut loose from the market."""
+"""Skill or luck: the run's Sharpe ratio among councils whose views are shifted in time or shuffled across assets."""
 
 from dataclasses import replace
 from functools import partial
@@ -104,7 +104,7 @@ def finds_skill(recording: Recording, kind: str, placebos: int, level: float = L
     equal_weight, seats = recording.prices.equal_weight(recording.settings), _seats(recording)
     own, results = measure_council(recording, equal_weight), []
     for number in range(placebos):
-        results.append(measure_council(_loosened(recording, seats, kind, number), equal_weight))
+        results.append(measure_council(_placebo_council(recording, seats, kind, number), equal_weight))
         if (1 + sum(each.metrics.sharpe >= own.metrics.sharpe for each in results)) / (1 + placebos) > level:
             return False
     return placebo_p(recording, kind, own, results) <= level
@@ -126,10 +126,10 @@ def verdict(p_values: dict[str, float], councils: int, stretches: float = float(
         return f"The agents' {' and '.join(skills)} did better than chance at the {LEVEL:.0%} level ({figures})."
     if 1 / (1 + councils // 2) > LEVEL / 2:
         return f"{councils} councils are too few to show skill at the {LEVEL:.0%} level ({figures}); use 80 or more."
-    slow = " For timing, the run is too short to tell, given how slowly its views change."
-    return f"The agents did no better than chance at the {LEVEL:.0%} level ({figures})." + slow * (
-        stretches < _FEWEST_STRETCHES
-    )
+    text = f"The agents did no better than chance at the {LEVEL:.0%} level ({figures})."
+    if stretches < _FEWEST_STRETCHES:
+        text += " For timing, the run is too short to tell, given how slowly its views change."
+    return text
 
 
 def measure_council(recording: Recording, equal_weight: Curve) -> Result:
@@ -139,7 +139,7 @@ def measure_council(recording: Recording, equal_weight: Curve) -> Result:
 
 def measure_placebos(recording: Recording, placebos: list[Placebo]) -> list[Result]:
     equal_weight, seats = recording.prices.equal_weight(recording.settings), _seats(recording)
-    return [measure_council(_loosened(recording, seats, *each), equal_weight) for each in placebos]
+    return [measure_council(_placebo_council(recording, seats, *each), equal_weight) for each in placebos]
 
 
 def _lags(days: int) -> range:
@@ -148,7 +148,7 @@ def _lags(days: int) -> range:
     return range(margin // 5, days - margin)
 
 
-def _loosened(recording: Recording, seats: Integers, kind: str, number: int) -> Recording:
+def _placebo_council(recording: Recording, seats: Integers, kind: str, number: int) -> Recording:
     """One shift or one shuffle for all days and coalitions, so that turnover and the coalitions' likeness stay."""
     random, labels = np.random.default_rng([recording.settings.seed, number]), recording.labels
     views = _by_seat(recording.views, seats)

@@ -1,4 +1,4 @@
-"""How much of an agent's skill the method turns into results, and how soon anyone could tell."""
+"""Plants a skill in one of several random agents, to see how much the method gains and how soon anyone could tell."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -24,8 +24,79 @@ from mrc.research.study import Row, Study, line, plot
 from mrc.runs.metrics import sharpe
 from mrc.settings import Settings, load_settings
 
-type Skill = Literal["choice", "timing"]
 _PERSISTENCE, _HORIZON_DAYS = 0.86, 7
+_FEWEST_DAYS, _FEWEST_SEEDS, _SEEDS_A_JOB = 60, 12, 4
+_PLACEBOS = 40  # the fewest that can show skill
+_SETTLED_DAYS, _MOST_SEEDS = 30, 0.75
+_PLACEBO_KINDS = {"choice": "assets", "timing": "time"}
+_COLUMNS = {
+    "agent_gain": ("Agent", "+.2f"),
+    "council_gain": ("Council", "+.2f"),
+    "capture": ("Capture", ".2f"),
+    "found_after_days": ("Found after", ",d"),
+    "days_on_top": ("On top", ".0%"),
+    "noticed": ("Noticed", ".0%"),
+}
+
+type Skill = Literal["choice", "timing"]
+type Case = tuple[Skill, float]
+
+
+class Trial(NamedTuple):
+    """The gains are in Sharpe ratio, over the same council without the skill."""
+
+    agent_gain: float
+    council_gain: float
+    on_top: Flags  # by day: the skilled agent has the highest Shapley value
+    noticed: bool | None
+
+
+def power_study(
+    settings: Settings, strengths: Mapping[Skill, Sequence[float]], seeds: int, tested: int, workers: Workers
+) -> Study:
+    """The first `tested` seeds also go through the placebo test."""
+    cases = [(skill, strength) for skill, each in strengths.items() for strength in sorted(each)]
+    if not all(0 < strength <= 1 for _, strength in cases):
+        raise SettingsError("A strength is a correlation. Give values above 0 and up to 1.")
+    settings, prices = _prices(settings)
+    tested = min(tested, seeds)
+    batches = [*batched(range(tested), 1), *batched(range(tested, seeds), _SEEDS_A_JOB)]
+    jobs = [partial(_trials, prices, settings, cases, batch, batch[0] < tested) for batch in batches]
+    by_seed = [trials for batch in workers.results(jobs) for trials in batch]
+    rows = [_row(*case, [trials[at] for trials in by_seed]) for at, case in enumerate(cases)]
+    findings = [
+        *_verdicts(rows),
+        "A strength is the correlation of one agent's score with the next 7 days' returns. Agent and Council are the "
+        "Sharpe ratio that it adds to each, before costs. Found after: days until credit ranks that agent first.",
+    ]
+    if seeds < _FEWEST_SEEDS:
+        findings.append(f"Fewer than {_FEWEST_SEEDS} seeds are too noisy to go by.")
+    traces = [
+        line(
+            f"{skill}: {who}",
+            [each["strength"] for each in own],
+            [each[f"{who}_gain"] for each in own],
+            mode="lines+markers",
+        )
+        for skill in strengths
+        for own in [[each for each in rows if each["skill"] == skill]]
+        for who in ("agent", "council")
+    ]
+    context = [
+        f"{settings.start} to {settings.end}, on {settings.prices_in_words}.",
+        f"Views: noise with planted skill, over {seeds} seeds, {tested} of them through the placebo test.",
+    ]
+    plots = [plot("Sharpe ratio gained, by strength", traces, yaxis={"hoverformat": ".2f"})]
+    return Study("Power", context, rows, findings, plots, _COLUMNS)
+
+
+def _prices(settings: Settings) -> tuple[Settings, Prices]:
+    settings, market, _ = load_market(resolve_universe(settings))
+    first, last = settings.window
+    if last - first + 1 < _FEWEST_DAYS:
+        raise SettingsError(f"A power study needs {_FEWEST_DAYS} days or more. Set an earlier start.")
+    days = list(market_days(market, settings.universe, settings, first, last))
+    return settings, Prices.of_market(days, coins_of_days(market, settings, range(first - 1, last + 1)))
 
 
 def planted(prices: Prices, settings: Settings, seed: int, skill: Skill, strength: float) -> tuple[Recording, int]:
@@ -62,78 +133,6 @@ def _foresight(prices: Prices, skill: Skill) -> Floats:
     centred = values - values.mean(axis=axis, keepdims=True)
     scores: Floats = (centred / (centred.std(axis=axis, keepdims=True) + EPSILON)).filled(0.0)
     return scores
-
-
-_FEWEST_DAYS, _FEWEST_SEEDS, _SEEDS_A_JOB = 60, 12, 4
-_PLACEBOS = 40  # the fewest that can show skill
-_SETTLED_DAYS, _MOST_SEEDS = 30, 0.75
-_PLACEBO_KINDS = {"choice": "assets", "timing": "time"}
-_COLUMNS = {
-    "agent_gain": ("Agent", "+.2f"),
-    "council_gain": ("Council", "+.2f"),
-    "capture": ("Capture", ".2f"),
-    "found_after_days": ("Found after", ",d"),
-    "days_on_top": ("On top", ".0%"),
-    "noticed": ("Noticed", ".0%"),
-}
-
-type Case = tuple[Skill, float]
-
-
-class Trial(NamedTuple):
-    """The gains are in Sharpe ratio, over the same council without the skill."""
-
-    agent_gain: float
-    council_gain: float
-    on_top: Flags  # by day: the skilled agent has the highest Shapley value
-    noticed: bool | None
-
-
-def power_study(
-    settings: Settings, strengths: Mapping[Skill, Sequence[float]], seeds: int, tested: int, workers: Workers
-) -> Study:
-    """The first `tested` seeds also go through the placebo test."""
-    cases = [(skill, strength) for skill, each in strengths.items() for strength in sorted(each)]
-    if not all(0 < strength <= 1 for _, strength in cases):
-        raise SettingsError("A strength is a correlation. Give values above 0 and up to 1.")
-    settings, prices = _prices(settings)
-    tested = min(tested, seeds)
-    batches = [*batched(range(tested), 1), *batched(range(tested, seeds), _SEEDS_A_JOB)]
-    jobs = [partial(_trials, prices, settings, cases, batch, batch[0] < tested) for batch in batches]
-    by_seed = [trials for batch in workers.results(jobs) for trials in batch]
-    rows = [_row(*case, [trials[at] for trials in by_seed]) for at, case in enumerate(cases)]
-    findings = [
-        *_verdicts(rows),
-        "A strength is the correlation of one agent's score with the next 7 days' returns. Agent and Council are the "
-        "Sharpe ratio that it adds to each, before costs. Found after: days until credit ranks that agent first.",
-        *[f"Fewer than {_FEWEST_SEEDS} seeds are too noisy to go by."] * (seeds < _FEWEST_SEEDS),
-    ]
-    traces = [
-        line(
-            f"{skill}: {who}",
-            [each["strength"] for each in own],
-            [each[f"{who}_gain"] for each in own],
-            mode="lines+markers",
-        )
-        for skill in strengths
-        for own in [[each for each in rows if each["skill"] == skill]]
-        for who in ("agent", "council")
-    ]
-    context = [
-        f"{settings.start} to {settings.end}, on {settings.prices_in_words}.",
-        f"Views: noise with planted skill, over {seeds} seeds, {tested} of them through the placebo test.",
-    ]
-    plots = [plot("Sharpe ratio gained, by strength", traces, yaxis={"hoverformat": ".2f"})]
-    return Study("Power", context, rows, findings, plots, _COLUMNS)
-
-
-def _prices(settings: Settings) -> tuple[Settings, Prices]:
-    settings, market, _ = load_market(resolve_universe(settings))
-    first, last = settings.window
-    if last - first + 1 < _FEWEST_DAYS:
-        raise SettingsError(f"A power study needs {_FEWEST_DAYS} days or more. Set an earlier start.")
-    days = list(market_days(market, settings.universe, settings, first, last))
-    return settings, Prices.of_market(days, coins_of_days(market, settings, range(first - 1, last + 1)))
 
 
 def _trials(

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from mrc.data.catalog import Catalog
 from mrc.data.names import read_file_name
-from mrc.data.readers.tables import grid, unpacking
+from mrc.data.readers.tables import table, unpacking
 from mrc.data.storage.merging import signal_rows
 from mrc.parsing import parse_dates, parse_number
 from tests.data.samples import day, ns, write
@@ -143,7 +143,7 @@ def test_what_cannot_be_trusted_is_refused(imported, content, words):
 
 def test_limits_on_unpacked_size_and_cells(imported, monkeypatch):
     monkeypatch.setattr(unpacking, "MAX_BYTES", 2**20)
-    monkeypatch.setattr(grid, "MAX_CELLS", 20)
+    monkeypatch.setattr(table, "MAX_CELLS", 20)
     assert "more than 1 MiB" in imported(zipped(a="0" * 2**21)).err
     assert "more than 20 cells" in imported(csv()).err
 

@@ -135,9 +135,10 @@ def test_an_edit_to_an_agents_helper_or_an_upgrade_is_recomputed(study, tmp_path
     members = "--set=agents.members=[market, {name: own, class: 'edited_agents:Own'}]"
     figures = []
     for line in ("COIN = 'BTC'", "COIN = 'ETH'  # now", ""):
-        (package / "helper.py").write_text(line) if line else monkeypatch.setattr(
-            digests, "own_digest", lambda: "newer"
-        )
+        if line:
+            (package / "helper.py").write_text(line)
+        else:
+            monkeypatch.setattr(digests, "own_digest", lambda: "newer")
         done = study("grid", *BASE, members, "--vary", "seed=[0]")
         figures.append(done.rows["MRC"]["sharpe"])
     assert figures[0] != figures[1] == figures[2] and len(list((done.folder / "cells").iterdir())) == 3

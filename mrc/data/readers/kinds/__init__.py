@@ -1,1 +1,1 @@
-"""From a table to data: a module for each kind of file."""
+"""From a table to data: prices, signals, opinions, a user's own series, memberships and holdings."""

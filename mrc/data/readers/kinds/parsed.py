@@ -108,7 +108,8 @@ def _quote_beside(table: Table, symbol: Symbol, rows: Integers) -> str | None:
             raise table.error(None, f"{symbol.asset} is in several currencies", "Keep the rows of one.")
         if stated <= {"USD", "USDT", "USDC", *OTHER_QUOTES} - {symbol.asset}:
             return stated.pop()
-    names = (*table.columns, table.path.name.partition(".")[0], table.path.parent.name * table.path.parent.is_file())
+    archive = table.path.parent.name if table.path.parent.is_file() else ""
+    names = (*table.columns, table.path.name.partition(".")[0], archive)
     return next(filter(None, (quote_in(name, symbol.asset) for name in names)), None)
 
 

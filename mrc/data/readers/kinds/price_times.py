@@ -42,8 +42,8 @@ class Timing:
     rounds_up: bool  # 23:59:59 and 23:59:59.999 stand for the next minute
 
     def starts(self, rows: Rows) -> Integers:
-        stamps: Integers = rows["stamp"] + -rows["stamp"] % _MINUTE_NS * self.rounds_up
-        return stamps - self.step * self.by_end
+        stamps: Integers = rows["stamp"] + (-rows["stamp"] % _MINUTE_NS if self.rounds_up else 0)
+        return stamps - self.step if self.by_end else stamps
 
 
 def snap_to_midnight(rows: Rows) -> Rows:
@@ -103,7 +103,7 @@ def on_the_grid(rows: Rows, timing: Timing, clock: Clock, hints: Hints) -> tuple
         cause = f"{str(moment).replace('T', ' ')} UTC is not the start of a UTC day"
         if not is_local:
             raise clock.error(row, cause, "Date each row by the UTC day that it covers.")
-        zone = "If that is a local time, name its zone with --timezone. " * clock.lacks_zone
+        zone = "If that is a local time, name its zone with --timezone. " if clock.lacks_zone else ""
         raise clock.error(
             row,
             f"{cause}: these bars make days that begin at another hour",

@@ -55,7 +55,7 @@ def days(table: Table, column: str) -> Integers:
 
 def not_a_utc_day(table: Table, column: str, row: int) -> Exception:
     cause = f"{quoted(table.columns[column][row])} is not the start of a UTC day"
-    zone = ", or name the clock's zone with --timezone" * lacks_zone(table, column, row)
+    zone = ", or name the clock's zone with --timezone" if lacks_zone(table, column, row) else ""
     return table.error(row, cause, f"Date each row by the UTC day that it covers{zone}.")
 
 

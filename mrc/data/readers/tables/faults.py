@@ -42,7 +42,7 @@ class Faults:
         most = 2 * count > self.rows
         if drop and not most:
             return [f"{name}: bad rows left out: {count:,}. {listed[0].upper()}{listed[1:]}."]
-        total = f" In all, {count:,} of {self.rows:,} rows are bad: {listed}." * (count > 1)
+        total = f" In all, {count:,} of {self.rows:,} rows are bad: {listed}." if count > 1 else ""
         # Leaving out most of a file would only hide that it was misread.
         way_out = (
             "If its columns are in another order, name them with --columns."
@@ -55,5 +55,5 @@ class Faults:
 def _describe(cause: str, lines: list[int]) -> str:
     if len(lines) == 1:
         return f"line {lines[0]}, where {cause}"
-    others = ", ".join(map(str, lines[1:_LISTED])) + ", ..." * (len(lines) > _LISTED)
+    others = ", ".join(map(str, lines[1:_LISTED])) + (", ..." if len(lines) > _LISTED else "")
     return f"{len(lines):,} like line {lines[0]}, where {cause} (also {others})"

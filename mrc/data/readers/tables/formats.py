@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mrc.data.readers.tables.grid import Grid
+from mrc.data.readers.tables.table import Grid
 from mrc.data.readers.tables.text_pages import text_pages
 from mrc.data.readers.tables.unpacking import Source, check_size
 from mrc.errors import DataError

@@ -6,8 +6,7 @@ import unicodedata
 import numpy as np
 
 from mrc.data.readers.tables.dates import looks_like_time
-from mrc.data.readers.tables.grid import Grid
-from mrc.data.readers.tables.table import ASSET_COLUMNS, TIME_COLUMNS, CellFormat, plain, quoted
+from mrc.data.readers.tables.table import ASSET_COLUMNS, TIME_COLUMNS, CellFormat, Grid, plain, quoted
 from mrc.parsing import parse_number
 
 MAPPABLE = ("date", "time", "open", "high", "low", "close", "volume", "quote_volume", "symbol", "close_time")

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from mrc.data.readers.tables.grid import Grid
+from mrc.data.readers.tables.table import Grid
 
 _MAX_WRAPPERS = 4
 
@@ -26,7 +26,7 @@ def _parse(grid: Grid, text: str) -> Any:
             if error.msg != "Extra data":
                 raise
         return decoder.decode(
-            "[" + "\n".join(line + "," * bool(line.strip()) for line in text.split("\n")).rstrip(", \n") + "]"
+            "[" + "\n".join(line + "," if line.strip() else line for line in text.split("\n")).rstrip(", \n") + "]"
         )
     except json.JSONDecodeError as error:
         raise grid.error(

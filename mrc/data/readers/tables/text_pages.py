@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import islice
 
-from mrc.data.readers.tables.grid import Grid
 from mrc.data.readers.tables.json_rows import json_grid
+from mrc.data.readers.tables.table import Grid
 from mrc.data.readers.tables.unpacking import Source
 from mrc.text import tidy_text, wide_encoding
 
@@ -127,7 +127,7 @@ def _json_pages(grid: Grid, text: str, stream: io.TextIOWrapper) -> Iterator[Gri
     line = 1
     for page in _pages(text, stream, end_of_rows):
         if is_list:
-            opening = "[" * (line > 1)
+            opening = "[" if line > 1 else ""
             page = opening + (page.rstrip()[:-1] + "]" if page.rstrip().endswith(",") else page)
         yield json_grid(grid, tidy_text(page), line)
         grid, line = Grid(grid.path), line + len(grid.rows)
