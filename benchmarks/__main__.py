@@ -7,7 +7,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-import mrc
 from benchmarks import backtest, importing, live, llm, placebo
 
 BENCHMARKS = {
@@ -28,7 +27,8 @@ def main(names: list[str]) -> int:
         return 2
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     # As pip leaves an installed package, and as the bare Strategy's libraries are.
-    compileall.compile_dir(Path(mrc.__file__).parent, quiet=1)
+    for folder in ("mrc", "actors", "strategies"):
+        compileall.compile_dir(Path(__file__).parent.parent / folder, quiet=1)
     met = True
     with tempfile.TemporaryDirectory() as scratch:
         for name in names or BENCHMARKS:

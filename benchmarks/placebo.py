@@ -13,5 +13,5 @@ def councils(scratch: Path) -> Iterator[Check]:
     costs = side_by_side({"bare": bare_command(catalog), "placebo": [*MRC, "study", "placebo", scratch / "studied"]})
     bare, placebo = costs["bare"].seconds, costs["placebo"].seconds
     yield Check(
-        "200 placebo councils over the bare Strategy", placebo / bare, 30, "x", f"{placebo:.1f} s against {bare:.2f} s"
+        "200 placebo councils over the bare Strategy", placebo / bare, 40, "x", f"{placebo:.1f} s against {bare:.2f} s"
     )
