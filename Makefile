@@ -2,7 +2,7 @@
 BIN := .venv/bin
 MODEL := .venv/smollm2-135m.gguf
 
-.PHONY: help demo test test-long test-install test-model test-drl docs soak soak-bugs mutants calibrate lint bench constraints venv venv-dev venv-model-test venv-drl
+.PHONY: help demo test test-long test-install test-model test-drl coverage golden docs soak soak-bugs mutants calibrate lint bench constraints venv venv-dev venv-model-test venv-drl
 .NOTPARALLEL:
 
 help:
@@ -12,7 +12,9 @@ help:
 	@echo "make test-install the walk-through, from a wheel and from a git URL in a new environment"
 	@echo "make test-model   the LLM council on a real model server (needs llama-server; downloads a 270 MB model)"
 	@echo "make test-drl     the learning baselines (installs PyTorch, several GB)"
-	@echo "make soak         random lives of a live state, under faults and kills"
+	@echo "make coverage     the lines that the tests of make test do not reach"
+	@echo "make golden       stores the golden runs' results anew, when a result is meant to change"
+	@echo "make soak         random trading sessions against a mock Binance, under faults and kills"
 	@echo "make soak-bugs    plants bugs in live trading, and expects the soak to find each"
 	@echo "make mutants      breaks the code that guards money, line by line, and expects a test to fail"
 	@echo "make calibrate    how often each statistical test finds skill where there is none"
@@ -32,6 +34,12 @@ test-long: venv-dev
 
 test-install: venv-dev
 	$(BIN)/python -m pytest tests/docs/check_install.py
+
+coverage: venv-dev
+	$(BIN)/python -m pytest -n 2 -m "not long" --cov
+
+golden: venv-dev
+	$(BIN)/python -m tests.golden.write
 
 docs: venv-dev
 	$(BIN)/python -m tests.docs.reference
