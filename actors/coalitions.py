@@ -10,7 +10,7 @@ from mrc.decision.stages import Agenda, Stage, turns
 from mrc.errors import SettingsError
 from mrc.nautilus.component import Component, supervised
 from mrc.nautilus.config import CoalitionConfig
-from mrc.nautilus.messages import AGENDA_TOPIC, ViewGiven, view_topic
+from mrc.nautilus.messages import ViewGiven
 
 
 class CoalitionActor(Component, DataActor):
@@ -20,19 +20,19 @@ class CoalitionActor(Component, DataActor):
 
     def __init__(self, config: CoalitionConfig) -> None:
         DataActor.__init__(self, config)
-        self.prepare(str(config.actor_id), config.settings)
+        self.prepare(str(config.actor_id), config)
         turn = turns(config.settings.agents.names, config.settings.universe).get(config.coalition)
         if turn is None or turn.stage is not self.stage:
             raise SettingsError(f"{config.coalition} is no {self.stage.name.lower()} of agents.members. Correct one.")
-        self._turn, self._topic = turn, view_topic(turn.coalition)
+        self._turn = turn
 
     def begin(self) -> None:
         self._panel = self.runtime.panel
         self._agenda: Agenda | None = None
         self._heard: dict[str, View] = {}
-        self.subscribe_topic(AGENDA_TOPIC, self._on_agenda)
+        self.subscribe_topic(self.names.agenda_topic, self._on_agenda)
         for coalition in self._turn.hears:
-            self.subscribe_topic(view_topic(coalition), self._on_view)
+            self.subscribe_topic(self.names.view_topic(coalition), self._on_view)
 
     @supervised
     def _on_agenda(self, agenda: Any) -> None:
@@ -56,7 +56,8 @@ class CoalitionActor(Component, DataActor):
             self._give(work())
 
     def _give(self, view: View) -> None:
-        self.publish_message(self._topic, ViewGiven(self._turn.coalition, view))
+        coalition = self._turn.coalition
+        self.publish_message(self.names.view_topic(coalition), ViewGiven(coalition, view))
 
 
 class Specialist(CoalitionActor):

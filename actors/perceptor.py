@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 from nautilus_trader.common import DataActor
-from nautilus_trader.model import Bar
+from nautilus_trader.model import Bar, DataType
 
-from mrc.actors.history import HistoryRequests
-from mrc.actors.sources import BarSources, signal_queue
+from mrc.actors.sources import BarSources, HistoryRequests, signal_queue
 from mrc.data.intraday import bar_close, is_stamped_at_open
 from mrc.data.perception.history import Observation
 from mrc.data.perception.stream import MarketStream
@@ -20,14 +19,7 @@ from mrc.errors import DataError, RunError
 from mrc.nautilus.component import Component, supervised
 from mrc.nautilus.config import PerceptorConfig
 from mrc.nautilus.instruments import bar_values
-from mrc.nautilus.messages import (
-    DECISION_TOPIC,
-    MARKET_DAY_TOPIC,
-    SIGNAL_BATCH_TYPE,
-    SIGNAL_VALUE_TYPE,
-    DayClosed,
-    SignalBatch,
-)
+from mrc.nautilus.messages import DayClosed, SignalBatch
 from mrc.portfolio.orders import Timing
 
 # A live timer must lie ahead; in a backtest the present moment will do.
@@ -41,7 +33,7 @@ class RegimePerceptor(Component, DataActor):
 
     def __init__(self, config: PerceptorConfig) -> None:
         DataActor.__init__(self, config)
-        self.prepare(str(config.actor_id), config.settings)
+        self.prepare(str(config.actor_id), config)
         self._config = config
         self._stream: MarketStream | None = None
 
@@ -63,9 +55,10 @@ class RegimePerceptor(Component, DataActor):
         self._greatest_delay = -DAY_NS  # of a streamed bar, after its close
         self._review_at: float = math.inf
         self._deciding = self._replaying = False
-        self.subscribe_data(SIGNAL_BATCH_TYPE)
-        self.subscribe_data(SIGNAL_VALUE_TYPE)
-        self.subscribe_topic(DECISION_TOPIC, self._on_decision)
+        self.subscribe_data(self.names.data_type("SignalBatch"))
+        self.subscribe_data(self.names.data_type("SignalValue"))
+        self.subscribe_data(DataType("SignalValue"))  # for every council in the host
+        self.subscribe_topic(self.names.decision_topic, self._on_decision)
         if self.is_live:
             self._ask_for_warm_up()
         self._sources.subscribe()
@@ -81,6 +74,8 @@ class RegimePerceptor(Component, DataActor):
         stream = self._stream
         if stream is None or self.runtime.failure is not None or self.runtime.own_host or self.is_live:
             return
+        if any(each.runtime.failure for each in self.roll_call()):
+            return  # another council stopped the host, so the data is not to blame
         silent = [str(bar_type) for bar_type, feed in self._sources.feeds.items() if not stream.bars.reached[feed]]
         if not stream.days_decided:
             cause = f"no bar of {silent[0]} arrived" if silent else "the bars ended before the first decision"
@@ -166,7 +161,8 @@ class RegimePerceptor(Component, DataActor):
 
     def _review_soon(self, time_ns: float = 0) -> None:
         """Never from on_bar itself: an order sent there would fill other assets at their previous close."""
-        time_ns = max(time_ns, self.clock.timestamp_ns() + _LIVE_LEAD_NS * self.is_live)
+        lead_ns = _LIVE_LEAD_NS if self.is_live else 0
+        time_ns = max(time_ns, self.clock.timestamp_ns() + lead_ns)
         if time_ns < self._review_at:
             self._review_at = time_ns
             self.call_at(int(time_ns), self._review)
@@ -186,9 +182,8 @@ class RegimePerceptor(Component, DataActor):
                     self.warn(f"No signals in {self.settings.catalog} or from the host: the council runs on prices.")
                 timing = Timing.AT_CLOSE if streamed or not self.is_live else Timing.FROM_HISTORY
                 self._deciding = self.is_live  # there the views come later, and the next day waits for them
-                self.publish_message(
-                    MARKET_DAY_TOPIC, DayClosed(market, Timing.OVERTAKEN if stream.is_overtaken(day) else timing)
-                )
+                timing = Timing.OVERTAKEN if stream.is_overtaken(day) else timing
+                self.publish_message(self.names.market_day_topic, DayClosed(market, timing))
 
     def _due(self, day: int) -> float:
         """When the day may be closed, as things stand."""

@@ -23,7 +23,7 @@ from mrc.nautilus.account import check_account, check_funds, check_instrument, m
 from mrc.nautilus.component import Component, supervised
 from mrc.nautilus.config import CouncilStrategyConfig
 from mrc.nautilus.instruments import as_float, describe_missing, find_instrument, lot_of
-from mrc.portfolio.executors import AccountExecutor
+from mrc.portfolio.executors import AccountExecutor, LiveAccountExecutor
 from mrc.portfolio.orders import Order, Trade
 from mrc.portfolio.sizing import Lot
 
@@ -47,7 +47,7 @@ class BrokerStrategy(Component, Strategy):
 
     def __init__(self, config: CouncilStrategyConfig) -> None:
         Strategy.__init__(self, config)
-        self.prepare(str(config.strategy_id), config.settings)
+        self.prepare(str(config.strategy_id), config)
         self._venue = Venue(config.settings.market.exchange)
         self._quote = Currency.from_str(config.settings.market.quote)
 
@@ -72,13 +72,20 @@ class BrokerStrategy(Component, Strategy):
             check_funds(account, self._instruments, market)
 
     def simulated_executor(self) -> AccountExecutor:
+        market, costs, execution = self.settings.market.traded, self.settings.costs, self.settings.execution
         if (model := self.runtime.impact_model) is not None:
-            return AccountExecutor(self.settings, model.show)
-        if self.settings.costs.impact:
+            return AccountExecutor(market, costs, execution, model.show)
+        if costs.impact:
             raise SettingsError(
                 "costs.impact needs the fill model of `mrc backtest`, and this venue fills by its own. Set it to 0."
             )
-        return AccountExecutor(self.settings)
+        return AccountExecutor(market, costs, execution)
+
+    def live_executor(self) -> LiveAccountExecutor:
+        settings = self.settings
+        return LiveAccountExecutor(
+            settings.market.traded, settings.costs, settings.execution, settings.live.timeout_seconds
+        )
 
     def tidy_cache(self) -> None:
         # Without this the account's history is copied on every fill, and a run takes quadratic time.
@@ -109,9 +116,10 @@ class BrokerStrategy(Component, Strategy):
         return price if newest >= time_ns and price > 0 else None
 
     def watch_quotes(self) -> None:
-        for instrument in () if self._watching_quotes else self._instruments.values():
-            self.subscribe_quotes(instrument.id)
-        self._watching_quotes = True
+        if not self._watching_quotes:
+            self._watching_quotes = True
+            for instrument in self._instruments.values():
+                self.subscribe_quotes(instrument.id)
 
     def refresh_balances(self) -> None:
         self.query_account(self._account().id)

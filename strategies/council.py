@@ -11,9 +11,6 @@ from mrc.days import close_ns, day_number
 from mrc.decision.deliberation import Deliberation
 from mrc.errors import SettingsError
 from mrc.nautilus.component import supervised
-from mrc.nautilus.config import CoalitionConfig, PerceptorConfig
-from mrc.nautilus.messages import AGENDA_TOPIC, DECISION_TOPIC, MARKET_DAY_TOPIC, view_topic
-from mrc.portfolio.executors import LiveAccountExecutor
 from mrc.portfolio.orders import Timing
 from mrc.runs.records import Decision, ExecutionTrace
 from mrc.strategies.broker import BrokerStrategy
@@ -26,16 +23,14 @@ class CouncilStrategy(BrokerStrategy):
         self._deliberation.restore(self.runtime.past)
         self._coalitions = self._deliberation.coalitions.names
         self._check_actors()
-        self._executor = self.runtime.executor or (
-            LiveAccountExecutor(self.settings) if self.is_live else self.simulated_executor()
-        )
+        self._executor = self.runtime.executor or (self.live_executor() if self.is_live else self.simulated_executor())
         self._views: dict[str, View] = {}
         self._timing = Timing.AT_CLOSE
         self._undone: deque[tuple[Decision, Timing]] = deque()
         self._trading = False
-        self.subscribe_topic(MARKET_DAY_TOPIC, self._on_day_closed)
+        self.subscribe_topic(self.names.market_day_topic, self._on_day_closed)
         for coalition in self._coalitions:
-            self.subscribe_topic(view_topic(coalition), self._on_view)
+            self.subscribe_topic(self.names.view_topic(coalition), self._on_view)
 
     def on_resume(self) -> None:
         self._run(self._trade_next)
@@ -43,7 +38,7 @@ class CouncilStrategy(BrokerStrategy):
     @supervised
     def _on_day_closed(self, closed: Any) -> None:
         self._views, self._timing = {}, closed.timing
-        self.publish_message(AGENDA_TOPIC, self._deliberation.open(closed.market))
+        self.publish_message(self.names.agenda_topic, self._deliberation.open(closed.market))
 
     @supervised
     def _on_view(self, given: Any) -> None:
@@ -70,15 +65,15 @@ class CouncilStrategy(BrokerStrategy):
         for note in execution.notes if execution and self._timing is not Timing.OVERTAKEN else ():
             self.warn(f"{decision.date}: {note}")
         self.runtime.on_decision(decision)
-        self.publish_message(DECISION_TOPIC, decision)
+        self.publish_message(self.names.decision_topic, decision)
         if self._undone:
             self.call_at(self.now_ns(), self._trade_next)
 
     def _check_actors(self) -> None:
         """A host starts its Actors first. Without one of them, no day would ever be decided."""
-        ids = [PerceptorConfig(self.settings).actor_id]
-        ids += [CoalitionConfig(self.settings, name).actor_id for name in self._coalitions]
-        if absent := [each for each in ids if str(each) not in self.runtime.started]:
+        started = {each.component_id for each in self.roll_call()}
+        needed = [self.names.perceptor_id, *map(self.names.coalition_id, self._coalitions)]
+        if absent := [each for each in needed if str(each) not in started]:
             raise SettingsError(
                 f"The host lacks the Actor {absent[0]}. Add every config of importable_configs().actors."
             )

@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from mrc.advice.deciding import History
-from mrc.advice.orders import Order, Sorted, plan_orders, sort_balances
+from mrc.advice.orders import Order, SortedBalances, plan_orders, sort_balances
 from mrc.council.arrays import CASH
 from mrc.data.readers.kinds.holdings import Balances
 from mrc.report.attribution import contributions
@@ -15,7 +15,8 @@ from mrc.report.story import tell
 from mrc.runs.notices import SIGNAL_FAMILIES, count_abstentions, model_notices
 from mrc.runs.records import Decision
 from mrc.runs.suspect_bars import suspect_bar_notices
-from mrc.settings import Settings
+from mrc.settings.tree import Execution
+from mrc.text import count
 
 _RECENT_DAYS = 90
 
@@ -41,9 +42,9 @@ class Advice(Struct, frozen=True):
 def advise(history: History, balances: Balances, today: datetime.date) -> Advice:
     settings, days = history.inputs.settings, history.decisions
     last, quote = days[-1], settings.market.quote
-    found = sort_balances(balances.amounts, last, settings)
+    found = sort_balances(balances.amounts, last, settings.market)
     holdings, equity = found.holdings, found.holdings.liquid
-    orders, skipped = plan_orders(holdings, last, settings)
+    orders, skipped = plan_orders(holdings, last, settings.costs, settings.execution)
     values = {asset: quantity * holdings.prices[asset] for asset, quantity in holdings.quantities.items()}
     stale_days = 0 if settings.simulated else max(0, (today - last.date).days - 1)
     before = (days[-2], contributions(days[-2])) if len(days) > 1 else None
@@ -60,7 +61,7 @@ def advise(history: History, balances: Balances, today: datetime.date) -> Advice
         skipped=skipped,
         left_alone=found.outside | found.unpriced,
         warnings=[*_doubts(history, stale_days), *history.warnings, *_unmanaged(found, days, quote)],
-        notes=[*balances.notes, *found.notes, *_notes(last, settings)],
+        notes=[*balances.notes, *found.notes, *_notes(last, settings.execution)],
     )
 
 
@@ -70,8 +71,8 @@ def _doubts(history: History, stale_days: int) -> Iterator[str]:
         yield "SIMULATED MARKET: these prices are made up. Do not trade on them."
     if stale_days:
         yield (
-            f"STALE DATA: these are the prices of {last.date}, and {stale_days:,} later "
-            f"day{' has' if stale_days == 1 else 's have'} closed. Run `mrc data fetch` before you trade."
+            f"STALE DATA: these are the prices of {last.date}, and {count(stale_days, 'later day')} "
+            f"{'has' if stale_days == 1 else 'have'} closed. Run `mrc data fetch` before you trade."
         )
     yield from inputs.notices
     if unpriced := [asset for asset in last.members_target if asset != CASH and asset not in last.evidence.close]:
@@ -91,7 +92,7 @@ def _sources(days: Sequence[Decision]) -> set[str]:
     return {words for family, words in SIGNAL_FAMILIES.items() if family in families} | active
 
 
-def _unmanaged(found: Sorted, days: Sequence[Decision], quote: str) -> Iterator[str]:
+def _unmanaged(found: SortedBalances, days: Sequence[Decision], quote: str) -> Iterator[str]:
     if found.outside:
         yield f"Outside the universe, so left alone and not counted: {_listed(found.outside)}."
     if former := [asset for asset in found.outside if any(asset in each.target for each in days)]:
@@ -102,10 +103,10 @@ def _unmanaged(found: Sorted, days: Sequence[Decision], quote: str) -> Iterator[
         yield f"You hold no {quote} and no coin of the universe, so there is nothing to trade."
 
 
-def _notes(last: Decision, settings: Settings) -> Iterator[str]:
+def _notes(last: Decision, execution: Execution) -> Iterator[str]:
     if absent := count_abstentions([last]):
         yield f"Abstained for want of data: {', '.join(absent)}."
-    if (every := settings.execution.every) != "daily":
+    if (every := execution.every) != "daily":
         due = "a Sunday" if every == "weekly" else "a month's last day"
         yield f"execution.every is {every}: a backtest would trade only at the close of {due}."
 

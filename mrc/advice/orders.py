@@ -11,7 +11,8 @@ from mrc.data.renames import newest_units, symbols_of
 from mrc.portfolio.sizing import Lot, plan_rebalance, with_liquidity
 from mrc.portfolio.valuation import Holdings
 from mrc.runs.records import Decision, Side
-from mrc.settings import Settings
+from mrc.settings.market import MarketSettings
+from mrc.settings.tree import Costs, Execution
 
 # A quantity has the decimals that it takes to be within this much of the quote currency.
 _VALUE_STEP = 0.01
@@ -28,7 +29,7 @@ class Order(Struct, frozen=True):
 
 
 @dataclass(frozen=True, slots=True)
-class Sorted:
+class SortedBalances:
     """A user's balances, by what can be done with them."""
 
     holdings: Holdings
@@ -37,13 +38,14 @@ class Sorted:
     notes: list[str]
 
 
-def sort_balances(amounts: Mapping[str, float], decision: Decision, settings: Settings) -> Sorted:
-    renames, closes = settings.market.renames, decision.evidence.close
+def sort_balances(amounts: Mapping[str, float], decision: Decision, market: MarketSettings) -> SortedBalances:
+    renames, closes = market.renames, decision.evidence.close
     members = {symbol: asset for asset in decision.target if asset != CASH for symbol in symbols_of(asset, renames)}
-    found = Sorted(Holdings(amounts.get(settings.market.quote, 0.0), {}, closes, {}), {}, {}, [])
+    found = SortedBalances(Holdings(amounts.get(market.quote, 0.0), {}, closes, {}), {}, {}, [])
     for symbol, amount in amounts.items():
         if (asset := members.get(symbol)) is None:
-            found.outside.update({} if symbol == settings.market.quote else {symbol: amount})
+            if symbol != market.quote:
+                found.outside[symbol] = amount
             continue
         units = amount * newest_units(symbol, renames)
         if (symbol, amount) != (asset, units):
@@ -53,17 +55,19 @@ def sort_balances(amounts: Mapping[str, float], decision: Decision, settings: Se
     return found
 
 
-def plan_orders(holdings: Holdings, decision: Decision, settings: Settings) -> tuple[list[Order], dict[str, str]]:
+def plan_orders(
+    holdings: Holdings, decision: Decision, costs: Costs, execution: Execution
+) -> tuple[list[Order], dict[str, str]]:
     """Sells, then buys that the cash covers with their fees; and why any other coin off its target gets no order."""
-    costs, prices, target = settings.costs, holdings.prices, decision.members_target
+    prices, target = holdings.prices, decision.members_target
     decimals = {asset: max(0, math.ceil(math.log10(price / _VALUE_STEP))) for asset, price in prices.items()}
     # A coin that is sold whole is not rounded, or dust would stay.
     exact = {
-        asset: Lot(10.0**-places if target.get(asset) else 0.0, settings.execution.min_order)
+        asset: Lot(10.0**-places if target.get(asset) else 0.0, execution.min_order)
         for asset, places in decimals.items()
     }
     lots = with_liquidity(exact, decision.evidence.liquidity, costs)
-    plan = plan_rebalance(holdings, target, lots, settings.execution.band)
+    plan = plan_rebalance(holdings, target, lots, execution.band)
     proceeds = sum(
         quantity * prices[asset] * (1 - costs.slippage - lots[asset].impact(quantity))
         for asset, quantity in plan.sells.items()

@@ -1,6 +1,5 @@
 """Runs a backtest and writes its folder."""
 
-from functools import partial
 from pathlib import Path
 
 from mrc.agents.building import describe_agents
@@ -54,12 +53,10 @@ def write_backtest(
     )
     out = out or new_folder("demo" if settings.simulated else settings.agents.kind)
     with staged(out) as folder:
-        write_records = partial(write_run, folder, stored, decisions, curves, summary, calls)
+        write_run(folder, stored, decisions, curves, summary, calls)
         if name:
             write_name(folder, name)
         if report:
             equity = {strategy: curve.equity for strategy, curve in curves.items()}
-            run_page(StoredRun(stored, summary, decisions, equity, name=name)).write(folder / REPORT, write_records)
-        else:
-            write_records()
+            run_page(StoredRun(stored, summary, decisions, equity, name=name)).write(folder / REPORT)
     return out, summary

@@ -25,12 +25,12 @@ class Blueprint(NamedTuple):
 
 def blueprints(perceptor: PerceptorConfig) -> tuple[list[Blueprint], Blueprint]:
     """The Actors, and the Strategy."""
-    settings = perceptor.settings
+    settings, council = perceptor.settings, perceptor.council
     coalitions = [
-        Blueprint(ACTORS[turn.stage], CoalitionConfig(settings, name))
+        Blueprint(ACTORS[turn.stage], CoalitionConfig(settings, council, coalition=name))
         for name, turn in turns(settings.agents.names, settings.universe).items()
     ]
-    strategy = Blueprint(CouncilStrategy, CouncilStrategyConfig(settings))
+    strategy = Blueprint(CouncilStrategy, CouncilStrategyConfig(settings, council))
     return [Blueprint(RegimePerceptor, perceptor), *coalitions], strategy
 
 

@@ -1,9 +1,5 @@
 """The council on a NautilusTrader backtest engine: ours, or one of the user's own."""
 
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from nautilus_trader.backtest import BacktestEngine, BacktestEngineConfig
 from nautilus_trader.common import LoggerConfig, LogLevel
 from nautilus_trader.execution import BestPriceFillModel
@@ -22,15 +18,20 @@ from mrc.hosts.assembly import assemble
 from mrc.nautilus.config import PerceptorConfig
 from mrc.nautilus.costs import BasisPointFee, BasisPointSlippage, MarketImpact
 from mrc.nautilus.feed import build_host_data, build_instrument, end_mark
+from mrc.nautilus.names import DEFAULT_NAME, CouncilNames
 from mrc.nautilus.runtime import Runtime
 from mrc.runs.records import Decision
 from mrc.settings import Settings
 
 
 class CouncilHandle:
-    """The council that `add_council` put into a host."""
+    """The council that `add_council` put into a host, and the topics on which it publishes."""
 
-    def __init__(self, runtime: Runtime, days: int | None = None, progress: Progress | None = None) -> None:
+    def __init__(
+        self, names: CouncilNames, runtime: Runtime, days: int | None = None, progress: Progress | None = None
+    ) -> None:
+        self.name, self.strategy_id = names.name, names.strategy_id
+        self.decision_topic, self.failure_topic = names.decision_topic, names.failure_topic
         self._runtime, self._days, self._progress = runtime, days, progress
         self._decisions: list[Decision] = []
         runtime.on_decision, runtime.on_reset = self._record, self._forget
@@ -61,13 +62,12 @@ class CouncilHandle:
 def add_to_engine(
     engine: BacktestEngine,
     inputs: Inputs,
-    days: int,
-    progress: Progress | None = None,
     *,
     own_host: bool,
     impact: MarketImpact | None = None,
-) -> CouncilHandle:
-    """The market and the council. `days` is how many decisions make a whole run."""
+    name: str = DEFAULT_NAME,
+) -> Runtime:
+    """The council, and the market that it trades."""
     unused = [inputs.panel]
 
     def new_panel(settings: Settings) -> Panel:
@@ -79,10 +79,10 @@ def add_to_engine(
         return panel
 
     settings = inputs.settings.on_daily_bars()
-    add_market(engine, inputs.needed_market(), settings, settings.window[1])
     runtime = Runtime(settings, new_panel, own_host=own_host, raises_at_start=False, impact_model=impact)
-    assemble(engine, PerceptorConfig(settings, host_has_signals=True), runtime)
-    return CouncilHandle(runtime, days, progress)
+    assemble(engine, PerceptorConfig(settings, name, host_has_signals=True), runtime)
+    add_market(engine, inputs.needed_market(), settings, settings.window[1], name)
+    return runtime
 
 
 def run_engine(inputs: Inputs, progress: Progress | None = None, last_day: int | None = None) -> list[Decision]:
@@ -91,7 +91,8 @@ def run_engine(inputs: Inputs, progress: Progress | None = None, last_day: int |
     last_day = end if last_day is None else last_day
     engine, impact = build_engine(inputs.settings)
     try:
-        council = add_to_engine(engine, inputs, last_day - first_day + 1, progress, own_host=True, impact=impact)
+        runtime = add_to_engine(engine, inputs, own_host=True, impact=impact)
+        council = CouncilHandle(CouncilNames(), runtime, last_day - first_day + 1, progress)
         try:
             engine.run(end=close_ns(last_day) + 2)
         except RuntimeError as error:
@@ -115,8 +116,7 @@ def build_engine(settings: Settings) -> tuple[BacktestEngine, MarketImpact | Non
         # A whole day's orders go out in one instant.
         risk_engine=RiskEngineConfig(max_order_submit_rate=f"{100 + len(settings.universe)}/00:00:01"),
     )
-    with _without_pandas():
-        engine = BacktestEngine(config)
+    engine = BacktestEngine(config)
     engine.add_venue(
         Venue(settings.market.exchange),
         OmsType.NETTING,
@@ -134,21 +134,10 @@ def build_engine(settings: Settings) -> tuple[BacktestEngine, MarketImpact | Non
     return engine, impact
 
 
-@contextmanager
-def _without_pandas() -> Iterator[None]:
-    """The engine imports pandas only to log its version, which costs a tenth of a whole backtest."""
-    if "pandas" in sys.modules:
-        yield
-        return
-    sys.modules["pandas"] = None  # type: ignore[assignment]
-    try:
-        yield
-    finally:
-        del sys.modules["pandas"]
-
-
-def add_market(engine: BacktestEngine, market: MarketData, settings: Settings, last_day: int) -> None:
-    names, data = settings.market, build_host_data(market, settings.market)
+def add_market(
+    engine: BacktestEngine, market: MarketData, settings: Settings, last_day: int, council: str = DEFAULT_NAME
+) -> None:
+    names, data = settings.market, build_host_data(market, settings.market, council)
     priced = [(asset, names.observed.quote) for asset in market.bars] + [
         (asset, names.quote) for asset in market.traded_bars
     ]
@@ -156,4 +145,4 @@ def add_market(engine: BacktestEngine, market: MarketData, settings: Settings, l
         engine.add_instrument(build_instrument(names, asset, quote, market.filters.get(asset)))
     if bars := [bar for series in data.bars.values() for bar in series]:
         engine.add_data(bars)
-    engine.add_data([*data.signals, end_mark(last_day)], client_id=ClientId("MRC"))
+    engine.add_data([*data.signals, end_mark(last_day, council)], client_id=ClientId("MRC"))

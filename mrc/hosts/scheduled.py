@@ -28,7 +28,7 @@ def trade_schedule(days: Sequence[ScheduledDay], settings: Settings) -> Curve:
             bars[asset] = Bars(np.array(list(closes)), prices, prices, prices, prices, np.full(len(prices), 1e6))
     engine, impact = build_engine(settings)
     runtime = Runtime(settings, own_host=True, raises_at_start=False, impact_model=impact)
-    strategy: ScheduleStrategy = build(Blueprint(ScheduleStrategy, ScheduleConfig(settings, list(days))), runtime)
+    strategy: ScheduleStrategy = build(Blueprint(ScheduleStrategy, ScheduleConfig(settings, days=list(days))), runtime)
     try:
         add_market(engine, MarketData({}, traded=bars), settings, days[-1].day)
         engine.add_strategy(strategy)

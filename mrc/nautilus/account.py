@@ -6,6 +6,7 @@ from typing import Any
 from nautilus_trader.model import AccountType, CurrencyPair, Venue
 
 from mrc.errors import SettingsError
+from mrc.nautilus.names import CouncilNames
 from mrc.settings.market import MarketSettings
 
 
@@ -14,6 +15,13 @@ def missing_venue(market: MarketSettings, venues: list[str]) -> SettingsError:
     return SettingsError(
         f"The host has no account at {market.exchange}{others}. Set market.exchange to your venue's name, "
         f"or add {market.exchange} with a CASH account in {market.quote}."
+    )
+
+
+def shared_account(market: MarketSettings, owner: CouncilNames) -> SettingsError:
+    return SettingsError(
+        f"The council {owner.strategy_id} already trades the account at {market.exchange}, and two councils on one "
+        "account would each trade its whole balance. Give each a venue of its own, and name it in market.exchange."
     )
 
 

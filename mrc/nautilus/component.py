@@ -2,18 +2,19 @@
 
 import functools
 import math
-import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from mrc.errors import SettingsError
-from mrc.nautilus.messages import FAILURE_TOPIC, JOIN_TOPIC
+from mrc.nautilus.account import shared_account
+from mrc.nautilus.config import ComponentConfig
 from mrc.nautilus.runtime import Runtime, explained
-from mrc.settings import Settings
 
 if TYPE_CHECKING:
     from nautilus_trader.common import Clock, Logger
 
+# Its message is a list, to which each component that has started adds itself.
+_ROLL_CALL_TOPIC = "mrc.roll_call"
 _FIRST_PAUSE_NS, _LONGEST_PAUSE_NS = 10**6, 10**8
 # NautilusTrader keeps every timer name that it has seen, so they are used in rotation.
 _TIMER_NAMES = 10_000
@@ -46,8 +47,9 @@ class Component:
         def subscribe_topic(self, topic: str, handler: Callable[[Any], None], priority: int = 0) -> None: ...
         def shutdown_system(self, reason: str | None = None) -> None: ...
 
-    def prepare(self, name: str, settings: Settings) -> None:
-        self.name, self.settings, self.runtime = name, settings, Runtime(settings)
+    def prepare(self, component_id: str, config: ComponentConfig) -> None:
+        self.component_id, self.names = component_id, config.names
+        self.settings, self.runtime = config.settings, Runtime(config.settings)
         self.is_live = False
         self._timers = 0
 
@@ -55,8 +57,7 @@ class Component:
         raise NotImplementedError
 
     def on_start(self) -> None:
-        # A host does not say what it is, but only a live one's clock tells the time of day.
-        self.is_live = abs(self.clock.timestamp_ns() - time.time_ns()) < 10**9
+        self.is_live = _is_live(self.clock)
         self._run(self._start)
         # This is the only handler whose exception a host passes on.
         if self.runtime.raises_at_start:
@@ -72,6 +73,7 @@ class Component:
         self.runtime.reset()
 
     def on_dispose(self) -> None:
+        self.runtime.disposed = True
         self.runtime.close()
 
     def fail(self, error: BaseException) -> None:
@@ -79,9 +81,15 @@ class Component:
         if runtime.failure is None:
             runtime.failure = error
             if not runtime.own_host:
-                self.log.error(f"The council has stopped. {explained(error)}")
-                self.publish_message(FAILURE_TOPIC, explained(error))
+                self.log.error(f"The council {self.names.strategy_id} has stopped. {explained(error)}")
+                self.publish_message(self.names.failure_topic, explained(error))
         self.shutdown_system(type(error).__name__)
+
+    def roll_call(self) -> list["Component"]:
+        """The components that have started in this host, of any council."""
+        present: list[Component] = []
+        self.publish_message(_ROLL_CALL_TOPIC, present)
+        return present
 
     def warn(self, text: str) -> None:
         """Our own hosts say such things in a summary or an alert."""
@@ -91,7 +99,7 @@ class Component:
     def call_at(self, time_ns: int, action: Callable[[], None]) -> None:
         """In a backtest, an alert for the present moment comes after all the data of that moment."""
         self._timers = (self._timers + 1) % _TIMER_NAMES
-        self.clock.set_time_alert_ns(f"{self.name}-{self._timers}", time_ns, lambda _: self._run(action))
+        self.clock.set_time_alert_ns(f"{self.component_id}-{self._timers}", time_ns, lambda _: self._run(action))
 
     def wait(self, ready: Callable[[], object], then: Callable[[], None], seconds: float = math.inf) -> None:
         """Calls `then` once `ready`, or out of time. It polls, since only the host's thread may touch the host."""
@@ -110,15 +118,25 @@ class Component:
         action()
 
     def _start(self) -> None:
-        others: list[Runtime] = []
-        self.publish_message(JOIN_TOPIC, others)
-        self.runtime = others[0] if others else self.runtime
-        self.subscribe_topic(JOIN_TOPIC, lambda found: found.append(self.runtime))
+        others = self.roll_call()
+        self.runtime = next((each.runtime for each in others if each.names == self.names), self.runtime)
+        self.subscribe_topic(_ROLL_CALL_TOPIC, lambda present: present.append(self))
+        for other in others:
+            if other.names != self.names and other.settings.market.exchange == self.settings.market.exchange:
+                raise shared_account(self.settings.market, other.names)
         if self.runtime.settings != self.settings:
             raise SettingsError(
-                f"{self.name} has other settings than the rest of the council. "
+                f"{self.component_id} has other settings than the rest of the council. "
                 "Take all configs from one call of mrc.importable_configs."
             )
-        self.runtime.started.add(self.name)
         if self.runtime.failure is None:
             self.begin()
+
+
+def _is_live(clock: "Clock") -> bool:
+    """A host tells its components nothing of its kind, but only a backtest's clock can be set."""
+    try:
+        clock.set_time(clock.timestamp_ns())
+    except ValueError:
+        return True
+    return False

@@ -6,6 +6,7 @@ from msgspec import Struct
 from msgspec.structs import force_setattr
 from nautilus_trader.model import ActorId, OmsType, StrategyId
 
+from mrc.nautilus.names import DEFAULT_NAME, CouncilNames
 from mrc.portfolio.schedule import ScheduledDay
 from mrc.settings import Settings, load_settings
 
@@ -14,6 +15,7 @@ class ComponentConfig(Struct, frozen=True, forbid_unknown_fields=True):
     """NautilusTrader reads its own options from the attributes that are not fields."""
 
     settings: Settings
+    council: str = DEFAULT_NAME
     log_events = False
     log_commands = False
 
@@ -21,6 +23,10 @@ class ComponentConfig(Struct, frozen=True, forbid_unknown_fields=True):
         given: Any = self.settings
         if not isinstance(given, Settings):  # a host passes an importable config's JSON as it is
             force_setattr(self, "settings", load_settings(given))
+
+    @property
+    def names(self) -> CouncilNames:
+        return CouncilNames(self.council)
 
 
 class PerceptorConfig(ComponentConfig, frozen=True):
@@ -36,15 +42,15 @@ class PerceptorConfig(ComponentConfig, frozen=True):
 
     @property
     def actor_id(self) -> ActorId:
-        return ActorId("MRC-perceptor")
+        return self.names.perceptor_id
 
 
-class CoalitionConfig(ComponentConfig, frozen=True):
+class CoalitionConfig(ComponentConfig, frozen=True, kw_only=True):
     coalition: str  # such as `market` or `market+macro`
 
     @property
     def actor_id(self) -> ActorId:
-        return ActorId(f"MRC-view-{self.coalition}")
+        return self.names.coalition_id(self.coalition)
 
 
 class CouncilStrategyConfig(ComponentConfig, frozen=True):
@@ -52,8 +58,8 @@ class CouncilStrategyConfig(ComponentConfig, frozen=True):
 
     @property
     def strategy_id(self) -> StrategyId:
-        return StrategyId("MRC-001")
+        return self.names.strategy_id
 
 
-class ScheduleConfig(CouncilStrategyConfig, frozen=True):
+class ScheduleConfig(CouncilStrategyConfig, frozen=True, kw_only=True):
     days: list[ScheduledDay]

@@ -9,7 +9,8 @@ from mrc.data.perception.replay import bar_rows, releases
 from mrc.days import close_ns
 from mrc.errors import DataError
 from mrc.nautilus.instruments import daily_bar_type, instrument_id
-from mrc.nautilus.messages import SIGNAL_BATCH_TYPE, SignalBatch
+from mrc.nautilus.messages import SignalBatch
+from mrc.nautilus.names import DEFAULT_NAME, CouncilNames
 from mrc.settings.market import MarketSettings
 
 # Far finer than any tick: today's ticks do not fit old prices, and slippage must be exact on the cheapest coin.
@@ -25,7 +26,7 @@ class HostData:
     signals: list[CustomData]
 
 
-def build_host_data(market: MarketData, names: MarketSettings) -> HostData:
+def build_host_data(market: MarketData, names: MarketSettings, council: str = DEFAULT_NAME) -> HostData:
     bars: dict[BarType, list[Bar]] = {}
     true_volumes: dict[int, dict[str, float]] = {}
     for quote, tables in ((names.observed.quote, market.bars), (names.quote, market.traded)):
@@ -35,14 +36,14 @@ def build_host_data(market: MarketData, names: MarketSettings) -> HostData:
     observations = releases(market)
     daily = []
     for day in sorted(observations.keys() | true_volumes.keys()):
-        stamp = close_ns(day) if day in true_volumes else max([each.published for each in observations[day]])
+        stamp = close_ns(day) if day in true_volumes else max(each.published for each in observations[day])
         daily.append(SignalBatch(stamp, stamp, observations.get(day, []), true_volumes.get(day, {})))
-    return HostData(bars, [CustomData(SIGNAL_BATCH_TYPE, batch) for batch in daily])
+    return HostData(bars, [_addressed(batch, council) for batch in daily])
 
 
-def end_mark(last_day: int) -> CustomData:
+def end_mark(last_day: int, council: str) -> CustomData:
     """An engine stops with its data, and a schedule trades a moment after the last bar."""
-    return CustomData(SIGNAL_BATCH_TYPE, SignalBatch(close_ns(last_day) + 2, close_ns(last_day) + 2, []))
+    return _addressed(SignalBatch(close_ns(last_day) + 2, close_ns(last_day) + 2, []), council)
 
 
 def build_instrument(names: MarketSettings, asset: str, quote: str, filters: Filters | None = None) -> CurrencyPair:
@@ -66,18 +67,24 @@ def build_instrument(names: MarketSettings, asset: str, quote: str, filters: Fil
     )
 
 
+def _addressed(batch: SignalBatch, council: str) -> CustomData:
+    return CustomData(CouncilNames(council).data_type("SignalBatch"), batch)
+
+
 def _build_bars(
     asset: str, quote: str, bar_type: BarType, table: Bars, true_volumes: dict[int, dict[str, float]]
 ) -> list[Bar]:
     _check_prices(asset, table)
-    bars, digits, size_precision, (least, most) = [], _PRICE_PRECISION, _size_precision(asset), _VOLUME_RANGE
-    for day, (open_, high, low, close, volume) in bar_rows(table):
+    least, most = _VOLUME_RANGE
+    size_precision = _size_precision(asset)
+    bars = []
+    for day, (*prices, volume) in bar_rows(table):
         if not least <= volume <= most:
             true_volumes.setdefault(day, {})[asset + quote] = volume
             volume = most if volume > most else least
-        prices = Price(open_, digits), Price(high, digits), Price(low, digits), Price(close, digits)
-        stamp, size = close_ns(day), Quantity(volume, size_precision)
-        bars.append(Bar(bar_type, *prices, size, stamp, stamp))
+        open_, high, low, close = (Price(price, _PRICE_PRECISION) for price in prices)
+        stamp = close_ns(day)
+        bars.append(Bar(bar_type, open_, high, low, close, Quantity(volume, size_precision), stamp, stamp))
     return bars
 
 

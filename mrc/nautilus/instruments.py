@@ -7,9 +7,6 @@ from nautilus_trader.model import Bar, BarType, InstrumentId
 from mrc.portfolio.sizing import Lot
 from mrc.settings.market import DAILY_BARS, MarketSettings
 
-# Floats from here on are whole, so adding it rounds.
-_NO_FRACTION = 2.0**52
-
 
 def instrument_id(market: MarketSettings, asset: str, quote: str | None = None) -> InstrumentId:
     """The name that our own hosts give a pair."""
@@ -38,13 +35,7 @@ def describe_missing(cache: Any, market: MarketSettings, asset: str, quote: str)
 
 def as_float(number: SupportsFloat) -> float:
     """The decimal that a fixed-point number stands for, without the last-digit noise of its conversion."""
-    value = float(number)
-    # Most have few digits, and arithmetic finds those several times faster than printing does.
-    if 0.0 <= value < 1e7:
-        short = (value * 1e8 + _NO_FRACTION - _NO_FRACTION) / 1e8
-        if short == value or abs(short - value) <= value * 3e-16:
-            return short
-    return float(f"{value:.15g}")
+    return float(f"{float(number):.15g}")
 
 
 def bar_values(bar: Bar) -> list[float]:

@@ -3,24 +3,11 @@
 from dataclasses import dataclass, field
 
 from msgspec import Struct
-from nautilus_trader.model import DataType
 
 from mrc.agents.view import View
 from mrc.data.perception.history import Observation
 from mrc.data.perception.market_day import MarketDay
 from mrc.portfolio.orders import Timing
-
-MARKET_DAY_TOPIC = "mrc.market_day"  # DayClosed
-AGENDA_TOPIC = "mrc.agenda"  # Agenda
-DECISION_TOPIC = "mrc.decision"  # Decision, once its orders have ended
-FAILURE_TOPIC = "mrc.failure"  # the exception that stopped the council
-JOIN_TOPIC = "mrc.join"  # a list, to which a component that has started adds its Runtime
-SIGNAL_BATCH_TYPE = DataType("SignalBatch")
-SIGNAL_VALUE_TYPE = DataType("SignalValue")
-
-
-def view_topic(coalition: str) -> str:
-    return f"mrc.view.{coalition}"  # ViewGiven
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,7 @@
 import gc
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from mrc.agents.building import build_panel
 from mrc.agents.panel import Panel
@@ -14,7 +14,7 @@ from mrc.runs.records import Decision
 from mrc.settings import Settings
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(eq=False)
 class Runtime:
     """Components built from importable configs agree on one as they start. Our own hosts hand them a prepared one."""
 
@@ -28,7 +28,7 @@ class Runtime:
     raises_at_start: bool = True  # false where the caller is sure to ask for the failure
     impact_model: MarketImpact | None = None  # the venue's fill model, if it is ours
     failure: BaseException | None = None
-    started: set[str] = field(default_factory=set)
+    disposed: bool = False  # its host has let go of the components
     _panel: Panel | None = None
     _thread: ThreadPoolExecutor | None = None
 
@@ -57,7 +57,6 @@ class Runtime:
     def reset(self) -> None:
         self.close()
         self.failure = None
-        self.started.clear()
         self.on_reset()
 
     def raise_failure(self) -> None:

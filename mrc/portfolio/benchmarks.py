@@ -21,12 +21,15 @@ from mrc.settings.tree import Costs, Execution
 
 
 class Benchmarks:
-    def __init__(self, settings: Settings, held: Iterable[str], capital: float) -> None:
+    def __init__(
+        self, capital: float, costs: Costs, execution: Execution, held: Iterable[str], *, selects: bool
+    ) -> None:
+        """`selects` says that the universe is chosen anew as the days go by."""
         lots: dict[str, Lot] = defaultdict(Lot)
         self._last_closes: dict[str, float] = {}
-        self._selects, costs = settings.selection.is_active, settings.costs
+        self._selects = selects
         self._needs_volume = costs.needs_volume
-        self._equal_weight = PlainAccount(capital, costs, lots, replace(settings.execution, band=0.0))
+        self._equal_weight = PlainAccount(capital, costs, lots, replace(execution, band=0.0))
         self._held = {
             asset: PlainAccount(capital, Costs(costs.fee_bps, costs.slippage_bps), lots, Execution()) for asset in held
         }
@@ -39,7 +42,8 @@ class Benchmarks:
         """Those that a live state's own decisions have the prices for."""
         universes = [tuple(each.target) for each in days] or [settings.universe]
         held = [asset for asset in HELD_BENCHMARKS if all(asset in each for each in universes)]
-        return cls(settings, held, days[0].execution.equity if days and days[0].execution else 0.0)
+        capital = days[0].execution.equity if days and days[0].execution else 0.0
+        return cls(capital, settings.costs, settings.execution, held, selects=settings.selection.is_active)
 
     def trade(
         self, day: int, evidence: EvidenceTrace, closes: Mapping[str, float] | None = None, reused: Sequence[str] = ()
@@ -48,9 +52,11 @@ class Benchmarks:
         equal = dict.fromkeys(evidence.trend, 1 / len(evidence.trend))
         # A coin that was taken out of a live state's universe is sold at its last close.
         left = {asset: close for asset, close in self._last_closes.items() if asset not in evidence.returns}
-        self._last_closes |= {} if self._selects else evidence.close
+        if not self._selects:
+            self._last_closes |= evidence.close
         prices, liquidity = evidence.close, evidence.liquidity
-        if left or len(liquidity) < len(prices) * self._needs_volume:  # a live state may have days without volumes
+        # A live state may have days without volumes.
+        if left or (self._needs_volume and len(liquidity) < len(prices)):
             prices = left | prices
             liquidity = dict.fromkeys(prices, Liquidity(math.inf, 0.0)) | liquidity
         equities = [self._equal_weight.trade(ScheduledDay(day, prices, evidence.reused, equal, liquidity))]
@@ -75,7 +81,9 @@ def benchmark_curves(settings: Settings, days: Sequence[EvidenceTrace], market: 
         if (each.day >= first_day).any()
     }
     reused_on = {(asset, gap.last + 1) for asset in closes for gap in find_gaps(bars[asset]) if gap.symbol_reused}
-    benchmarks = Benchmarks(settings, closes, settings.capital)
+    benchmarks = Benchmarks(
+        settings.capital, settings.costs, settings.execution, closes, selects=settings.selection.is_active
+    )
     for day, evidence in enumerate(days, first_day):
         today = {asset: by_day[day] for asset, by_day in closes.items() if day in by_day}
         benchmarks.trade(day, evidence, today, [asset for asset in today if (asset, day) in reused_on])

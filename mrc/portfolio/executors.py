@@ -11,7 +11,8 @@ from mrc.portfolio.schedule import NOT_DUE, ScheduledDay, is_due
 from mrc.portfolio.sizing import Lot, plan_rebalance, with_liquidity, with_price_allowance
 from mrc.portfolio.valuation import Holdings, Valuer
 from mrc.runs.records import Decision, ExecutionTrace, Fill, OrderTrace
-from mrc.settings import Settings
+from mrc.settings.market import Market
+from mrc.settings.tree import Costs, Execution
 
 _CURRENT_NS = 300 * 10**9
 
@@ -21,18 +22,24 @@ type _Done = Callable[[ExecutionTrace], None]
 class AccountExecutor:
     """In a backtest, where orders fill at the close and balances follow at once."""
 
-    def __init__(self, settings: Settings, show_lots: Callable[[Mapping[str, Lot]], None] = lambda _: None) -> None:
+    def __init__(
+        self,
+        market: Market,
+        costs: Costs,
+        execution: Execution,
+        show_lots: Callable[[Mapping[str, Lot]], None] = lambda _: None,
+    ) -> None:
         """`show_lots` tells a fill model the day's liquidity."""
-        self._settings, self._costs, self._show_lots = settings, settings.costs, show_lots
+        self._market, self._costs, self._execution, self._show_lots = market, costs, execution, show_lots
         self._last_traded: int | None = None
-        self._quote, self._rate, self._valuer = settings.market.quote, settings.costs.fee, Valuer()
+        self._valuer = Valuer()
         self._has_filled = False
 
     def rebalance(self, broker: Broker, decision: Decision, timing: Timing, finish: Finish) -> None:
         self.follow(broker, ScheduledDay.of(decision), timing, finish)
 
     def follow(self, broker: Broker, day: ScheduledDay, timing: Timing, finish: _Done) -> None:
-        execution = self._settings.execution
+        execution = self._execution
         holdings = self._valuer.value(*broker.balances(), day.close, day.reused, execution.write_off_days)
         if timing is Timing.OVERTAKEN:
             finish(replace(trace_execution(holdings, [], {}), notes=["Not traded: a later day had closed."]))
@@ -53,7 +60,7 @@ class AccountExecutor:
         sized = holdings if prices is None else replace(holdings, prices=prices)
         self._last_traded, lots = day.day, with_liquidity(broker.lots, day.liquidity, self._costs)
         self._show_lots(lots)
-        plan = plan_rebalance(sized, day.target, lots, self._settings.execution.band)
+        plan = plan_rebalance(sized, day.target, lots, self._execution.band)
         sells = [Order(asset, "sell", quantity) for asset, quantity in plan.sells.items()]
 
         def buy() -> None:
@@ -80,13 +87,14 @@ class AccountExecutor:
         self._has_filled = self._has_filled or any(order.trades for order in orders)
         if orders and not self._has_filled and all(order.status == "rejected" for order in orders):
             raise RunError(
-                f"{self._settings.market.exchange} rejected every order: {orders[0].reason}. A simulated venue needs "
+                f"{self._market.exchange} rejected every order: {orders[0].reason}. A simulated venue needs "
                 "bars with volume, bar_execution=True and an L1 book_type, or else quotes."
             )
 
     def _trace(self, order: Order, prices: Mapping[str, float]) -> OrderTrace:
+        quote, rate = self._market.quote, self._costs.fee
         fills = [
-            Fill(trade.quantity, trade.price, trade.fee_value(order.asset, self._quote, prices.get, self._rate))
+            Fill(trade.quantity, trade.price, trade.fee_value(order.asset, quote, prices.get, rate))
             for trade in order.trades
         ]
         return OrderTrace(order.id, order.asset, order.side, order.quantity, order.status, fills, order.reason)
@@ -95,9 +103,9 @@ class AccountExecutor:
 class LiveAccountExecutor(AccountExecutor):
     """In a user's live node, where prices move after the close and balances come after fills."""
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
-        self._costs, self._patience = with_price_allowance(settings.costs), settings.live.timeout_seconds
+    def __init__(self, market: Market, costs: Costs, execution: Execution, timeout_seconds: float) -> None:
+        super().__init__(market, with_price_allowance(costs), execution)
+        self._patience = timeout_seconds
 
     def _trade_in_time(
         self, broker: Broker, day: ScheduledDay, timing: Timing, holdings: Holdings, finish: _Done
@@ -136,7 +144,7 @@ class LiveAccountExecutor(AccountExecutor):
         def answered() -> None:
             if waiting := [order.id for order in orders if order.status == "open"]:
                 raise RunError(
-                    f"{self._settings.market.exchange} has not ended order {waiting[0]} within live.timeout_seconds, "
+                    f"{self._market.exchange} has not ended order {waiting[0]} within live.timeout_seconds, "
                     "so what the account holds is not known. Check that order at the venue, and start again."
                 )
             broker.wait(lambda: _is_booked(before, broker.balances(), orders), booked, self._patience)
@@ -144,7 +152,7 @@ class LiveAccountExecutor(AccountExecutor):
         def booked() -> None:
             if not _is_booked(before, broker.balances(), orders):
                 raise RunError(
-                    f"The balances at {self._settings.market.exchange} did not follow the fills within "
+                    f"The balances at {self._market.exchange} did not follow the fills within "
                     "live.timeout_seconds, so the same coins would be traded again. Check the account, and start again."
                 )
             ended()

@@ -48,4 +48,4 @@ class PlainAccount:
             self.balances[asset] = self.balances.get(asset, 0.0) + sign * quantity
             if self._costs.impact:
                 impact += quantity * prices[asset] * lots[asset].impact(quantity)
-        return sum([quantity * prices[asset] for asset, quantity in quantities.items()]), impact
+        return sum(quantity * prices[asset] for asset, quantity in quantities.items()), impact

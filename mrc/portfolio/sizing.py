@@ -71,12 +71,12 @@ class Rebalance:
 
     def _cost(self, costs: Costs, scale: float) -> float:
         """Of all that is wanted, at the prices that this share of it would get. A price can be rounded up by a tick."""
-        values, markup = [], 1 + costs.slippage
+        values = []
         for asset, quantity in self.wanted.items():
             lot = self.lots[asset]
-            impact = lot.impact(quantity * scale) if costs.impact else 0.0
-            values.append(quantity * (self.prices[asset] * (markup + impact) + lot.tick))
-        return (1 + costs.fee) * sum(values)  # a running total rounds differently, and changes released results
+            markup = 1 + costs.slippage + lot.impact(quantity * scale)
+            values.append(quantity * (self.prices[asset] * markup + lot.tick))
+        return (1 + costs.fee) * sum(values)  # a running total would round differently
 
 
 def with_liquidity(lots: Mapping[str, Lot], liquidity: Mapping[str, Liquidity], costs: Costs) -> Mapping[str, Lot]:

@@ -15,7 +15,7 @@ class Holdings(Struct, frozen=True):
     @property
     def liquid(self) -> float:
         """What a target's weights apply to."""
-        return self.cash + sum([quantity * self.prices[asset] for asset, quantity in self.quantities.items()])
+        return self.cash + sum(quantity * self.prices[asset] for asset, quantity in self.quantities.items())
 
     @property
     def equity(self) -> float:

@@ -1,8 +1,8 @@
 """The council in a user's own engine, by importable configs."""
 
 import asyncio
-import gc
 import json
+import time
 from contextlib import suppress
 from itertools import pairwise
 
@@ -19,18 +19,9 @@ from mrc.data.catalog import Catalog
 from mrc.data.custom import SignalValue
 from mrc.data.market import MarketData, Observations
 from mrc.days import DAY_NS, close_ns, day_number
-from tests.hosts.native import BYBIT, CLOSES, add_bars, bare_engine, plug_in, write_catalog
+from tests.hosts import native
+from tests.hosts.native import BYBIT, CLOSES, add_bars, plug_in, write_catalog
 from tests.support import START, backtest, date, make_catalog
-
-
-@pytest.fixture
-def host():
-    engines = []
-    yield lambda **options: engines.append(bare_engine(**options)) or engines[-1]
-    for engine in engines:
-        engine.dispose()
-    engines.clear()
-    gc.collect()
 
 
 @pytest.fixture
@@ -156,6 +147,17 @@ def test_after_a_reset_it_remembers_nothing(host, settings, expected):
     engine.run()
     assert targets(heard.decisions) == targets(expected.decisions)
     assert heard.decisions[-1].execution.equity == pytest.approx(expected.equity["mrc"][-1], rel=1e-6)
+
+
+def test_a_backtest_whose_clock_is_at_the_present_moment_is_not_taken_for_live(host, settings, expected, monkeypatch):
+    days_ahead = time.time_ns() // DAY_NS + 1 - native.FIRST_DAY
+    monkeypatch.setattr(native, "FIRST_DAY", native.FIRST_DAY + days_ahead)
+    add_bars(engine := host())
+    heard = plug_in(engine, settings | {"start": date(days_ahead)})
+    engine.run(start=time.time_ns())
+    assert not heard.failures
+    assert targets(heard.decisions) == targets(expected.decisions)
+    assert [day.execution.equity for day in heard.decisions] == pytest.approx(expected.equity["mrc"], rel=1e-6)
 
 
 def test_with_latency_nothing_is_bought_twice(host, settings, expected):
