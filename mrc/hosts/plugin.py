@@ -77,6 +77,8 @@ def add_council(
 ) -> CouncilHandle:
     """Add a council to a host that has a CASH account at `market.exchange`. Each council needs a venue of its own.
 
+    Call the handle's `decisions()` after the run: it raises what NautilusTrader only logged.
+
     Args:
         engine: A BacktestEngine, which also gets the instruments, bars and signals of the settings' catalog; or a
             LiveNode, whose own clients supply the instruments and bars.
@@ -85,8 +87,7 @@ def add_council(
             Without one, a host's first council publishes on `mrc.decision`, and later ones are `002`, `003` and so on.
 
     Returns:
-        A handle with the council's `name`, `strategy_id`, `decision_topic` and `failure_topic`. Call its
-        `decisions()` after the run: it raises what NautilusTrader only logged.
+        A handle with the council's `name`, `strategy_id`, `decision_topic` and `failure_topic`.
 
     Raises:
         SettingsError: A setting or the name is wrong, the engine has no such venue, or another council trades there.

@@ -49,7 +49,7 @@ def bars_of(instrument, closes, hours=24, early_ns=0, at_open=False, late_ns=0):
     for day, close in enumerate(closes, FIRST_DAY):
         for part in range(1, count + 1) if not np.isnan(close) else ():
             price, end = Price(close + count - part, 2), day * DAY_NS + part * DAY_NS // count - early_ns
-            stamp = end - DAY_NS // count * at_open
+            stamp = end - DAY_NS // count if at_open else end
             made.append(Bar(kind, price, price, price, price, Quantity(1.2e6 / count, 6), stamp, end + late_ns))
     return made
 

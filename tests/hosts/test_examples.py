@@ -4,8 +4,9 @@ import json
 import shutil
 import subprocess
 import sys
-import sysconfig
+from pathlib import Path
 
+import nautilus_trader
 import pytest
 
 from tests.hosts.native import BYBIT, write_catalog
@@ -16,7 +17,7 @@ from tests.support import PROJECT, backtest
 def installed(tmp_path_factory):
     """Runs a program with the wheel's copy. Without `site`, Python cannot find the editable one."""
     home = tmp_path_factory.mktemp("wheel")
-    for name in ("mrc", "configs", "examples"):
+    for name in ("mrc", "actors", "strategies", "configs", "examples"):
         shutil.copytree(PROJECT / name, home / "source" / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(PROJECT / name, home / "source")
@@ -24,7 +25,7 @@ def installed(tmp_path_factory):
     subprocess.run(build, check=True, capture_output=True)
     shutil.rmtree(home / "source")
     shutil.unpack_archive(next(home.glob("*.whl")), home / "site", "zip")
-    environment = {"PYTHONPATH": f"{home / 'site'}:{sysconfig.get_path('purelib')}"}
+    environment = {"PYTHONPATH": f"{home / 'site'}:{Path(nautilus_trader.__file__).parents[1]}"}
 
     def run(folder, *words):
         command = [sys.executable, "-S", *map(str, words)]

@@ -33,7 +33,7 @@ from tests.hosts.native import (
     plug_in,
     write_catalog,
 )
-from tests.support import START, date, walk
+from tests.support import PROJECT, START, date, walk
 
 OKX = BYBIT | {"market": {"exchange": "OKX", "quote": "USDC"}}
 OKX_CLOSES = {asset: np.round(walk(8, seed), 2) for seed, asset in enumerate(CLOSES, 10)}
@@ -236,3 +236,11 @@ def add_by_name(node, settings):
 @pytest.mark.parametrize("add", [add_directly, add_by_name])
 def test_in_a_live_node_each_is_as_it_is_alone(add):
     assert run_live(add, BYBIT, OKX) == run_live(add, BYBIT) + run_live(add, OKX)
+
+
+def test_the_manuals_example_runs(capsys):
+    manual = (PROJECT / "docs/own-engine.md").read_text()
+    exec(manual.split("## Two councils")[1].split("```python")[1].split("```")[0], {})
+    topics, equities = zip(*map(str.split, capsys.readouterr().out.splitlines()), strict=True)
+    assert topics == ("mrc.decision", "mrc.decision.002")
+    assert equities[0] != equities[1]
