@@ -1,6 +1,7 @@
 """The docs' examples, from a wheel that is installed away from the checkout."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -25,7 +26,7 @@ def installed(tmp_path_factory):
     subprocess.run(build, check=True, capture_output=True)
     shutil.rmtree(home / "source")
     shutil.unpack_archive(next(home.glob("*.whl")), home / "site", "zip")
-    environment = {"PYTHONPATH": f"{home / 'site'}:{Path(nautilus_trader.__file__).parents[1]}"}
+    environment = os.environ | {"PYTHONPATH": f"{home / 'site'}:{Path(nautilus_trader.__file__).parents[1]}"}
 
     def run(folder, *words):
         command = [sys.executable, "-S", *map(str, words)]
