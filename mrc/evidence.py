@@ -53,3 +53,9 @@ class Evidence:
             raise ValueError(f"the evidence holds returns over 1 to {len(self.close) - 1} days, not {days}")
         growth: Floats = self.close[-1] / self.close[-1 - days]
         return growth - 1
+
+
+def find_signal(signals: Mapping[str, Series], name: str) -> Series | None:
+    """The signal, if it has a value to measure."""
+    series = signals.get(name)
+    return series if series is not None and len(series.values) else None

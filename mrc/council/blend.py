@@ -35,7 +35,7 @@ class Blend(Struct, frozen=True):
 def find_consensus(omega: Floats, labels: Sequence[Label]) -> Consensus:
     """κ is the largest sum of ω behind one label (eq. 9); the leader is the weightiest agent behind that label."""
     votes: list[tuple[Label, float]] = list(zip(labels, omega.tolist(), strict=True))
-    support = [sum([weight for other, weight in votes if other == label]) for label in labels]
+    support = [sum(weight for other, weight in votes if other == label) for label in labels]
     first = first_highest(support)
     leader = first_highest([weight if label == labels[first] else -1.0 for label, weight in votes])
     return Consensus(labels[first], support[first], leader)

@@ -25,12 +25,12 @@ def project(portfolio: Floats, tradable: Flags, limits: Limits) -> Floats:
         held = float(weights.sum())
         weights = weights * (budget / held) if held > EPSILON else np.full(len(free), budget / len(free))
         over = weights > limits.max_weight
-        if not (capped := np.count_nonzero(over)):
+        if not over.any():
             result[free] = weights
             result[-1] = cash
             return result
         result[free[over]] = limits.max_weight
-        budget = max(0.0, budget - limits.max_weight * int(capped))
+        budget = max(0.0, budget - limits.max_weight * int(over.sum()))
         free, weights = free[~over], weights[~over]
     result[-1] = cash + budget
     return result

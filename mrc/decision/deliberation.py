@@ -137,7 +137,7 @@ def view_portfolios(views: Sequence[View], universe: Sequence[str], tradable: Fl
         if not known.issuperset(view.weights):  # coins that a selection does not have today
             portfolios[row, -1] += sum(weight for name, weight in view.weights.items() if name not in known)
     portfolios /= portfolios.sum(axis=1, keepdims=True)
-    if np.count_nonzero(tradable) < len(tradable):
+    if not tradable.all():
         idle = np.flatnonzero(~tradable)
         portfolios[:, -1] += portfolios[:, idle].sum(axis=1)
         portfolios[:, idle] = 0

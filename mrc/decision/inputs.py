@@ -27,7 +27,7 @@ from mrc.data.window import earliest_start, first_bar_day, fit_basket, history_n
 from mrc.days import day_number, to_date
 from mrc.errors import DataError, SettingsError
 from mrc.settings import Settings, load_settings
-from mrc.settings.market import DEFAULT_MARKET, Market
+from mrc.settings.market import DEFAULT_MARKET, Market, MarketSettings
 
 if TYPE_CHECKING:
     from mrc.agents.llm.conversation import Asker
@@ -187,8 +187,9 @@ def _require_universe(catalog: Catalog, market: Market, coverage: _Coverage, uni
     if not listed and hints:
         raise DataError(f"The catalog {catalog.path} has no prices in {market}. {hints}")
     if not listed:
+        where = f" in {market}" if catalog.pairs() else ""
         raise DataError(
-            f"The catalog {catalog.path} has no prices{f' in {market}' * bool(catalog.pairs())}. Add some with "
+            f"The catalog {catalog.path} has no prices{where}. Add some with "
             "`mrc data fetch` or `mrc data import PATH`, name another with --catalog, "
             "or try `mrc demo`, which needs none."
         )
@@ -208,20 +209,21 @@ def _fit_window(settings: Settings, observed: _Coverage, traded: _Coverage) -> S
     if earliest is None or earliest > latest:
         raise DataError(
             f"Too little history: a backtest needs {needs} and a day more, and the prices end on "
-            f"{to_date(latest)}. Import a longer history.{_longer_quote(settings)}"
+            f"{to_date(latest)}. Import a longer history.{_longer_quote(settings.market)}"
         )
     first = earliest if settings.start is None else day_number(settings.start)
     last = latest if settings.end is None else day_number(settings.end)
     if not earliest <= first <= last <= latest:
         cause = f"Too little history before {to_date(first)}" if first < earliest else "The dates lie outside the data"
+        advice = _longer_quote(settings.market) if first < earliest else ""
         raise DataError(
             f"{cause}: with {needs}, the catalog allows {to_date(earliest)} to {to_date(latest)}. "
-            f"Set start and end within that range, or import more data.{_longer_quote(settings) * (first < earliest)}"
+            f"Set start and end within that range, or import more data.{advice}"
         )
     return replace(settings, start=to_date(first), end=to_date(last))
 
 
-def _longer_quote(settings: Settings) -> str:
+def _longer_quote(market: MarketSettings) -> str:
     usual = DEFAULT_MARKET.quote
     advice = f" Or let the council read {usual} bars, which go back further: --set market.data_quote={usual}."
-    return advice if settings.market.observed.quote != usual else ""
+    return advice if market.observed.quote != usual else ""

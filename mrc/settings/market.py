@@ -110,7 +110,9 @@ class MarketSettings(Section, frozen=True):
 
     @property
     def description(self) -> str:
-        return str(self.traded) + f", decided on {self.observed.quote} bars" * (self.observed != self.traded)
+        if self.observed == self.traded:
+            return str(self.traded)
+        return f"{self.traded}, decided on {self.observed.quote} bars"
 
     def instrument_ids(self, asset: str, quote: str) -> list[str]:
         """What a pair may be called, the likeliest first."""

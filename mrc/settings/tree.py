@@ -79,7 +79,7 @@ class Costs(Section, frozen=True):
 
     @property
     def in_words(self) -> str:
-        impact = f", with an impact of {self.impact:g}" * bool(self.impact)
+        impact = f", with an impact of {self.impact:g}" if self.impact else ""
         cap = f", trading up to {100 * share:g}% of a day's volume" if (share := self.max_volume_share) else ""
         return f"a {self.fee_bps:g} bps fee and {self.slippage_bps:g} bps slippage{impact}{cap}"
 

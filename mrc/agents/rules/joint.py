@@ -1,15 +1,12 @@
 """Joint views. They go by what members propose and never by their names, so they serve any agent."""
 
 from collections.abc import Mapping
-from functools import lru_cache
-from operator import mul, truediv
 from typing import NamedTuple
 
 from mrc.agents.panel import CreditReport
 from mrc.agents.rules.stance import NEUTRAL_INVESTED, abstain, listing, make_view
-from mrc.agents.view import View
+from mrc.agents.view import View, shares
 from mrc.council.arrays import EPSILON
-from mrc.council.coalitions import MAX_AGENTS
 from mrc.council.regime import LABELS, Label
 from mrc.evidence import Evidence
 
@@ -92,21 +89,20 @@ def _deliberate(evidence: Evidence, views: Mapping[str, View], trust: Mapping[st
 
 def _settle_mix(holdings: list[_Holding], says: list[float]) -> list[float]:
     """For each asset, the mean of the members' multiples, weighted by say times voice."""
-    columns = range(len(holdings[0].shares))
-    wanted, heard = [0.0] * len(columns), [0.0] * len(columns)
-    for holding, say in zip(holdings, says, strict=True):
-        multiples, voices = holding.multiples, holding.voices
-        for at in columns:
-            wanted[at] += say * (voices[at] * multiples[at])
-            heard[at] += say * voices[at]
-    mix: list[float] = list(map(truediv, wanted, heard))
+    mix = []
+    for at in range(len(holdings[0].shares)):
+        wanted = heard = 0.0
+        for holding, say in zip(holdings, says, strict=True):
+            wanted += say * (holding.voices[at] * holding.multiples[at])
+            heard += say * holding.voices[at]
+        mix.append(wanted / heard)
     total = sum(mix)
     return [part / total for part in mix]
 
 
 def _settle_exposure(exposures: list[float], says: list[float], labels: list[Label]) -> tuple[float, Label, str]:
     total = sum(says)
-    mean = sum(map(mul, says, exposures)) / total
+    mean = sum(say * exposure for say, exposure in zip(says, exposures, strict=True)) / total
     support = dict.fromkeys(LABELS, 0.0)
     for label, say in zip(labels, says, strict=True):
         support[label] += say / total
@@ -126,19 +122,12 @@ def _settle_exposure(exposures: list[float], says: list[float], labels: list[Lab
 
 
 def _holding(evidence: Evidence, view: View) -> _Holding:
-    return _measure(tuple(evidence.assets), tuple(view.weights), tuple(view.weights.values()))
-
-
-@lru_cache(maxsize=MAX_AGENTS + 1)  # each member is heard in several debates
-def _measure(assets: tuple[str, ...], names: tuple[str, ...], weights: tuple[float, ...]) -> _Holding:
     """What a view gives to an asset that is not among today's cannot be bought, and so is cash."""
-    total, count = sum(weights), len(assets)
-    by_name = dict(zip(names, weights, strict=True))
-    held = [by_name.get(asset, 0.0) / total for asset in assets]
+    by_asset, count = shares(view), len(evidence.assets)
+    held = [by_asset.get(asset, 0.0) for asset in evidence.assets]
     exposure = sum(held)
     # A member that holds only cash prefers no asset.
     multiples = [share * count / exposure for share in held] if exposure > EPSILON else [1.0] * count
-    gaps = [abs(multiple - 1.0) for multiple in multiples]
-    voices = [(gap if gap < _FULL_VOICE else _FULL_VOICE) + _MIN_VOICE for gap in gaps]
+    voices = [min(abs(multiple - 1.0), _FULL_VOICE) + _MIN_VOICE for multiple in multiples]
     abstains = abs(exposure - NEUTRAL_INVESTED) < _ROUNDING and max(held) == min(held)
     return _Holding(held, multiples, voices, exposure, abstains)

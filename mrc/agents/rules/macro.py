@@ -1,7 +1,7 @@
 """The specialist in financial conditions, liquidity and sentiment."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 from mrc.agents.agent import Agent
@@ -9,15 +9,14 @@ from mrc.agents.measurements import average, change, difference, weighted_averag
 from mrc.agents.rules import prices
 from mrc.agents.rules.stance import abstain, invested_at, label_of, make_view, missing_note
 from mrc.agents.view import View
-from mrc.evidence import Evidence
-from mrc.readings import Readings, readings_of
+from mrc.evidence import Evidence, Series, find_signal
 
 
 class _Gauge(NamedTuple):
     """Scores tanh((reading − neutral) / scale); a negative scale makes a high reading bad."""
 
     signal: str
-    measure: Callable[[Readings, int], float | None]
+    measure: Callable[[Series, int], float | None]
     days: int
     neutral: float
     scale: float
@@ -47,11 +46,11 @@ class MacroAgent(Agent):
     """Takes risk when money is easy and the mood is good but not leveraged, and else holds cash and calm assets."""
 
     def propose(self, evidence: Evidence) -> View:
-        signals, themes, notes, missing = readings_of(evidence.signals), [], [], []
+        themes, notes, missing = [], [], []
         for theme, gauges in _THEMES.items():
             scores, cited = [], []
             for gauge in gauges:
-                found = signals.get(gauge.signal)
+                found = find_signal(evidence.signals, gauge.signal)
                 reading = gauge.measure(found, gauge.days) if found else None
                 if reading is None:
                     missing.append(gauge.signal)
@@ -62,7 +61,7 @@ class MacroAgent(Agent):
                 themes.append(sum(scores) / len(scores))
                 notes.append(f"{theme} {themes[-1]:+.2f} ({', '.join(cited)}).")
 
-        tones = _post_tones(signals, evidence.assets)
+        tones = _post_tones(evidence)
         if tones:
             loudest = max(tones, key=lambda asset: abs(tones[asset]))
             notes.append(f"Posts on {len(tones)} of {len(evidence.assets)} assets ({loudest} {tones[loudest]:+.2f}).")
@@ -83,10 +82,10 @@ class MacroAgent(Agent):
         return make_view(evidence, preference, invested_at(score), label_of(score), rationale)
 
 
-def _post_tones(signals: Mapping[str, Readings], assets: tuple[str, ...]) -> dict[str, float]:
+def _post_tones(evidence: Evidence) -> dict[str, float]:
     tones = {}
-    for asset in assets:
-        posts = signals.get(f"posts/{asset}")
+    for asset in evidence.assets:
+        posts = find_signal(evidence.signals, f"posts/{asset}")
         if posts and (tone := weighted_average(posts, _POST_DAYS)) is not None:
             tones[asset] = max(-1.0, min(1.0, tone))
     return tones

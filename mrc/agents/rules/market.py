@@ -1,7 +1,6 @@
 """The specialist in trend and volatility."""
 
 import math
-from operator import truediv
 from statistics import fmean
 
 from mrc.agents.agent import Agent
@@ -41,12 +40,12 @@ class MarketAgent(Agent):
 
         best, worst = max(known, key=known.__getitem__), min(known, key=known.__getitem__)
         rationale = (
-            f"Trend {score:+.2f}, with {sum([trend > 0.0 for trend in known.values()])} of {len(known)} assets rising; "
+            f"Trend {score:+.2f}, with {sum(trend > 0.0 for trend in known.values())} of {len(known)} assets rising; "
             f"strongest {best} {known[best]:+.2f}, weakest {worst} {known[worst]:+.2f}. {risk}.{missing_note(missing)}"
         )
         # An asset without a trend is neither favoured nor shunned.
         tilts = [1.0 + _TREND_TILT * known.get(asset, score) for asset in evidence.assets]
-        preference = list(map(truediv, tilts, prices.relative_risk(usual)))
+        preference = [tilt / risk for tilt, risk in zip(tilts, prices.relative_risk(usual), strict=True)]
         return make_view(evidence, preference, invested, label, rationale)
 
 

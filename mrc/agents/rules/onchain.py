@@ -7,8 +7,7 @@ from mrc.agents.agent import Agent
 from mrc.agents.measurements import growth
 from mrc.agents.rules.stance import abstain, invested_at, label_of, listing, make_view, missing_note
 from mrc.agents.view import View
-from mrc.evidence import Evidence
-from mrc.readings import Readings, readings_of
+from mrc.evidence import Evidence, Series, find_signal
 
 # The growth that counts as large. Fees swing far more than counts do, and dollar values move with prices.
 _METRICS = {"AdrActCnt": 0.2, "TxCnt": 0.2, "TxTfrCnt": 0.2, "FeeTotNtv": 0.5, "ChainTVL": 0.3}
@@ -21,7 +20,7 @@ class OnchainAgent(Agent):
     """Holds more when networks are used more, and prefers those whose use grows fastest."""
 
     def propose(self, evidence: Evidence) -> View:
-        signals = readings_of(evidence.signals)
+        signals = evidence.signals
         readings = {
             asset: rates for asset in evidence.assets if (rates := _rates(signals, f"onchain/{asset}/", _METRICS))
         }
@@ -53,16 +52,18 @@ class OnchainAgent(Agent):
         return make_view(evidence, preference, invested_at(score), label_of(score), rationale)
 
 
-def _rates(signals: Mapping[str, Readings], prefix: str, names: Iterable[str]) -> _Rates:
+def _rates(signals: Mapping[str, Series], prefix: str, names: Iterable[str]) -> _Rates:
     """The growth of each of these signals that can be measured."""
     return {
-        name: rate for name in names if (found := signals.get(prefix + name)) and (rate := growth(found)) is not None
+        name: rate
+        for name in names
+        if (found := find_signal(signals, prefix + name)) and (rate := growth(found)) is not None
     }
 
 
 def _score(rates: _Rates, scales: dict[str, float]) -> float:
-    return sum([math.tanh(rate / scales[name]) for name, rate in rates.items()]) / len(rates)
+    return sum(math.tanh(rate / scales[name]) for name, rate in rates.items()) / len(rates)
 
 
 def _cite(rates: _Rates) -> str:
-    return ", ".join([f"{name} {rate:+.0%}" for name, rate in rates.items()])
+    return ", ".join(f"{name} {rate:+.0%}" for name, rate in rates.items())

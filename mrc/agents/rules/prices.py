@@ -1,6 +1,6 @@
 """Volatility and trend, from closes that may have holes. NaN marks what cannot be measured."""
 
-from functools import lru_cache
+from statistics import median
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class _Windows:
     def means(self, values: Floats) -> Floats:
         """A row for each window; NaN where it holds fewer values than it needs."""
         missing = np.isnan(values)
-        if len(values) == self._shares.shape[1] and not np.count_nonzero(missing):
+        if len(values) == self._shares.shape[1] and not missing.any():
             whole: Floats = self._shares.dot(values)
             return whole
         inside = self._inside[:, self._inside.shape[1] - len(values) :]
@@ -41,25 +41,17 @@ _TYPICAL_DISTANCE = np.sqrt(np.array(_AVERAGE_DAYS)[:, None] / 3)
 
 def volatilities(close: Floats) -> tuple[Floats, Floats]:
     """The root mean square of each asset's daily log returns: recent, and usual."""
-    return _volatilities(np.asarray(close[-1 - USUAL_DAYS :], float).tobytes(), close.shape[1])
-
-
-@lru_cache(maxsize=1)  # two agents ask each day
-def _volatilities(closes: bytes, assets: int) -> tuple[Floats, Floats]:
-    logs = np.log(np.frombuffer(closes).reshape(-1, assets))
+    logs = np.log(close[-1 - USUAL_DAYS :])
     returns = logs[1:] - logs[:-1]
-    measured = np.maximum(np.sqrt(_VOLATILITY_WINDOWS.means(returns * returns)), _MIN_VOLATILITY)
-    measured.flags.writeable = False
-    return measured[0], measured[1]
+    recent, usual = np.maximum(np.sqrt(_VOLATILITY_WINDOWS.means(returns * returns)), _MIN_VOLATILITY)
+    return recent, usual
 
 
 def relative_risk(volatility: Floats) -> list[float]:
     """Volatility over the median asset's, from ½ to 2 so that a pegged coin cannot take a portfolio; 1 if unknown."""
     values: list[float] = volatility.tolist()
-    known = sorted([value for value in values if value > 0.0]) or [1.0]
-    median = (known[len(known) // 2] + known[(len(known) - 1) // 2]) / 2
-    ratios = [value / median if value > 0.0 else 1.0 for value in values]
-    return [0.5 if ratio < 0.5 else 2.0 if ratio > 2.0 else ratio for ratio in ratios]
+    typical = median([value for value in values if value > 0.0] or [1.0])
+    return [min(2.0, max(0.5, value / typical)) if value > 0.0 else 1.0 for value in values]
 
 
 def trend(close: Floats, volatility: Floats) -> Floats:
@@ -69,10 +61,6 @@ def trend(close: Floats, volatility: Floats) -> Floats:
     """
     distances = _AVERAGE_WINDOWS.means(np.log(close[-1] / close[-max(_AVERAGE_DAYS) :]))
     scores = np.tanh(distances / (_TYPICAL_DISTANCE * volatility))
-    missing = np.isnan(scores)
-    counts: Floats | int = len(scores)
-    if np.count_nonzero(missing):
-        scores[missing] = 0
-        counts = np.where(missing.all(axis=0), np.nan, (~missing).sum(axis=0))
-    measured: Floats = scores.sum(axis=0) / counts
+    counts = (~np.isnan(scores)).sum(axis=0)
+    measured: Floats = np.nansum(scores, axis=0) / np.where(counts > 0, counts, np.nan)
     return measured

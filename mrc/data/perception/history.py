@@ -13,13 +13,12 @@ from mrc.council.arrays import Floats
 from mrc.data.gaps import Gap
 from mrc.days import DAY_NS
 from mrc.evidence import Series
-from mrc.readings import Readings
 
 OPEN, HIGH, LOW, CLOSE, VOLUME = range(5)
 _NO_ARRAYS: list[NDArray[Any]] = [np.zeros(0, kind) for kind in (np.int64, float, float, object)]
 
 
-class Observation(Struct, frozen=True, gc=False):
+class Observation(Struct, frozen=True):
     """One row of `Observations`, with its signal's name."""
 
     name: str
@@ -78,7 +77,7 @@ class PriceHistory:
         """Closes from `days` ago until today, the last known one standing in across a short gap."""
         closes: Floats = self.bars[CLOSE, -1 - days - self._max_gap_days :].copy()
         missing = np.isnan(closes)
-        if np.count_nonzero(missing):
+        if missing.any():
             rows = np.arange(len(closes))[:, None]
             known = np.maximum.accumulate(np.where(missing, 0, rows), axis=0)
             closes = np.take_along_axis(closes, known, axis=0)
@@ -99,9 +98,7 @@ class _Column:
         self.values.append(row.value)
         self.weights.append(row.weight)
         self.labels.append(row.label)
-        self.newest = row
-        if row.expires > self.expires:
-            self.expires = row.expires
+        self.newest, self.expires = row, max(self.expires, row.expires)
 
     def with_late(self, row: Observation) -> "_Column":
         """A copy, since earlier snapshots share this column."""
@@ -134,62 +131,48 @@ class _Column:
 
 
 class _Signals(Mapping[str, Series]):
-    """Builds a series only when it is asked for, as most agents read few."""
+    """A snapshot. It builds a series only when it is asked for, as most agents read few."""
 
-    def __init__(self, columns: Mapping[str, _Column], readings: dict[str, Readings]) -> None:
-        self._columns, self.readings = columns, readings
+    def __init__(self, rows: dict[str, tuple[_Column, int, int]]) -> None:
+        self._rows = rows
         self._built: dict[str, Series] = {}
 
     def __getitem__(self, name: str) -> Series:
-        series = self._built.get(name)
-        if series is None:
-            rows = self.readings[name]
-            series = self._built[name] = self._columns[name].series(rows.start, rows.stop)
-        return series
-
-    def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self.readings else default
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.readings
+        if name not in self._built:
+            column, start, stop = self._rows[name]
+            self._built[name] = column.series(start, stop)
+        return self._built[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.readings)
+        return iter(self._rows)
 
     def __len__(self) -> int:
-        return len(self.readings)
+        return len(self._rows)
 
 
 class SignalHistory:
     def __init__(self, days: int) -> None:
         self._span = days * DAY_NS
-        self._columns: dict[str, _Column] = {}  # replaced and never changed, since snapshots share it
+        self._columns: dict[str, _Column] = {}
 
     def add(self, observations: Iterable[Observation]) -> None:
         for row in observations:
             column = self._columns.get(row.name)
             if column is None:
-                self._columns = dict(sorted({**self._columns, row.name: _Column(row)}.items()))
+                self._columns[row.name] = _Column(row)
             elif row.time >= column.newest.time:
                 column.append(row)
             else:
-                self._columns = {**self._columns, row.name: column.with_late(row)}
+                self._columns[row.name] = column.with_late(row)
 
     def current(self, now: int) -> tuple[Mapping[str, Series], list[Observation]]:
         """The series that are current, and the newest value of each.
 
         They are cut to a fixed span, so that they do not depend on when a run began.
         """
-        since, readings, newest = now - self._span, {}, []
-        for name, column in self._columns.items():
+        since, rows, newest = now - self._span, {}, []
+        for name, column in sorted(self._columns.items()):
             if now <= column.expires and column.newest.time >= since:
-                times = column.times
-                readings[name] = Readings(times, column.values, column.weights, bisect_left(times, since), len(times))
+                rows[name] = column, bisect_left(column.times, since), len(column.times)
                 newest.append(column.newest)
-        return _Signals(self._columns, readings), newest
-
-
-def frozen_copy[T: np.generic](array: NDArray[T]) -> NDArray[T]:
-    frozen = array.copy()
-    frozen.flags.writeable = False
-    return frozen
+        return _Signals(rows), newest

@@ -15,12 +15,11 @@ from mrc.council.regime import Regime, basket_score, classify, printed_score
 from mrc.council.trend import Trends, measure_trends
 from mrc.data.gaps import Gap
 from mrc.data.liquidity import VOLATILITY_DAYS, Liquidity, volatility_of
-from mrc.data.perception.history import CLOSE, HIGH, LOW, VOLUME, Observation, PriceHistory, SignalHistory, frozen_copy
+from mrc.data.perception.history import CLOSE, HIGH, LOW, VOLUME, Observation, PriceHistory, SignalHistory
 from mrc.data.selection import LEAVING_DAYS, RANKING_DAYS, Selector
 from mrc.days import close_ns, to_date
 from mrc.errors import DataError
 from mrc.evidence import Evidence
-from mrc.readings import readings_of
 from mrc.settings import Settings
 
 # 90 days of chart, with a 60-day average from its first day.
@@ -135,8 +134,9 @@ class Perception:
         if not len(columns := tradable.nonzero()[0]):
             raise self._nothing_to_trade(day)
         assets = tuple(names[column] for column in columns.tolist())
-        shown = bars[:, -_evidence_days(self._parameters) :]
-        open_, high, low, close, volume = frozen_copy(shown if len(columns) == len(names) else shown[:, :, columns])
+        shown = bars[:, -_evidence_days(self._parameters) :, columns].copy()
+        shown.flags.writeable = False
+        open_, high, low, close, volume = shown
         signals, latest = self.signals.current(close_ns(day))
         evidence = Evidence(to_date(day), regime, assets, open_, high, low, close, volume, signals)
         returns = closes / bars[CLOSE, -2] - 1
@@ -207,7 +207,7 @@ class Perception:
             usable &= self._basket > 0
         elif self._selector is not None:
             usable &= np.isin(self.assets, list(self._selector.members(day)))
-        if not np.count_nonzero(usable):
+        if not usable.any():
             raise DataError(
                 f"The regime cannot be scored on {to_date(day)}: none of its coins has current bars and "
                 f"{self._parameters.history_days} days of history. Import them, or set regime.basket."
@@ -221,12 +221,12 @@ class Perception:
     def _activity(self, evidence: Evidence, tradable: Flags) -> Floats:
         """Each asset's mean z-score of its latest on-chain metrics against their recent values."""
         rule = self._parameters.overlays.onchain_tilt
-        activity, signals = np.full(len(tradable), np.nan), readings_of(evidence.signals)
+        activity, signals = np.full(len(tradable), np.nan), evidence.signals
         for column, asset in zip(tradable.nonzero()[0].tolist(), evidence.assets, strict=True):
             if scores := [
-                z_scores(np.array(values, float)).item(-1)
+                z_scores(values).item(-1)
                 for name in self._activity_signals[asset]
-                if name in signals and len(values := signals[name].last(rule.window)) >= rule.min_values
+                if name in signals and len(values := signals[name].values[-rule.window :]) >= rule.min_values
             ]:
                 activity[column] = sum(scores) / len(scores)
         return activity

@@ -35,13 +35,8 @@ class SignalQueue:
 
     def deliver(self, values: Sequence[Observation]) -> None:
         self.host_delivers = True
-        times = [value.published for value in values]
-        if times and (day := self._due(min(times))) == self._due(max(times)):
-            self._delivered[day] += values
-        else:
-            for value in values:
-                self._delivered[self._due(value.published)].append(value)
-        for value in values if self._load is not None else ():
+        for value in values:
+            self._delivered[self._due(value.published)].append(value)
             self._delivered_since.setdefault(value.name, value.published)
 
     def take(self, day: int) -> list[Observation]:

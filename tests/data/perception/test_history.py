@@ -9,7 +9,6 @@ from numpy.testing import assert_array_equal
 from mrc.data.gaps import Gap
 from mrc.data.perception.history import CLOSE, Observation, PriceHistory, SignalHistory
 from mrc.days import DAY_NS
-from mrc.readings import readings_of
 
 
 def prices(closes):
@@ -82,7 +81,7 @@ def test_a_series_is_cut_to_its_span():
 
 
 @given(st.permutations(range(12)), st.integers(1, 15))
-def test_a_snapshots_readings_are_those_of_its_series(days, span):
+def test_a_snapshot_holds_the_rows_of_its_span_that_had_arrived(days, span):
     history, snapshots = SignalHistory(days=span), []
     for day in days:
         history.add([Observation("signal", day * DAY_NS, day * DAY_NS, 99 * DAY_NS, day + 0.5, day + 2.0, "")])
@@ -90,11 +89,9 @@ def test_a_snapshots_readings_are_those_of_its_series(days, span):
     for arrived, snapshot in enumerate(snapshots, 1):
         kept = sorted(day for day in days[:arrived] if day >= 12 - span)
         expected = [[day * DAY_NS for day in kept], [day + 0.5 for day in kept], [day + 2 for day in kept]]
-        for readings in (readings_of(snapshot), readings_of(dict(snapshot))):
-            assert list(readings) == ["signal"] * bool(kept)
-            for found in readings.values():
-                columns = found.times, found.values, found.weights
-                assert [list(column[found.start : found.stop]) for column in columns] == expected
+        assert list(snapshot) == (["signal"] if kept else [])
+        for found in snapshot.values():
+            assert [column.tolist() for column in (found.times, found.values, found.weights)] == expected
 
 
 @given(st.integers(1, 140), st.integers(0, 2**32 - 1), st.sampled_from([0, 2, 100]))

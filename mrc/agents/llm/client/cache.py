@@ -84,7 +84,8 @@ class ReplyCache:
     def find(self, request: Request, settings: LlmSettings, seed: int) -> Reply | None:
         """A reply that need not be asked for again. Offline, a spoilt one will do, so that a run can be repeated."""
         older = _OLDER_LIMITS if settings.prompt_version == 1 else ()
-        for limit in dict.fromkeys([settings.max_tokens, "any", *older, *["spoilt"] * settings.offline]):
+        spoilt = ["spoilt"] if settings.offline else []
+        for limit in dict.fromkeys([settings.max_tokens, "any", *older, *spoilt]):
             if (reply := self.get(_key(request, settings, seed, limit))) is None:
                 continue
             if reply.finish_reason == "length" and limit not in (settings.max_tokens, "spoilt"):

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrc.agents.llm.prompts.text import Look, number, percent, quoted, table
-from mrc.evidence import Evidence
-from mrc.readings import find
+from mrc.evidence import Evidence, find_signal
 
 _RECENT_DAYS = 2
 _SETTLED = 0.005  # a price this near to 0 or 1 is an outcome, not a forecast
@@ -63,7 +62,7 @@ def _told_apart(bets: list[_Bet]) -> Iterator[list[str]]:
 
 
 def _recent_quotes(evidence: Evidence, name: str) -> list[_Quote]:
-    series = find(evidence.signals, name)
+    series = find_signal(evidence.signals, name)
     if series is None:
         return []
     start = series.times.searchsorted(np.datetime64(evidence.date - datetime.timedelta(_RECENT_DAYS), "ns"))

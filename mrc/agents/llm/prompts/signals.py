@@ -9,11 +9,10 @@ import numpy as np
 
 from mrc.agents.llm.prompts.masking import Mask
 from mrc.agents.llm.prompts.text import MISSING, Look, number, percent, quoted, signed, table
-from mrc.agents.measurements import average, change, difference
+from mrc.agents.measurements import average, change, difference, growth, last_days
 from mrc.council.arrays import Floats
 from mrc.days import DAY_NS, close_ns, day_number
-from mrc.evidence import Evidence, Series
-from mrc.readings import Readings, find
+from mrc.evidence import Evidence, Series, find_signal
 
 
 class _Known(NamedTuple):
@@ -75,7 +74,7 @@ def activity_digest(evidence: Evidence, labels: Mapping[str, str], look: Look) -
     lines = []
     for asset, label in labels.items():
         if changes := [
-            f"{title} {percent(_growth(rows, 28), 0)}{_staleness(evidence, rows, look)}"
+            f"{title} {percent(growth(rows, 28, 28), 0)}{_staleness(evidence, rows, look)}"
             for title, rows in _activity(evidence, asset).items()
         ]:
             lines.append(f"{label}: {', '.join(changes)}")
@@ -88,9 +87,9 @@ def daily_table(evidence: Evidence, look: Look) -> str:
     rows = []
     for known in _DAILY:
         cells = [MISSING]
-        if series := find(evidence.signals, known.signal):
+        if series := find_signal(evidence.signals, known.signal):
             moves = [_move(known, series, days) for days in (7, 30, 90)]
-            cells = [*_level(evidence, series, look), *moves, signed(_z(_last(series, _YEAR)))]
+            cells = [*_level(evidence, series, look), *moves, signed(_z(last_days(series, _YEAR)))]
         rows.append([known.title, *cells])
     return table(["series", *_level_column(look), "7d", "30d", "90d", "z"], rows)
 
@@ -101,9 +100,9 @@ def monthly_table(evidence: Evidence, look: Look) -> str:
     rows = []
     for known in _MONTHLY:
         cells = [MISSING]
-        if series := find(evidence.signals, known.signal):
+        if series := find_signal(evidence.signals, known.signal):
             moves = [_move(known, series, days) for days in spans.values()]
-            cells = [*_level(evidence, series, look), *moves, signed(_z(np.diff(_last(series, _YEAR))))]
+            cells = [*_level(evidence, series, look), *moves, signed(_z(np.diff(last_days(series, _YEAR))))]
         rows.append([known.title, *cells])
     return table(["series", *_level_column(look), *spans, "z"], rows)
 
@@ -116,7 +115,7 @@ def web3_table(evidence: Evidence, mask: Mask, look: Look, reference: str) -> st
         titles[name] = quoted(words.replace("btc ", f"{reference} "), _NAME_LIMIT, mask.hide)
     rows = []
     for name, title in titles.items():
-        series = find(evidence.signals, name)
+        series = find_signal(evidence.signals, name)
         rows.append([title, *(_flow(evidence, series, look) if series else [MISSING])])
     return table(["series", *_level_column(look), "week", "month", "z"], rows)
 
@@ -125,9 +124,9 @@ def futures_table(evidence: Evidence, labels: Mapping[str, str], look: Look, ref
     rows = []
     for asset, label in ({"BTC": reference} | {a: label for a, label in labels.items() if a != "BTC"}).items():
         for kind in ("funding", "basis"):
-            if series := find(evidence.signals, f"{kind}/{asset}"):
-                year = _last(series, _YEAR)
-                means = [average(Readings.of(series), days) for days in (1, 7, 30)]
+            if series := find_signal(evidence.signals, f"{kind}/{asset}"):
+                year = last_days(series, _YEAR)
+                means = [average(series, days) for days in (1, 7, 30)]
                 level = ([] if look.masked else [number(means[0], ".3g")]) + _age(evidence, series, look)
                 rows.append([f"{label} {kind}", *level, *(signed(_z(year, mean)) for mean in means)])
             elif asset == "BTC":
@@ -137,11 +136,11 @@ def futures_table(evidence: Evidence, labels: Mapping[str, str], look: Look, ref
 
 def fear_greed(evidence: Evidence, look: Look) -> str:
     """The last 30 days' values, oldest first. They are public and name their day, so masked there are only bands."""
-    if (series := find(evidence.signals, _FEAR_GREED)) is None:
+    if (series := find_signal(evidence.signals, _FEAR_GREED)) is None:
         return MISSING
-    text = " ".join(number(value, ".0f") for value in _last(series, 30).tolist())
+    text = " ".join(number(value, ".0f") for value in last_days(series, 30).tolist())
     if look.is_coarse:
-        week, month = (_mood(average(Readings.of(series), days)) for days in (7, 30))
+        week, month = (_mood(average(series, days)) for days in (7, 30))
         text = f"latest: {_mood(series.latest)}; week: {week}; month: {month}"
     return text + _staleness(evidence, series, look)
 
@@ -149,7 +148,7 @@ def fear_greed(evidence: Evidence, look: Look) -> str:
 def posts_table(evidence: Evidence, labels: Mapping[str, str]) -> str:
     rows = []
     for asset, label in labels.items():
-        if series := find(evidence.signals, f"posts/{asset}"):
+        if series := find_signal(evidence.signals, f"posts/{asset}"):
             rows.append([label, *_tone(evidence, series, 7), *_tone(evidence, series, 30)])
     return table(["asset", "tone7", "posts7", "tone30", "posts30"], rows)
 
@@ -157,17 +156,17 @@ def posts_table(evidence: Evidence, labels: Mapping[str, str]) -> str:
 def macro_digest(evidence: Evidence, labels: Mapping[str, str], look: Look) -> str:
     moves = []
     for known in (*_DAILY, *(_Known(name, title) for name, title in _WEB3.items() if "{}" not in title)):
-        series = find(evidence.signals, known.signal)
+        series = find_signal(evidence.signals, known.signal)
         moves.append(
             f"{known.title} {_move(known, series, 30) if series else MISSING}" + _staleness(evidence, series, look)
         )
-    mood = find(evidence.signals, _FEAR_GREED)
+    mood = find_signal(evidence.signals, _FEAR_GREED)
     latest = mood.latest if mood else None
     reading = f": {_mood(latest)}" if look.is_coarse else f" (0 to 100): {number(latest, '.0f')}"
     tones = [
         f"{label} {_tone(evidence, series, 7)[0]}"
         for asset, label in labels.items()
-        if (series := find(evidence.signals, f"posts/{asset}"))
+        if (series := find_signal(evidence.signals, f"posts/{asset}"))
     ]
     return (
         f"Changes over 30 days: {', '.join(moves)}\n"
@@ -180,11 +179,11 @@ def custom_table(evidence: Evidence, agent: str, mask: Mask, look: Look) -> str:
     """The agent's own series. Their frequency and sign are unknown, so changes are in standard deviations."""
     prefix, rows = f"custom/{agent}/", []
     for name in sorted(name for name in evidence.signals if name.startswith(prefix)):
-        if series := find(evidence.signals, name):
+        if series := find_signal(evidence.signals, name):
             values = series.values
             spread = _spread(values)
             step = float(values[-1] - values[-2]) if len(values) > 1 else None
-            moves = [step, difference(Readings.of(series), 7), difference(Readings.of(series), 30)]
+            moves = [step, difference(series, 7), difference(series, 30)]
             rows.append(
                 [
                     quoted(name.removeprefix(prefix), _NAME_LIMIT, mask.hide),
@@ -197,12 +196,12 @@ def custom_table(evidence: Evidence, agent: str, mask: Mask, look: Look) -> str:
 
 
 def _activity(evidence: Evidence, asset: str) -> dict[str, Series]:
-    found = {title: find(evidence.signals, f"onchain/{asset}/{metric}") for metric, title in _ACTIVITY.items()}
+    found = {title: find_signal(evidence.signals, f"onchain/{asset}/{metric}") for metric, title in _ACTIVITY.items()}
     return {title: series for title, series in found.items() if series}
 
 
 def _level_column(look: Look) -> list[str]:
-    return ["latest"] * (not look.masked) + ["age"] * (not look.is_first)
+    return ([] if look.masked else ["latest"]) + ([] if look.is_first else ["age"])
 
 
 def _level(evidence: Evidence, series: Series, look: Look) -> list[str]:
@@ -229,29 +228,13 @@ def _mood(value: float | None) -> str:
 
 
 def _move(known: _Known, series: Series, days: int) -> str:
-    readings = Readings.of(series)
-    return signed(difference(readings, days), 2, "pt") if known.in_points else percent(change(readings, days))
+    return signed(difference(series, days), 2, "pt") if known.in_points else percent(change(series, days))
 
 
 def _flow(evidence: Evidence, series: Series, look: Look) -> list[str]:
     """Whole weeks are compared, since activity falls at weekends."""
-    z = _z(_last(series, 90), average(Readings.of(series), 7))
-    return [*_level(evidence, series, look), percent(_growth(series, 7)), percent(_growth(series, 28)), signed(z)]
-
-
-def _last(series: Series, days: int) -> Floats:
-    """The values of the days that end at the latest one."""
-    times = series.times.astype("datetime64[ns]", copy=False).view(np.int64)
-    return series.values[times.searchsorted(times.item(-1) - days * DAY_NS, "right") :]
-
-
-def _growth(series: Series, days: int) -> float | None:
-    """The mean of the last days over that of as many before, less 1. Each needs half of its days."""
-    recent = _last(series, days).tolist()
-    before = _last(series, 2 * days)[: -len(recent)].tolist()
-    if 2 * min(len(recent), len(before)) < days or sum(before) <= 0:
-        return None
-    return float(sum(recent) / len(recent) / (sum(before) / len(before)) - 1)
+    z = _z(last_days(series, 90), average(series, 7))
+    return [*_level(evidence, series, look), percent(growth(series, 7, 7)), percent(growth(series, 28, 28)), signed(z)]
 
 
 def _spread(values: Floats) -> float:
