@@ -1,1 +1,1 @@
-"""A day's decision: its inputs, who is asked in what order, and how the views become a target and a trace."""
+"""A day's decision: its inputs, and how the views become a target and a trace."""

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mrc.agents.panel import CreditReport
+from mrc.agents.stages import Agenda
 from mrc.agents.view import View
 from mrc.council.arrays import CASH, Flags, Floats, table
 from mrc.council.council import Council, Outcome
@@ -14,7 +15,6 @@ from mrc.council.market_state import MarketState
 from mrc.council.trend import Trends
 from mrc.data.perception.market_day import MarketDay
 from mrc.days import DAY_NS, close_ns, to_date
-from mrc.decision.stages import Agenda
 from mrc.runs.records import BlendTrace, Decision, EvidenceTrace, RiskTrace, SignalTrace, StepTrace
 from mrc.settings import Settings
 

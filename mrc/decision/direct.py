@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
 
-from mrc.agents.asking import ask_for_view
+from mrc.agents.stages import ask_for_view, turns
 from mrc.agents.view import View
 from mrc.decision.deliberation import Deliberation
 from mrc.decision.inputs import Inputs
-from mrc.decision.stages import turns
 from mrc.runs.records import Decision
 
 

@@ -21,10 +21,16 @@ class BackgroundLoop:
 
     def stop(self, last: Coroutine[Any, Any, None]) -> None:
         """Wait for one last piece of work, and drop whatever else remains."""
-        self.start(_finish(last)).result()
+        self.start(_wind_up(last)).result()
         if self._loop is not None:
             self._loop.call_soon_threadsafe(self._loop.stop)
             self._loop = None
+
+
+def finished[Result](result: Result) -> Future[Result]:
+    future: Future[Result] = Future()
+    future.set_result(result)
+    return future
 
 
 def _serve(loop: asyncio.AbstractEventLoop) -> None:
@@ -32,7 +38,7 @@ def _serve(loop: asyncio.AbstractEventLoop) -> None:
     loop.close()
 
 
-async def _finish(last: Coroutine[Any, Any, None]) -> None:
+async def _wind_up(last: Coroutine[Any, Any, None]) -> None:
     await last
     remaining = asyncio.all_tasks() - {asyncio.current_task()}
     for task in remaining:
