@@ -16,7 +16,7 @@ from mrc.errors import SettingsError
 from mrc.evidence import Evidence
 from mrc.settings import Settings
 from mrc.settings.members import Member
-from mrc.settings.tree import PAPER_AGENTS
+from mrc.settings.tree import PAPER_AGENTS, AgentSettings
 from mrc.text import printable
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def build_panel(settings: Settings, asker: "Asker | None" = None) -> Panel:
     if agents.kind == "recorded":
         return RecordedPanel(Path(str(agents.path)).expanduser())
     if agents.kind == "rules":
-        return RulePanel(_specialists(settings))
+        return RulePanel(_specialists(agents))
 
     from mrc.agents.llm.panel import LlmPanel
 
@@ -68,15 +68,15 @@ def build_client(settings: Settings) -> "Asker":
     return ModelClient(settings.llm, settings.seed, _warn)
 
 
-def _specialists(settings: Settings) -> dict[str, Agent]:
-    members = settings.agents.members or PAPER_AGENTS
-    return {name: _specialist(member) for name, member in zip(settings.agents.names, members, strict=True)}
+def _specialists(agents: AgentSettings) -> dict[str, Agent]:
+    members = agents.members or PAPER_AGENTS
+    return {name: _specialist(member) for name, member in zip(agents.names, members, strict=True)}
 
 
 def _llm_parts(settings: Settings, asker: "Asker | None") -> tuple[dict[str, Agent], "Asker"]:
     """The user's own agents, and whom to ask for the other views."""
     gc.collect()  # an earlier engine's components must not be freed on the model client's thread
-    specialists = _specialists(settings)
+    specialists = _specialists(settings.agents)
     own = {each.name: specialists[each.name] for each in settings.agents.own}
     return own, asker or build_client(settings)
 

@@ -110,7 +110,7 @@ def _settle_prompts(settings: Settings, market: MarketData) -> Settings:
         return settings
     first_day = settings.window[0]
     days = market_days(market, settings.universe, settings, first_day, first_day)
-    if is_older := has_cache(settings) and was_paid_with_older_prompts(settings, next(days).evidence):
+    if is_older := has_cache(settings.llm) and was_paid_with_older_prompts(settings, next(days).evidence):
         logging.getLogger("mrc").warning("Note: %s", OLDER_PROMPTS)  # before anything is bought
     return load_settings(settings, {"llm.prompt_version": 1 if is_older else 2})
 
@@ -118,7 +118,8 @@ def _settle_prompts(settings: Settings, market: MarketData) -> Settings:
 def resolve_agents(settings: Settings) -> tuple[Settings, Panel, list[str]]:
     """Settings whose agents are found from any folder, their panel, and notices on code that has changed."""
     settings = load_settings(settings, _absolute_paths(settings))  # also checks settings that were built by hand
-    settings, notices = pin_code(settings)
+    agents, notices = pin_code(settings.agents)
+    settings = replace(settings, agents=agents)
     panel = build_panel(settings)
     if isinstance(panel, RecordedPanel):
         settings = _follow_recording(settings, panel)

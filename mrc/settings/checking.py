@@ -1,16 +1,17 @@
-"""Checks a tree of plain values, and words what is wrong with it."""
+"""Settings as people type them: brought to the one form that the tree accepts, checked, and any fault put in words."""
 
 import difflib
 import math
 import re
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import msgspec
 from msgspec import inspect
 
 from mrc.errors import SettingsError
-from mrc.settings.tidying import settings_type, tidy
+from mrc.parsing import parse_dates, parse_number
 from mrc.settings.tree import Settings
 
 _TYPE_WORDS = {
@@ -23,6 +24,21 @@ _TYPE_WORDS = {
     "date": "a date, such as 2023-03-01",
     "null": "null",
 }
+_TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_CAPITALISED = (
+    "universe",
+    "basket",
+    "asset",
+    "donors",
+    "receivers",
+    "holdings",
+    "exclude",
+    "keep",
+    "lists",
+    "exchange",
+    "quote",
+    "bar_spec",
+)
 
 
 def check_settings(tree: dict[str, Any]) -> Settings:
@@ -88,3 +104,87 @@ def _given(tree: Any, key: str) -> str:
         except (KeyError, IndexError, TypeError, ValueError):
             return ""
     return ", not empty" if tree is None else f", not {str(tree)[:60]!r}"
+
+
+@cache
+def settings_type() -> inspect.Type:
+    return inspect.type_info(Settings)
+
+
+def key_name(text: object) -> str:
+    return re.sub(r"[-\s]+", "_", str(text).strip().lower())
+
+
+def tidy(value: Any, kind: inspect.Type | None = None, key: str = "") -> Any:
+    """Whatever cannot be read with certainty is left as it is, for the check to refuse."""
+    kind = kind or settings_type()
+    if isinstance(kind, inspect.UnionType):
+        kinds = [each for each in kind.types if isinstance(each, inspect.StructType) == isinstance(value, dict)]
+        return value if value is None or not kinds else tidy(value, kinds[0], key)
+    if isinstance(kind, inspect.StructType):
+        return _section({} if value is None else value, kind, key)
+    if isinstance(kind, inspect.DictType) and isinstance(value, dict):
+        names = "asset" if key == "market.instruments" else key  # its keys are coins, and its values are not
+        return _distinct(
+            [(tidy(name, kind.key_type, names), tidy(part, kind.value_type, key)) for name, part in value.items()], key
+        )
+    if isinstance(kind, inspect.VarTupleType | inspect.TupleType):
+        item = kind.item_type if isinstance(kind, inspect.VarTupleType) else kind.item_types[0]
+        parts = re.split(r"\s*[,;]\s*", value.strip()) if isinstance(value, str) else value
+        return [tidy(part, item, key) for part in parts] if isinstance(parts, list | tuple) else value
+    if isinstance(kind, inspect.DateType) and isinstance(value, str | int):
+        return _date(str(value), key)
+    if isinstance(kind, inspect.IntType | inspect.FloatType):
+        number = _number(value, key) if isinstance(value, str) else value
+        whole = isinstance(kind, inspect.IntType) and isinstance(number, float) and number.is_integer()
+        return int(number) if whole else number
+    return _word(value, kind, key) if isinstance(value, str) else value
+
+
+def _section(value: Any, kind: inspect.StructType, key: str) -> Any:
+    if not isinstance(value, dict):
+        return value
+    kinds = {field.encode_name: field.type for field in kind.fields}
+    named = [(key_name(name) if key_name(name) in kinds else str(name), part) for name, part in value.items()]
+    return _distinct(
+        [
+            (name, tidy(part, kinds[name], f"{key}.{name}".lstrip(".")) if name in kinds else part)
+            for name, part in named
+        ],
+        key,
+    )
+
+
+def _distinct(pairs: list[tuple[Any, Any]], key: str) -> dict[Any, Any]:
+    tree = {}
+    for name, part in pairs:
+        if name in tree:
+            raise SettingsError(f"Setting {f'{key}.{name}'.lstrip('.')} is given twice. Keep one.")
+        tree[name] = part
+    return tree
+
+
+def _word(text: str, kind: inspect.Type, key: str) -> Any:
+    if isinstance(kind, inspect.BoolType):
+        return _TRUTHS.get(text.strip().lower(), text)
+    if isinstance(kind, inspect.LiteralType):
+        return key_name(text) if key_name(text) in kind.values else text
+    return text.strip().upper() if isinstance(kind, inspect.StrType) and key.endswith(_CAPITALISED) else text
+
+
+def _number(text: str, key: str) -> Any:
+    if "%" in text:  # 0.1% is 0.001 of a band, but 10 of fee_bps
+        return text
+    point, comma = parse_number(text, "."), parse_number(text, ",")
+    if "," in text and point is not None and comma is not None and point != comma:
+        raise SettingsError(f"Setting {key} is {text!r}, which could be {point:g} or {comma:g}. Write one of those.")
+    number = comma if point is None else point
+    return number if number is not None and not math.isnan(number) else text
+
+
+def _date(text: str, key: str) -> str:
+    moments = {moment.utc for moment in parse_dates(text).values()} if not text.isdigit() or len(text) == 8 else set()
+    days = sorted(f"{moment:%Y-%m-%d}" for moment in moments if f"{moment:%H%M%S}" == "000000")
+    if len(days) > 1:
+        raise SettingsError(f"Setting {key} is {text!r}, which could be {' or '.join(days)}. Write one of those.")
+    return days[0] if days else text

@@ -8,10 +8,9 @@ from typing import Any
 from msgspec import inspect
 
 from mrc.errors import SettingsError
-from mrc.settings.checking import check_settings, setting_types
+from mrc.settings.checking import check_settings, key_name, setting_types, tidy
 from mrc.settings.members import beside
 from mrc.settings.python_values import plain
-from mrc.settings.tidying import key_name, tidy
 from mrc.settings.tree import Settings
 from mrc.settings.yaml_text import parse_yaml, write_yaml
 from mrc.text import decode_text

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from mrc.errors import SettingsError
-from mrc.settings.members import is_agent, member_entry
+from mrc.settings.members import is_member, member_entry
 
 
 def plain(value: Any) -> Any:
@@ -29,7 +29,7 @@ def plain(value: Any) -> Any:
         return float(value)
     if isinstance(value, msgspec.Struct):
         return msgspec.to_builtins(value, enc_hook=plain)
-    if is_agent(value):
+    if is_member(value):
         return member_entry(value)
     if isinstance(value, Mapping) or _is_labelled_series(value):
         return _plain_mapping(value)
@@ -50,9 +50,9 @@ def _plain_mapping(mapping: Any) -> dict[Any, Any]:
     tree = {plain(key): plain(part) for key, part in mapping.items()}
     if len(tree) < len(mapping):
         raise SettingsError("A Series in the settings has a label twice. Keep one.")
-    if "class" in tree and is_agent(mapping["class"]):
+    if "class" in tree and is_member(mapping["class"]):
         entry = tree.pop("class")
         if tree.get("options") and not isinstance(mapping["class"], type):
-            raise SettingsError(f"Agent {entry['name']} is an instance, which takes no options. Give its class.")
+            raise SettingsError(f"{entry['name']} is an instance, which takes no options. Give its class.")
         return {**entry, **tree}
     return tree

@@ -1,5 +1,7 @@
 """Settings, agents and results as a quant's program has them."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,6 +58,35 @@ def test_classes_and_instances_are_members_and_no_run_inherits_a_memory(settings
     assert runs[0].views.xs("counting", level="coalition")["BTC"].iloc[:2].tolist() == pytest.approx([1 / 2, 2 / 3])
     assert runs[0].targets.equals(runs[1].targets) and runs[0].targets.equals(runs[2].targets)
     assert mine.seen == []
+
+
+def test_what_no_import_can_reach_survives_json_and_a_stored_config(settings):
+    class Local(Counting):
+        pass
+
+    primed = Counting()
+    primed.seen.append("before")
+    given = settings | {"end": START, "agents.members": [Local, primed]}
+    run = mrc.run_backtest(given)
+    assert run.views["BTC"].iloc[:2].tolist() == pytest.approx([1 / 2, 2 / 3])
+    assert mrc.run_backtest(run.folder / "config.yaml").views.equals(run.views)
+    from_json = json.loads(json.dumps(mrc.importable_configs(given).strategy.config))["settings"]
+    assert mrc.run_backtest(from_json).views.equals(run.views)
+    from_json["agents"]["members"][1]["object_id"] = "instance-elsewhere"
+    with pytest.raises(mrc.SettingsError, match="Agent counting was an instance in another Python process"):
+        mrc.run_backtest(from_json)
+
+
+def test_an_instance_of_another_base_is_refused(settings):
+    class Impostor:
+        def __init__(self):
+            self.seen = set()
+
+        def propose(self, evidence):
+            return View({"BTC": 1})
+
+    with pytest.raises(mrc.SettingsError, match=r"is not an agent\. Derive it from mrc\.agents\.Agent"):
+        mrc.run_backtest(settings | {"agents.members": ["market", Impostor()]})
 
 
 def test_a_rule_agent_sits_beside_a_model(settings):

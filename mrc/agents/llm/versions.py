@@ -11,6 +11,7 @@ from mrc.agents.llm.messages import Request
 from mrc.agents.llm.prompts.rendering import Prompts
 from mrc.evidence import Evidence
 from mrc.settings import Settings
+from mrc.settings.llm import LlmSettings
 
 OLDER_PROMPTS = (
     "The cache holds this run's replies to the older prompts, so those are used. "
@@ -18,8 +19,8 @@ OLDER_PROMPTS = (
 )
 
 
-def has_cache(settings: Settings) -> bool:
-    return (Path(settings.llm.cache_dir).expanduser() / FILE_NAME).exists()
+def has_cache(llm: LlmSettings) -> bool:
+    return (Path(llm.cache_dir).expanduser() / FILE_NAME).exists()
 
 
 def was_paid_with_older_prompts(settings: Settings, first_day: Evidence) -> bool:

@@ -85,23 +85,23 @@ class Perception:
     """Add bars and signals as they arrive, and call `score` or `observe` once for each day's close."""
 
     def __init__(
-        self, universe: Sequence[str], parameters: Settings, score: float = 0.0, *, two_quotes: bool = False
+        self, universe: Sequence[str], settings: Settings, score: float = 0.0, *, two_quotes: bool = False
     ) -> None:
         """With `two_quotes`, an asset can be traded only on days that `add_traded_bar` was called for it."""
         self._traded: dict[str, tuple[int, float, float]] | None = {} if two_quotes else None
         self._unpriced_gaps: dict[str, Gap] = {}
-        self.assets = watched_assets(universe, parameters)
+        self.assets = watched_assets(universe, settings)
         self.signals = SignalHistory(SIGNAL_DAYS)
-        self._prices = PriceHistory(self.assets, bar_days(parameters), MAX_GAP_DAYS)
+        self._prices = PriceHistory(self.assets, bar_days(settings), MAX_GAP_DAYS)
         self._universe = tuple(universe)
-        self._parameters = parameters
-        self._basket = np.array([parameters.regime.basket.get(asset, 0.0) for asset in self.assets])
+        self._settings = settings
+        self._basket = np.array([settings.regime.basket.get(asset, 0.0) for asset in self.assets])
         self._ended_gaps: dict[str, Gap] = {}
         self._score = score
-        metrics = parameters.overlays.onchain_tilt.metrics
+        metrics = settings.overlays.onchain_tilt.metrics
         self._activity_signals = {asset: [f"onchain/{asset}/{metric}" for metric in metrics] for asset in universe}
         self._turnovers: dict[str, dict[int, float]] = defaultdict(dict)
-        selection = parameters.selection
+        selection = settings.selection
         self._selector = Selector(universe, selection, self._turnover) if selection.is_active else None
         self._ever_members: set[str] = set()
 
@@ -134,22 +134,22 @@ class Perception:
         if not len(columns := tradable.nonzero()[0]):
             raise self._nothing_to_trade(day)
         assets = tuple(names[column] for column in columns.tolist())
-        shown = bars[:, -_evidence_days(self._parameters) :, columns].copy()
+        shown = bars[:, -_evidence_days(self._settings) :, columns].copy()
         shown.flags.writeable = False
         open_, high, low, close, volume = shown
         signals, latest = self.signals.current(close_ns(day))
         evidence = Evidence(to_date(day), regime, assets, open_, high, low, close, volume, signals)
         returns = closes / bars[CLOSE, -2] - 1
         returns[np.isnan(returns)] = 0
-        trend = np.where(tradable, closes / carried[-1 - self._parameters.overlays.return_days] - 1, np.nan)
-        rule, trends = self._parameters.overlays.trend, None
+        trend = np.where(tradable, closes / carried[-1 - self._settings.overlays.return_days] - 1, np.nan)
+        rule, trends = self._settings.overlays.trend, None
         if rule.enabled:
             trends = Trends(*(np.where(tradable, each, np.nan) for each in measure_trends(bars[CLOSE], rule)))
         state = MarketState(regime, tradable, returns, trend, self._activity(evidence, tradable), trends)
         listed, place = prices.tolist(), self._prices.columns
         known = {asset: price for asset in followed if not math.isnan(price := listed[place[asset]])}
         gaps = {asset: gap for asset, gap in self._take_gaps(day, prices).items() if asset in known}
-        liquidity = {asset: self._liquidity(asset) for asset in known} if self._parameters.costs.needs_volume else {}
+        liquidity = {asset: self._liquidity(asset) for asset in known} if self._settings.costs.needs_volume else {}
         return MarketDay(day, evidence, state, names, known, gaps, latest, left, liquidity)
 
     def _lineup(self, day: int) -> tuple[tuple[str, ...], Sequence[str], list[str]]:
@@ -198,10 +198,10 @@ class Perception:
 
     def _carried_closes(self, day: int) -> Floats:
         self._prices.advance(day)
-        return self._prices.carried_closes(self._parameters.history_days)
+        return self._prices.carried_closes(self._settings.history_days)
 
     def _score_closes(self, day: int, closes: Floats) -> Regime:
-        parameters = self._parameters.regime
+        parameters = self._settings.regime
         usable = ~np.isnan(closes[0] + closes[-1])
         if parameters.formula == "basket":
             usable &= self._basket > 0
@@ -210,7 +210,7 @@ class Perception:
         if not usable.any():
             raise DataError(
                 f"The regime cannot be scored on {to_date(day)}: none of its coins has current bars and "
-                f"{self._parameters.history_days} days of history. Import them, or set regime.basket."
+                f"{self._settings.history_days} days of history. Import them, or set regime.basket."
             )
         if parameters.formula == "basket":
             self._score = basket_score(self._score, closes[:, usable], self._basket[usable], parameters)
@@ -220,7 +220,7 @@ class Perception:
 
     def _activity(self, evidence: Evidence, tradable: Flags) -> Floats:
         """Each asset's mean z-score of its latest on-chain metrics against their recent values."""
-        rule = self._parameters.overlays.onchain_tilt
+        rule = self._settings.overlays.onchain_tilt
         activity, signals = np.full(len(tradable), np.nan), evidence.signals
         for column, asset in zip(tradable.nonzero()[0].tolist(), evidence.assets, strict=True):
             if scores := [

@@ -36,7 +36,7 @@ def needed_market(market: MarketData, settings: Settings, days: range) -> Market
 def market_days(
     market: MarketData,
     universe: Sequence[str],
-    parameters: Settings,
+    settings: Settings,
     first_day: int,
     last_day: int,
     score: float | None = None,
@@ -45,8 +45,8 @@ def market_days(
 
     `score` is the regime score of the day before, to go on from in place of a warm-up.
     """
-    market = needed_market(market, parameters, range(first_day, last_day + 1))
-    perception = Perception(universe, parameters, score or 0.0, two_quotes=market.traded is not None)
+    market = needed_market(market, settings, range(first_day, last_day + 1))
+    perception = Perception(universe, settings, score or 0.0, two_quotes=market.traded is not None)
     signals = releases(market)
     bars: dict[int, list[tuple[str, list[float]]]] = defaultdict(list)
     for asset in perception.assets:
@@ -64,5 +64,5 @@ def market_days(
             perception.add_traded_bar(asset, day, values[CLOSE], values[VOLUME])
         if day >= first_day:
             yield perception.observe(day)
-        elif score is None and day >= first_day - parameters.regime.warmup_days:
+        elif score is None and day >= first_day - settings.regime.warmup_days:
             perception.score(day)

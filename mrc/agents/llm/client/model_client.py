@@ -16,8 +16,16 @@ from msgspec.structs import replace
 from mrc.agents.llm.client.budget import RESUMES, Budget, BudgetSpent
 from mrc.agents.llm.client.cache import ReplyCache, key_to_store, request_key
 from mrc.agents.llm.client.dialect import Dialect, completion_limit
-from mrc.agents.llm.client.refusals import CONTEXT_ADVICE, diagnose, is_filtered, is_passing, refusal
-from mrc.agents.llm.client.responses import DECLINED, Completion, Failure
+from mrc.agents.llm.client.responses import (
+    CONTEXT_ADVICE,
+    DECLINED,
+    Completion,
+    Failure,
+    diagnose,
+    is_filtered,
+    is_passing,
+    refusal,
+)
 from mrc.agents.llm.client.throttling import Pace, Slots
 from mrc.agents.llm.client.tokens import (
     context_needed,

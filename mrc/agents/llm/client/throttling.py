@@ -1,4 +1,4 @@
-"""Slows a client down when a server says that it asks too often."""
+"""How many requests go at once and which go first, and slowing down when a server says that it is asked too often."""
 
 import asyncio
 import heapq

@@ -13,7 +13,7 @@ from mrc.agents.view import View, shares
 from mrc.council.arrays import CASH
 from mrc.council.coalitions import JOINER
 from mrc.evidence import Evidence
-from mrc.settings import Settings
+from mrc.settings.tree import AgentSettings
 
 SPECIALISTS = ("market", "onchain", "macro")
 _OWN_AGENT = "member"
@@ -28,13 +28,13 @@ type Variables = dict[str, Any]
 class Briefing:
     """Every value that it returns is already masked, and outside text is already quoted."""
 
-    def __init__(self, settings: Settings, mask: Mask) -> None:
+    def __init__(self, agents: AgentSettings, mask: Mask, look: Look) -> None:
         self._mask = mask
-        self._own_agents = {member.name for member in settings.agents.members or () if not isinstance(member, str)}
-        self._places = {name: place for place, name in enumerate(settings.agents.names, 1)}
+        self._own_agents = {member.name for member in agents.own}
+        self._places = {name: place for place, name in enumerate(agents.names, 1)}
         # A rationale is shown in several of a day's prompts.
         self._hide = lru_cache(maxsize=512)(mask.hide)
-        self._look = Look(mask.enabled, settings.llm.prompt_version == 1)
+        self._look = look
         self.models_words = self._hide if self._look.is_first else lru_cache(maxsize=512)(mask.pass_on)
 
     def subject(self, member: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
-from mrc.agents.llm.prompts.chart_sheet import AVERAGES, COLUMNS, DAYS, HEADER_HEIGHT, PANEL_HEIGHT, PANEL_WIDTH, Sheet
+from mrc.agents.llm.prompts.charts import AVERAGES, COLUMNS, DAYS, HEADER_HEIGHT, PANEL_HEIGHT, PANEL_WIDTH, Sheet
 from mrc.council.arrays import Floats
 
 # The palette starts with greys from white to black, which smooth the text.

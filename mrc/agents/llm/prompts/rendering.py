@@ -12,7 +12,7 @@ from mrc.agents.llm.messages import Image, Message
 from mrc.agents.llm.prompts.briefing import SPECIALISTS, Briefing, Variables
 from mrc.agents.llm.prompts.charts import candle_charts
 from mrc.agents.llm.prompts.masking import Mask
-from mrc.agents.llm.prompts.text import quoted, shortened
+from mrc.agents.llm.prompts.text import Look, quoted, shortened
 from mrc.agents.panel import CreditReport
 from mrc.agents.view import View
 from mrc.errors import SettingsError
@@ -31,8 +31,8 @@ class Prompts:
     def __init__(self, settings: Settings) -> None:
         self.mask = Mask(settings.universe, settings.seed, settings.llm.mask, is_pool=settings.selection.is_active)
         self._charts = settings.llm.charts
-        self._briefing = Briefing(settings, self.mask)
         self._is_first = settings.llm.prompt_version == 1
+        self._briefing = Briefing(settings.agents, self.mask, Look(self.mask.enabled, self._is_first))
         constants = {
             "masked": settings.llm.mask,
             "version": settings.llm.prompt_version or 2,
