@@ -1,8 +1,6 @@
 """The recent past, built up as data arrives. It cannot hold anything that has not been delivered."""
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from copy import copy
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,6 @@ from mrc.days import DAY_NS
 from mrc.evidence import Series
 
 OPEN, HIGH, LOW, CLOSE, VOLUME = range(5)
-_NO_ARRAYS: list[NDArray[Any]] = [np.zeros(0, kind) for kind in (np.int64, float, float, object)]
 
 
 class Observation(Struct, frozen=True):
@@ -86,68 +83,49 @@ class PriceHistory:
 
 
 class _Column:
-    """One signal. Rows are only ever appended, so a snapshot needs no more than the column and two row numbers."""
+    """One signal's times, values, weights and labels. A row never changes once written, so snapshots can share it."""
 
     def __init__(self, first: Observation) -> None:
-        self.times, self.values, self.weights, self.labels = [first.time], [first.value], [first.weight], [first.label]
+        self._arrays: list[NDArray[Any]] = [np.zeros(1, kind) for kind in (np.int64, float, float, object)]
+        self._length = 0
         self.newest, self.expires = first, first.expires
-        self._arrays = _NO_ARRAYS, 0
 
-    def append(self, row: Observation) -> None:
-        self.times.append(row.time)
-        self.values.append(row.value)
-        self.weights.append(row.weight)
-        self.labels.append(row.label)
-        self.newest, self.expires = row, max(self.expires, row.expires)
+    def add(self, row: Observation) -> None:
+        cells: tuple[Any, ...] = row.time, row.value, row.weight, row.label
+        if row.time < self.newest.time:  # into copies, which leaves earlier snapshots as they were
+            at = self._arrays[0][: self._length].searchsorted(row.time, "right")
+            self._arrays = [np.insert(array, at, cell) for array, cell in zip(self._arrays, cells, strict=True)]
+        else:
+            if self._length == len(self._arrays[0]):
+                self._arrays = [np.concatenate([array, np.zeros_like(array)]) for array in self._arrays]
+            for array, cell in zip(self._arrays, cells, strict=True):
+                array[self._length] = cell
+            self.newest = row
+        self._length += 1
+        self.expires = max(self.expires, row.expires)
 
-    def with_late(self, row: Observation) -> "_Column":
-        """A copy, since earlier snapshots share this column."""
-        at, column = bisect_right(self.times, row.time), copy(self)
-
-        def inserted[Cell](cells: list[Cell], cell: Cell) -> list[Cell]:
-            cells = cells.copy()
-            cells.insert(at, cell)
-            return cells
-
-        column.times, column.values = inserted(self.times, row.time), inserted(self.values, row.value)
-        column.weights, column.labels = inserted(self.weights, row.weight), inserted(self.labels, row.label)
-        column.expires, column._arrays = max(self.expires, row.expires), (_NO_ARRAYS, 0)
-        return column
-
-    def series(self, start: int, stop: int) -> Series:
-        """Arrays are filled only as far as they are read. Threads that do so at once write the same numbers."""
-        arrays, filled = self._arrays
-        if filled < stop:
-            if len(arrays[0]) < stop:
-                arrays = [np.concatenate([array, np.zeros(stop, array.dtype)]) for array in arrays]
-            columns: list[Sequence[object]] = [self.times, self.values, self.weights, self.labels]
-            for array, cells in zip(arrays, columns, strict=True):
-                array[filled:stop] = cells[filled:stop]
-            self._arrays = arrays, stop
-        views = [array[start:stop] for array in arrays]
+    def since(self, time: int) -> Series:
+        start = self._arrays[0][: self._length].searchsorted(time)
+        times, values, weights, labels = views = [array[start : self._length] for array in self._arrays]
         for view in views:
             view.flags.writeable = False
-        return Series(views[0].view("datetime64[ns]"), *views[1:])
+        return Series(times.view("datetime64[ns]"), values, weights, labels)
 
 
 class _Signals(Mapping[str, Series]):
-    """A snapshot. It builds a series only when it is asked for, as most agents read few."""
+    """Read-only, since all agents share it. Unlike a MappingProxyType, it can be copied and pickled."""
 
-    def __init__(self, rows: dict[str, tuple[_Column, int, int]]) -> None:
-        self._rows = rows
-        self._built: dict[str, Series] = {}
+    def __init__(self, series: dict[str, Series]) -> None:
+        self._series = series
 
     def __getitem__(self, name: str) -> Series:
-        if name not in self._built:
-            column, start, stop = self._rows[name]
-            self._built[name] = column.series(start, stop)
-        return self._built[name]
+        return self._series[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._rows)
+        return iter(self._series)
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._series)
 
 
 class SignalHistory:
@@ -157,22 +135,18 @@ class SignalHistory:
 
     def add(self, observations: Iterable[Observation]) -> None:
         for row in observations:
-            column = self._columns.get(row.name)
-            if column is None:
+            if row.name not in self._columns:
                 self._columns[row.name] = _Column(row)
-            elif row.time >= column.newest.time:
-                column.append(row)
-            else:
-                self._columns[row.name] = column.with_late(row)
+            self._columns[row.name].add(row)
 
     def current(self, now: int) -> tuple[Mapping[str, Series], list[Observation]]:
         """The series that are current, and the newest value of each.
 
         They are cut to a fixed span, so that they do not depend on when a run began.
         """
-        since, rows, newest = now - self._span, {}, []
+        since, signals, newest = now - self._span, {}, []
         for name, column in sorted(self._columns.items()):
             if now <= column.expires and column.newest.time >= since:
-                rows[name] = column, bisect_left(column.times, since), len(column.times)
+                signals[name] = column.since(since)
                 newest.append(column.newest)
-        return _Signals(rows), newest
+        return _Signals(signals), newest
