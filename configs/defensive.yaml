@@ -1,10 +1,10 @@
-# The defensive method, in which risk control only takes risk away. docs/defensive.md is the manual.
-# It sets no dates or agents, so it goes after any other config: mrc backtest -c rules -c defensive
+# The defensive method, whose risk controls can only reduce positions. See docs/defensive.md.
+# It sets no dates or agents, so pass it after another config: mrc backtest -c rules -c defensive
 limits:
   max_cash: 1
   excess: cash
 
-# Smoothing would keep what the agents have just sold. The band holds turnover down instead.
+# Smoothing would delay the agents' sales, so the no-trade band limits turnover instead.
 smoothing: {enabled: false}
 execution:
   band: 0.005
@@ -12,7 +12,7 @@ execution:
 overlays:
   trend:
     enabled: true
-    max_volatility: 0.8  # the dial: lower for less risk
+    max_volatility: 0.8  # the main risk setting: lower it for less risk
   momentum: {enabled: false}
   dominance: {enabled: false}
   btc_floor: {enabled: false}

@@ -1,4 +1,4 @@
-# A local model, masked, net of Binance's fee. First:
+# A local model, with masked prompts and Binance's fee. Start the server first:
 #   OLLAMA_CONTEXT_LENGTH=16384 ollama serve; ollama pull qwen3-vl:8b-instruct
 start: 2023-03-01
 end: 2025-12-31
@@ -9,7 +9,7 @@ agents:
 llm:
   base_url: http://127.0.0.1:11434/v1
   model: qwen3-vl:8b-instruct  # plain qwen3-vl:8b always thinks first
-  check_context: true  # Ollama's default is too short for these prompts, and it cuts them without saying so
+  check_context: true  # Ollama's default context is too short for these prompts, and it truncates them silently
   concurrency: 1  # Ollama answers this model's requests one at a time
   max_tokens: 1024
   timeout_seconds: 900

@@ -1,4 +1,4 @@
-# A hosted model, masked, net of Binance's fee. Put your key in OPENROUTER_API_KEY, and look before you spend:
+# A hosted model, with masked prompts and Binance's fee. Put your key in OPENROUTER_API_KEY, and estimate the cost first:
 #   mrc backtest -c openrouter --estimate
 start: 2023-03-01
 end: 2025-12-31
@@ -16,4 +16,4 @@ llm:
   # prices:
   #   qwen/qwen3-vl-8b-instruct: {input: ..., output: ...}
   extra_body:
-    provider: {require_parameters: true}  # or a provider may ignore the JSON schema
+    provider: {require_parameters: true}  # without this, a provider may ignore the JSON schema

@@ -1,5 +1,5 @@
-# The paper's set-up: its window and model, no costs, and no masking, so the model may remember what came next.
-# First: OLLAMA_CONTEXT_LENGTH=16384 ollama serve; ollama pull qwen3-vl:8b
+# The paper's set-up: its dates and model, with no costs. Prompts are not masked, so the model may recall later prices.
+# Start the server first: OLLAMA_CONTEXT_LENGTH=16384 ollama serve; ollama pull qwen3-vl:8b
 start: 2023-03-01
 end: 2025-12-31
 

@@ -11,4 +11,4 @@ costs:
   slippage_bps: 0
 
 execution:
-  band: 0  # 0.01 leaves an asset alone while it is within one point of its target weight
+  band: 0  # at 0.01, an asset within one percentage point of its target weight is not traded
