@@ -16,7 +16,7 @@ from mrc.report.stored import read_run
 from mrc.report.tear_sheet import run_statistics
 from mrc.runs.folder import FILL_COLUMNS, fill_rows
 from mrc.runs.names import find_run
-from mrc.runs.widening import widened
+from mrc.runs.records import widened
 from mrc.settings import Settings, load_settings
 from mrc.settings.loading import Config
 

@@ -3,10 +3,8 @@
 from msgspec.structs import replace
 
 from mrc.agents.agent import Agent
-from mrc.settings.members import Interface, Member, find_class, instantiate, pin
+from mrc.settings.members import Interface, Member, instantiate, pin
 from mrc.settings.tree import AgentSettings
-
-__all__ = ["find_class", "load_agent", "pin_code"]
 
 _AGENT = Interface(
     Agent, "mrc.agents.Agent", "agent", "agents.members", "Or replay the run's views.jsonl with agents.kind=recorded."

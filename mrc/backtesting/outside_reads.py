@@ -10,8 +10,8 @@ from types import FrameType
 from typing import Any
 
 from mrc.agents.agent import Agent
-from mrc.agents.custom import find_class
 from mrc.settings import Settings
+from mrc.settings.members import find_class
 
 _SYSTEM = (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), "/etc/", "/proc/", "/sys/", "/usr/share/")
 _watches: list[set[str]] = []

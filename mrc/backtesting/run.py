@@ -8,7 +8,7 @@ from mrc.data.window import HELD_BENCHMARKS
 from mrc.decision.inputs import Progress, load_inputs
 from mrc.hosts.backtest import run_engine
 from mrc.portfolio.benchmarks import benchmark_curves
-from mrc.report.pages import run_page
+from mrc.report.pages import plotly_path, run_page
 from mrc.report.stored import StoredRun
 from mrc.runs.folder import REPORT, check_destination, new_folder, staged, write_run
 from mrc.runs.names import check_name, write_name
@@ -27,6 +27,8 @@ def write_backtest(
     name: str | None = None,
 ) -> tuple[Path, Summary]:
     check_destination(out)
+    if report:
+        plotly_path()  # a missing script is found now, not after the run
     name = None if name is None else check_name(name, out)
     inputs = load_inputs(settings)
     stored, settings = as_stored(inputs.settings, settings), inputs.settings

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Protocol
 
 from mrc.actors import RegimePerceptor
 from mrc.actors.coalitions import ACTORS
-from mrc.decision.stages import turns
+from mrc.agents.stages import turns
 from mrc.nautilus.config import CoalitionConfig, ComponentConfig, CouncilStrategyConfig, PerceptorConfig
 from mrc.nautilus.runtime import Runtime
 from mrc.strategies import CouncilStrategy

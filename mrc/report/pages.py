@@ -2,7 +2,6 @@
 
 import base64
 import gzip
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.util import find_spec
@@ -40,9 +39,7 @@ class Page:
         links = (f'<script src="/assets/{name}"></script>' for name in (PLOTLY, *SHARED_SCRIPTS, *self.scripts))
         return self._html(templates, "\n".join(links).encode(), served=True)
 
-    def write(self, path: Path, first: Callable[[], None] | None = None) -> None:
-        if first:
-            first()
+    def write(self, path: Path) -> None:
         own = b"\n".join((_ASSETS / name).read_bytes() for name in (*SHARED_SCRIPTS, *self.scripts))
         scripts = b"<script>%b</script>\n<script>%b</script>" % (plotly_path().read_bytes(), own)
         html = self._html(templates_of("mrc.report"), scripts, served=False)

@@ -24,8 +24,7 @@ from mrc.portfolio.plain_account import PlainAccount
 from mrc.portfolio.schedule import ScheduledDay
 from mrc.portfolio.sizing import Lot
 from mrc.runs.metrics import Curve
-from mrc.runs.records import Decision, EvidenceTrace
-from mrc.runs.widening import assets_of, widened
+from mrc.runs.records import Decision, EvidenceTrace, assets_of, widened
 from mrc.settings import Settings
 from mrc.settings.tree import Execution
 
@@ -91,7 +90,7 @@ class Prices:
 
 
 @dataclass(frozen=True, slots=True)
-class Recording:
+class RunReplay:
     """A run's prices, its agents' views and its targets."""
 
     settings: Settings

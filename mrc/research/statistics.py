@@ -7,9 +7,8 @@ from statistics import NormalDist, fmean, variance
 import numpy as np
 
 from mrc.council.arrays import EPSILON, Floats
-from mrc.research.numerics import binomial_tail, find_root, student_cdf, student_upper_quantile
-from mrc.runs import metrics
 from mrc.runs.bootstrap import SharpeIntervals
+from mrc.runs.metrics import sharpe as sharpe_of
 
 _EULER = 0.5772156649015329
 _NORMAL = NormalDist()
@@ -30,37 +29,29 @@ def independent_days(series: Floats) -> float:
 
 def outlier_p(observed: float, others: Floats, independent: float) -> float:
     """One-sided, from Student's prediction interval, where the others amount to only so many independent draws."""
+    from scipy.special import stdtr
+
     if len(others) < 2 or (spread := float(others.std(ddof=1))) < EPSILON:
         return float(observed <= others.max() + EPSILON)
-    t = (float(others.mean()) - observed) / spread / math.sqrt(1 + 1 / independent)
-    return student_cdf(t, max(independent - 1, 0.5))
+    return float(stdtr(max(independent - 1, 0.5), (others.mean() - observed) / spread / math.sqrt(1 + 1 / independent)))
 
 
 def positive_mean_p(values: Floats) -> float:
     """Student's one-sided test."""
+    from scipy.special import stdtr
+
     spread = float(values.std(ddof=1))
-    if spread > EPSILON:
-        return student_cdf(-float(values.mean()) / spread * math.sqrt(len(values)), len(values) - 1)
-    return 1.0
+    return float(stdtr(len(values) - 1, -values.mean() / spread * math.sqrt(len(values)))) if spread > EPSILON else 1.0
 
 
 def welch_p(first: Sequence[float], second: Sequence[float], comparisons: int = 1) -> float | None:
     """Two-sided, times the `comparisons` that it was picked from. None where seeds are too few, or change nothing."""
+    from scipy.stats import ttest_ind_from_stats
+
     if min(len(first), len(second)) < 2 or variance(first) + variance(second) < EPSILON**2:
         return None
-    one, other = variance(first) / len(first), variance(second) / len(second)
-    freedom = (one + other) ** 2 / (one**2 / (len(first) - 1) + other**2 / (len(second) - 1))
-    t = abs(fmean(first) - fmean(second)) / math.sqrt(one + other)
-    return min(1.0, comparisons * 2 * student_cdf(-t, freedom))
-
-
-def share_interval(hits: int, trials: int) -> tuple[float, float]:
-    """Clopper and Pearson's exact 95% interval."""
-
-    def lower_bound(count: int) -> float:
-        return find_root(lambda share: binomial_tail(count, trials, share) - 0.025, 0, 1, 1e-13) if count else 0.0
-
-    return lower_bound(hits), 1 - lower_bound(trials - hits)
+    one, other = ((fmean(each), math.sqrt(variance(each)), len(each)) for each in (first, second))
+    return min(1.0, comparisons * float(ttest_ind_from_stats(*one, *other, equal_var=False).pvalue))
 
 
 def deflated_sharpe(sharpe: float, count: int, skew: float, kurtosis: float, trials: int, spread: float) -> float:
@@ -79,7 +70,7 @@ def deflated_sharpe(sharpe: float, count: int, skew: float, kurtosis: float, tri
 
 def deflated_sharpe_of(returns: Floats, trial_sharpes: Sequence[float]) -> float | None:
     """`trial_sharpes` are daily, one for each variant tried."""
-    if len(returns) < 3 or not metrics.sharpe(returns):
+    if len(returns) < 3 or not sharpe_of(returns):
         return None
     scores = (returns - returns.mean()) / returns.std()
     spread = float(np.var(trial_sharpes, ddof=1)) if len(trial_sharpes) > 1 else 0.0
@@ -91,6 +82,8 @@ def deflated_sharpe_of(returns: Floats, trial_sharpes: Sequence[float]) -> float
 
 def stands_out(difference: float, intervals: SharpeIntervals, comparisons: int, days: int) -> bool:
     """Whether a difference in Sharpe ratio is beyond luck at 5%, as one of so many (Bonferroni)."""
+    from scipy.special import stdtrit
+
     (low, high), freedom = intervals.difference, days / intervals.block_days - 1
-    widening = student_upper_quantile(0.025 / comparisons, freedom) / student_upper_quantile(0.025, freedom)
+    widening = stdtrit(freedom, 1 - 0.025 / comparisons) / stdtrit(freedom, 0.975)
     return bool(abs(difference) > max(widening * (high - low) / 2, 1e-9))

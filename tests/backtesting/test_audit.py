@@ -59,13 +59,22 @@ def test_a_signal_delivered_before_its_publication_is_caught(audit, monkeypatch)
     assert done.out.count("evidence changed") == done.out.count("targets changed") == 3
 
 
-def test_tomorrows_prices_in_prompts_that_are_asked_ahead_are_caught(audit, monkeypatch):
+def test_tomorrows_prices_reach_no_prompt_by_asking_ahead_and_are_caught_in_the_feed(audit, monkeypatch, caplog):
     honest = replay.bar_rows
     monkeypatch.setattr(
         replay, "bar_rows", lambda bars: honest(dataclasses.replace(bars, close=np.roll(bars.close, -1)))
     )
     done = audit(*SMALL, "agents.kind=llm", "llm.model=none", "llm.charts=false")
+    assert done.status == 0 and "not the data that was read ahead" in caplog.text
+    monkeypatch.setattr(feed, "bar_rows", lambda bars: honest(tomorrows(bars)))
+    monkeypatch.setattr(replay, "bar_rows", feed.bar_rows)
+    done = audit(*SMALL, "agents.kind=llm", "llm.model=none", "llm.charts=false")
     assert (done.status, done.out.count("prompts changed")) == (1, 3)
+
+
+def tomorrows(bars):
+    columns = ("open", "high", "low", "close")
+    return dataclasses.replace(bars, **{name: np.roll(getattr(bars, name), -1) for name in columns})
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from mrc.data.readers.importing import import_paths
 from mrc.decision.inputs import load_inputs
 from mrc.errors import SettingsError
 from mrc.report.stored import read_run
-from mrc.research.replay import Recording
+from mrc.research.replay import RunReplay
 from mrc.settings import load_settings
 from tests.backtesting.test_selection import market
 from tests.standins.model_server import ModelServer
@@ -70,8 +70,8 @@ def test_it_works_with_a_selection_and_studies_replay_it(tmp_path):
     Catalog(tmp_path / "catalog").update(market())
     given = {"catalog": tmp_path / "catalog", "universe": "all", "selection.top": 3, "start": START}
     stored = read_run(backtest(tmp_path / "run", given, "defensive").folder)
-    recording = Recording.of(stored.decisions, stored.settings)
-    np.testing.assert_allclose(recording.decide(stored.settings), recording.targets, atol=1e-12)
+    replay = RunReplay.of(stored.decisions, stored.settings)
+    np.testing.assert_allclose(replay.decide(stored.settings), replay.targets, atol=1e-12)
 
 
 def test_a_model_is_asked_the_same_whatever_the_dial(tmp_path):

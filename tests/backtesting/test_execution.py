@@ -13,7 +13,7 @@ from mrc.errors import DataError
 from mrc.portfolio.schedule import is_due
 from mrc.portfolio.sizing import Lot, Rebalance, with_liquidity
 from mrc.report.stored import read_run
-from mrc.research.replay import Recording
+from mrc.research.replay import RunReplay
 from mrc.settings.tree import Costs, Execution
 from tests.support import HISTORY, UNCONTROLLED, assert_books_add_up, backtest, make_catalog, record_views, walk
 
@@ -24,12 +24,12 @@ ZIGZAG = 100 * np.exp(0.02 * (np.arange(HISTORY + 4) % 2))
 
 def assert_studies_agree(run):
     stored = read_run(run.folder)
-    recording = Recording.of(stored.decisions, stored.settings)
+    replay = RunReplay.of(stored.decisions, stored.settings)
     np.testing.assert_allclose(
-        recording.prices.trade(recording.targets, stored.settings).equity, run.equity["mrc"], rtol=1e-7
+        replay.prices.trade(replay.targets, stored.settings).equity, run.equity["mrc"], rtol=1e-7
     )
     np.testing.assert_allclose(
-        recording.prices.equal_weight(stored.settings).equity, run.equity["equal_weight"], rtol=1e-9
+        replay.prices.equal_weight(stored.settings).equity, run.equity["equal_weight"], rtol=1e-9
     )
 
 

@@ -1,6 +1,5 @@
 """A universe as it stood at the time."""
 
-import msgspec
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -16,9 +15,8 @@ from mrc.data.perception import replay
 from mrc.data.readers.importing import import_paths
 from mrc.decision.inputs import load_inputs
 from mrc.errors import DataError, SettingsError
-from mrc.report import page_data
 from mrc.report.stored import read_run
-from mrc.research.replay import Recording
+from mrc.research.replay import RunReplay
 from mrc.settings import load_settings
 from mrc.settings.selection import Selection
 from tests.support import HISTORY, START, UNCONTROLLED, assert_books_add_up, backtest, bars, date, record_views, walk
@@ -75,13 +73,6 @@ def test_the_most_traded_are_chosen_at_each_months_last_close(run, top, tmp_path
     assert_books_add_up(run, 100_000)
 
 
-def test_a_page_built_in_stretches_is_the_one_built_day_by_day(run, monkeypatch):
-    stored = read_run(run.folder)
-    in_stretches = msgspec.json.encode(page_data.page_data(stored))
-    monkeypatch.setattr(page_data, "_stretches", lambda days: ([day] for day in days))
-    assert in_stretches == msgspec.json.encode(page_data.page_data(stored))
-
-
 def test_a_leaver_is_sold_whatever_the_band(top, tmp_path):
     views = record_views(tmp_path, [{"OLD": 0.5, "cash": 0.5}] + [{"OLD": 0.25, "cash": 0.75}] * 33)
     run = backtest(tmp_path / "run", top | views | UNCONTROLLED | {"execution.band": 0.45})
@@ -125,10 +116,10 @@ def test_the_audit_passes_and_would_see_a_selection_with_hindsight(top, monkeypa
 
 def test_studies_frames_and_explanations_follow_it(run, top, cli):
     stored = read_run(run.folder)
-    recording = Recording.of(stored.decisions, stored.settings)
-    np.testing.assert_allclose(recording.decide(stored.settings), recording.targets, atol=1e-12)
-    prices = recording.prices
-    np.testing.assert_allclose(prices.trade(recording.targets, stored.settings).equity, run.equity["mrc"], rtol=1e-7)
+    replay = RunReplay.of(stored.decisions, stored.settings)
+    np.testing.assert_allclose(replay.decide(stored.settings), replay.targets, atol=1e-12)
+    prices = replay.prices
+    np.testing.assert_allclose(prices.trade(replay.targets, stored.settings).equity, run.equity["mrc"], rtol=1e-7)
     np.testing.assert_allclose(prices.equal_weight(stored.settings).equity, run.equity["equal_weight"], rtol=1e-9)
     assert load_inputs(load_settings(top)).assets == prices.assets == ("BTC", "DEAD", "ETH", "NEW", "OLD")
     frames = mrc.load_run(run.folder)

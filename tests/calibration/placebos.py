@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from mrc.decision.direct import decide_directly
 from mrc.decision.inputs import load_inputs
-from mrc.research.replay import Recording
+from mrc.research.replay import RunReplay
 from mrc.settings import load_settings
 from tests.support import START, UNCONTROLLED, date
 
@@ -20,14 +20,14 @@ def market(days, seed):
     """Without overlays, which would overwrite the views' cash and so hide both skill and luck."""
     given = {"simulated": True, "seed": seed, "start": START, "end": date(days - 1), "universe": COINS}
     inputs = load_inputs(load_settings(given | UNCONTROLLED))
-    return Recording.of(list(decide_directly(inputs)), inputs.settings)
+    return RunReplay.of(list(decide_directly(inputs)), inputs.settings)
 
 
-def council(recording, persistence, seed, peek=0.0):
+def council(replay, persistence, seed, peek=0.0):
     """Each agent's views are AR(1) noise, and joint views are means. A `peek` at tomorrow is mixed into all three."""
-    random, days = np.random.default_rng(seed), len(recording.labels)
+    random, days = np.random.default_rng(seed), len(replay.labels)
     noise = lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], random.normal(size=(days + 300, 3, 7)), axis=0)
-    tomorrow = np.roll([state.returns for state in recording.prices.states], -1, axis=0)
+    tomorrow = np.roll([state.returns for state in replay.prices.states], -1, axis=0)
     future = np.column_stack([tomorrow - tomorrow.mean(axis=1, keepdims=True), tomorrow.mean(axis=1)])
     scores = np.sqrt(1 - peek**2) * noise[300:] + peek * ((future - future.mean(axis=0)) / future.std(axis=0))[:, None]
     weights, invested = np.exp(0.8 * scores[:, :, :-1]), 0.6 + 0.4 * np.tanh(scores[:, :, -1:])
@@ -35,8 +35,8 @@ def council(recording, persistence, seed, peek=0.0):
     joint = [singles[:, members].mean(axis=1, keepdims=True) for members in ([0, 1], [0, 2], [1, 2], [0, 1, 2])]
     views = np.concatenate([singles, *joint], axis=1)
     return replace(
-        recording,
+        replay,
         views=views,
         labels=[["volatile"] * 3] * days,
-        settings=load_settings(recording.settings, {"seed": seed}),
+        settings=load_settings(replay.settings, {"seed": seed}),
     )

@@ -73,10 +73,7 @@ def _estimate(settings: Settings) -> None:
 def _run(settings: Settings, out: Path | None, name: str | None, *, report: bool = True) -> "Summary":
     from mrc.backtesting.run import write_backtest
     from mrc.cli.output.results import print_summary
-    from mrc.report.pages import plotly_path
 
-    if report:
-        plotly_path()
     with progress_bar("Deciding") as progress:
         folder, summary = write_backtest(settings, out, progress, report=report, name=name)
     print_summary(summary, settings)

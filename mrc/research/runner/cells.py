@@ -12,12 +12,12 @@ from msgspec.structs import replace
 
 from mrc.agents.building import build_panel
 from mrc.agents.llm.usage import Call
+from mrc.agents.stages import Stage, turns
 from mrc.data.market import MarketData
 from mrc.decision.direct import decide_directly
 from mrc.decision.inputs import Inputs
-from mrc.decision.stages import Stage, turns
 from mrc.errors import RunError
-from mrc.research.replay import Recording
+from mrc.research.replay import RunReplay
 from mrc.research.runner.digests import code_digest
 from mrc.runs.metrics import Metrics, measure
 from mrc.runs.records import Decision
@@ -58,15 +58,15 @@ def decide_cell(inputs: Inputs, *, by_coalition: bool = False) -> Cell:
     settings = inputs.settings
     with closing(inputs.panel):
         decisions = list(decide_directly(inputs))
-    recording = Recording.of(decisions, settings)
-    prices, views = recording.prices, recording.coalition_views() if by_coalition else {}
-    curve, equal_weight = prices.trade(recording.targets, settings), prices.equal_weight(settings)
+    replay = RunReplay.of(decisions, settings)
+    prices, views = replay.prices, replay.coalition_views() if by_coalition else {}
+    curve, equal_weight = prices.trade(replay.targets, settings), prices.equal_weight(settings)
     return Cell(
         prices.dates,
         measure(curve, equal_weight),
         curve.equity.tolist(),
         equal_weight.equity.tolist(),
-        recording.targets.tolist(),
+        replay.targets.tolist(),
         settings.costs.fee + settings.costs.slippage,
         sum(bool(view.fallback) for each in decisions for view in each.views.values()),
         settings.seed,

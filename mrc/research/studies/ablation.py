@@ -6,7 +6,7 @@ from functools import partial
 from mrc.council.overlays import OVERLAYS
 from mrc.report.attribution import STEP_WORDS
 from mrc.report.stored import StoredRun
-from mrc.research.replay import Recording
+from mrc.research.replay import RunReplay
 from mrc.research.runner.workers import Workers
 from mrc.research.statistics import stands_out
 from mrc.research.study import Study, curves_plot, describe_run, row, sharpe_bars
@@ -31,8 +31,8 @@ _TREND_ALONE = {**dict.fromkeys(_OVERLAY_KEYS.values(), False), "smoothing.enabl
 
 
 def ablation_study(run: StoredRun, workers: Workers) -> Study:
-    recording = Recording.of(run.decisions, run.settings)
-    prices, settings = recording.prices, recording.settings
+    replay = RunReplay.of(run.decisions, run.settings)
+    prices, settings = replay.prices, replay.settings
     has_trend = settings.overlays.trend.enabled
     names = [name for name in _CHANGES if has_trend or name != "no trend control"]
     if has_trend:  # most of the paper's parts are off then, and there is nothing to remove
@@ -40,17 +40,17 @@ def ablation_study(run: StoredRun, workers: Workers) -> Study:
     batches = [names[at : at + 4] for at in range(0, len(names), 4)]
     curves = {
         name: curve
-        for batch in workers.results([partial(_changed, recording, each) for each in batches])
+        for batch in workers.results([partial(_changed, replay, each) for each in batches])
         for name, curve in batch.items()
     }
     curves["overlays with no agents"] = prices.trade(prices.risk_controlled(prices.equal_weights(), settings), settings)
     if has_trend:
         bare = load_settings(settings, _TREND_ALONE)
         curves["trend control alone"] = prices.trade(prices.risk_controlled(prices.equal_weights(), bare), settings)
-    plain_mean = recording.views[:, : len(settings.agents.names)].mean(axis=1)
+    plain_mean = replay.views[:, : len(settings.agents.names)].mean(axis=1)
     curves["plain mean of the views"] = prices.trade(prices.risk_controlled(plain_mean, settings), settings)
-    curves |= {f"{name} alone": prices.trade(views, settings) for name, views in recording.coalition_views().items()}
-    exposure = 1 - float(recording.targets[:, -1].mean())
+    curves |= {f"{name} alone": prices.trade(views, settings) for name, views in replay.coalition_views().items()}
+    exposure = 1 - float(replay.targets[:, -1].mean())
     diluted = prices.equal_weights() * exposure
     diluted[:, -1] = 1 - exposure
     curves["equal weight, same exposure"] = prices.trade(diluted, settings)
@@ -84,10 +84,8 @@ def ablation_study(run: StoredRun, workers: Workers) -> Study:
     return Study("Ablation", describe_run(run), rows, findings, plots, {"sharpe_change": ("ΔSharpe", "+.2f")})
 
 
-def _changed(recording: Recording, names: list[str]) -> dict[str, Curve]:
+def _changed(replay: RunReplay, names: list[str]) -> dict[str, Curve]:
     return {
-        name: recording.prices.trade(
-            recording.decide(load_settings(recording.settings, _CHANGES[name])), recording.settings
-        )
+        name: replay.prices.trade(replay.decide(load_settings(replay.settings, _CHANGES[name])), replay.settings)
         for name in names
     }

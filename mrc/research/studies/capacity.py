@@ -12,7 +12,7 @@ from mrc.decision.inputs import load_market
 from mrc.errors import DataError
 from mrc.hosts.scheduled import trade_schedule
 from mrc.report.stored import StoredRun
-from mrc.research.replay import Prices, Recording
+from mrc.research.replay import Prices, RunReplay
 from mrc.research.runner.workers import Workers
 from mrc.research.study import Row, Study, describe_run, line, plot, row
 from mrc.runs.metrics import measure
@@ -26,15 +26,15 @@ _TOLERATED = 0.1  # of Sharpe ratio
 def capacity_study(
     run: StoredRun, capitals: Sequence[float], impact: float | None, share: float | None, workers: Workers
 ) -> Study:
-    recording, own = Recording.of(run.decisions, run.settings), run.settings.costs
+    replay, own = RunReplay.of(run.decisions, run.settings), run.settings.costs
     changes = {
         "costs.impact": (own.impact or USUAL_IMPACT) if impact is None else impact,
         "costs.max_volume_share": (own.max_volume_share or USUAL_SHARE) if share is None else share,
     }
     sizes = [load_settings(run.settings, {**changes, "capital": capital}) for capital in sorted(capitals)]
     free = load_settings(run.settings, {"costs.impact": 0, "costs.max_volume_share": None})
-    prices = _with_liquidity(recording.prices, sizes[0])
-    schedule = prices.schedule(recording.targets)
+    prices = _with_liquidity(replay.prices, sizes[0])
+    schedule = prices.schedule(replay.targets)
     curves = workers.results([partial(trade_schedule, schedule, each) for each in (free, *sizes)])
 
     quote, rows = run.settings.market.quote, list[Row]()

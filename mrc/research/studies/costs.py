@@ -11,8 +11,7 @@ from msgspec.structs import replace
 from mrc.errors import SettingsError
 from mrc.hosts.scheduled import trade_schedule
 from mrc.report.stored import StoredRun
-from mrc.research.numerics import find_root
-from mrc.research.replay import Recording
+from mrc.research.replay import RunReplay
 from mrc.research.runner.workers import Workers
 from mrc.research.study import Row, Study, describe_run, line, plot, row
 from mrc.runs.metrics import Curve, measure
@@ -55,7 +54,7 @@ def costs_study(
     workers: Workers,
 ) -> Study:
     """`bill` is the model's, in USD, charged evenly over the days."""
-    recording = Recording.of(run.decisions, run.settings)
+    replay = RunReplay.of(run.decisions, run.settings)
     levels = {f"{fee:g} bps": Costs(fee, 0) for fee in fees} | dict(schedules)
     levels = {name: _with_impact(costs, run.settings.costs) for name, costs in levels.items()}
     variants = {
@@ -63,21 +62,21 @@ def costs_study(
         for costs in levels.values()
         for band in bands
     }
-    schedule = recording.prices.schedule(recording.targets)
+    schedule = replay.prices.schedule(replay.targets)
     traded = workers.results([partial(trade_schedule, schedule, settings) for settings in variants.values()])
     curves = {key: _billed(curve, bill) for key, curve in zip(variants, traded, strict=True)}
 
     rows: list[Row] = []
     for name, costs in levels.items():
-        equal_weight = recording.prices.equal_weight(replace(run.settings, costs=costs))
+        equal_weight = replay.prices.equal_weight(replace(run.settings, costs=costs))
         rivals = {
-            f"{rival}_return_pct": 100 * (growth - 1) for rival, growth in _rival_growth(run, recording, costs).items()
+            f"{rival}_return_pct": 100 * (growth - 1) for rival, growth in _rival_growth(run, replay, costs).items()
         }
         for band in bands:
             more = {"fee_bps": costs.fee_bps, "slippage_bps": costs.slippage_bps, "band": band}
             rows.append(row(f"{name}, band {band:g}", measure(curves[costs, band], equal_weight), **more, **rivals))
     findings = [
-        _break_even(run, recording, replace(run.settings, execution=replace(run.settings.execution, band=band)), bill)
+        _break_even(run, replay, replace(run.settings, execution=replace(run.settings.execution, band=band)), bill)
         for band in bands
     ]
     if bill:
@@ -90,11 +89,13 @@ def costs_study(
     return Study("Costs", describe_run(run), rows, findings, plots, columns)
 
 
-def _break_even_bps(lead: Callable[[float], float]) -> float | None:
+def find_root(lead: Callable[[float], float]) -> float | None:
     """The cost in bps at which a lead ends: None if there is none at 0, and infinity if it outlasts 500."""
+    from scipy.optimize import brentq
+
     if lead(0) <= 0:
         return None
-    return float("inf") if lead(_MOST_BPS) > 0 else find_root(lead, 0, _MOST_BPS, tolerance=0.01)
+    return float("inf") if lead(_MOST_BPS) > 0 else float(brentq(lead, 0, _MOST_BPS, xtol=0.01))
 
 
 def _with_impact(costs: Costs, own: Costs) -> Costs:
@@ -102,16 +103,16 @@ def _with_impact(costs: Costs, own: Costs) -> Costs:
     return replace(own, fee_bps=costs.fee_bps, slippage_bps=costs.slippage_bps)
 
 
-def _break_even(run: StoredRun, recording: Recording, settings: Settings, bill: float) -> str:
+def _break_even(run: StoredRun, replay: RunReplay, settings: Settings, bill: float) -> str:
     def lead(rival: str, fee: float) -> float:
         costs = _with_impact(Costs(fee, 0), settings.costs)
-        equity = _billed(recording.prices.trade(recording.targets, replace(settings, costs=costs)), bill).equity
-        return float(equity[-1] / equity[0]) - _rival_growth(run, recording, costs)[rival]
+        equity = _billed(replay.prices.trade(replay.targets, replace(settings, costs=costs)), bill).equity
+        return float(equity[-1] / equity[0]) - _rival_growth(run, replay, costs)[rival]
 
     parts = []
     for rival, words in (("equal_weight", "equal weight"), ("btc", "BTC")):
         if rival in run.equity:
-            fee = _break_even_bps(partial(lead, rival))
+            fee = find_root(partial(lead, rival))
             reach = (
                 "none, as it trails even at 0"
                 if fee is None
@@ -123,9 +124,9 @@ def _break_even(run: StoredRun, recording: Recording, settings: Settings, bill: 
     return f"Break-even cost in return, band {settings.execution.band:g}: {'; '.join(parts)}."
 
 
-def _rival_growth(run: StoredRun, recording: Recording, costs: Costs) -> dict[str, float]:
+def _rival_growth(run: StoredRun, replay: RunReplay, costs: Costs) -> dict[str, float]:
     """At these costs. BTC pays them once, on entry."""
-    equity, paid = recording.prices.equal_weight(replace(run.settings, costs=costs)).equity, run.settings.costs
+    equity, paid = replay.prices.equal_weight(replace(run.settings, costs=costs)).equity, run.settings.costs
     growth = {"equal_weight": float(equity[-1] / equity[0])}
     if (btc := run.equity.get("btc")) is not None:
         growth["btc"] = (

@@ -6,21 +6,21 @@ import numpy as np
 
 from mrc.council.arrays import Floats
 from mrc.report.stored import StoredRun
-from mrc.research.replay import Recording
+from mrc.research.replay import RunReplay
 from mrc.research.study import Study, describe_run, line, plot, row
 from mrc.runs.metrics import measure
 from mrc.settings import Settings, load_settings
 
 
 def gamma_study(run: StoredRun, gammas: Sequence[float]) -> Study:
-    recording, own = Recording.of(run.decisions, run.settings), run.settings.credit.sharpe_weight
+    replay, own = RunReplay.of(run.decisions, run.settings), run.settings.credit.sharpe_weight
     played = {
-        gamma: _shapley_and_targets(recording, load_settings(run.settings, {"credit.sharpe_weight": gamma}))
+        gamma: _play(replay, load_settings(run.settings, {"credit.sharpe_weight": gamma}))
         for gamma in sorted({*gammas, own})
     }
-    equal_weight, rows = recording.prices.equal_weight(run.settings), []
+    equal_weight, rows = replay.prices.equal_weight(run.settings), []
     for gamma, (shapley, targets) in played.items():
-        metrics = measure(recording.prices.trade(targets, run.settings), equal_weight)
+        metrics = measure(replay.prices.trade(targets, run.settings), equal_weight)
         rows.append(
             row(f"γ = {gamma:g}", metrics, gamma=gamma, rank_correlation=rank_correlation(shapley, played[own][0]))
         )
@@ -43,17 +43,13 @@ def gamma_study(run: StoredRun, gammas: Sequence[float]) -> Study:
 
 def rank_correlation(one: Floats, other: Floats) -> float | None:
     """Of each day's rows, averaged over the days on which both have an order."""
-    first, second = _centred_ranks(one.round(12)), _centred_ranks(other.round(12))
+    from scipy.stats import rankdata
+
+    first, second = (rankdata(each.round(12), axis=1) - (each.shape[1] + 1) / 2 for each in (one, other))
     scale = np.sqrt((first**2).sum(axis=1) * (second**2).sum(axis=1))
     return float(((first * second).sum(axis=1)[scale > 0] / scale[scale > 0]).mean()) if scale.any() else None
 
 
-def _centred_ranks(rows: Floats) -> Floats:
-    """Each value's rank in its row, less the middle rank. Ties share their ranks."""
-    ranks: Floats = np.sign(rows[:, :, None] - rows[:, None, :]).sum(axis=2) / 2
-    return ranks
-
-
-def _shapley_and_targets(recording: Recording, settings: Settings) -> tuple[Floats, Floats]:
-    outcomes = list(recording.outcomes(settings))
+def _play(replay: RunReplay, settings: Settings) -> tuple[Floats, Floats]:
+    outcomes = list(replay.outcomes(settings))
     return np.array([each.credit.shapley for each in outcomes]), np.array([each.target for each in outcomes])

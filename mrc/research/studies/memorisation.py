@@ -22,8 +22,6 @@ from mrc.decision.inputs import Progress, load_market
 from mrc.errors import RunError, SettingsError
 from mrc.evidence import Evidence
 from mrc.parsing import parse_dates
-from mrc.research.numerics import binomial_tail
-from mrc.research.statistics import share_interval
 from mrc.research.study import Row, Study, plot
 from mrc.settings import Settings
 
@@ -167,6 +165,8 @@ def _verdict(beyond: Sequence[Row], tests: int) -> str:
 
 
 def _row(model: str, period: str, masked: bool, question: str, asked: Sequence[Question], named: bool) -> Row:
+    from scipy.stats import binomtest
+
     answers = [(each, each.answer) for each in asked if each.answer]
     if question == "date":
         near = np.array([[_is_near(answer.date, each.evidence.date) for each in asked] for _, answer in answers])
@@ -182,8 +182,8 @@ def _row(model: str, period: str, masked: bool, question: str, asked: Sequence[Q
     else:
         hits, rises = [answer.rises == each.rose for each, answer in answers], fmean(each.rose for each in asked)
         chance = max(rises, 1 - rises)
-    low, high = share_interval(sum(hits), len(hits))
     name = f"{question}, {'masked' if masked else 'unmasked'}, {period}"
+    low, high = binomtest(sum(hits), len(hits)).proportion_ci()
     return {
         "name": f"{model}: {name}" if named else name,
         "model": model,
@@ -195,7 +195,7 @@ def _row(model: str, period: str, masked: bool, question: str, asked: Sequence[Q
         "low": low,
         "high": high,
         "chance": chance,
-        "p_value": binomial_tail(sum(hits), len(hits), chance),
+        "p_value": binomtest(sum(hits), len(hits), chance, "greater").pvalue,
     }
 
 

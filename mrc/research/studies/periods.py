@@ -10,7 +10,7 @@ from mrc.council.arrays import Flags, Floats
 from mrc.council.regime import LABELS
 from mrc.errors import SettingsError
 from mrc.report.stored import StoredRun
-from mrc.research.replay import Prices, Recording
+from mrc.research.replay import Prices, RunReplay
 from mrc.research.study import Row, Study, describe_run, line, plot, row
 from mrc.runs.metrics import Curve, Metrics, measure
 from mrc.runs.summary import STRATEGY_NAMES, account_curve
@@ -21,12 +21,12 @@ _CONFIDENCES = (0.0, 0.25, 0.5, 0.75, 0.9)
 
 
 def regimes_study(run: StoredRun) -> Study:
-    curves, recording = stored_curves(run), Recording.of(run.decisions, run.settings)
+    curves, replay = stored_curves(run), RunReplay.of(run.decisions, run.settings)
     labels, rows, plots = np.array([decision.regime.label for decision in run.decisions]), [], []
     for labelling in LABELLINGS:
         found = [
             row(f"{label} ({labelling}): {STRATEGY_NAMES[name]}", metrics, strategy=name, **more)
-            for name, label, metrics, more in by_regime(curves, {"mrc": recording.targets}, labels, labelling)
+            for name, label, metrics, more in by_regime(curves, {"mrc": replay.targets}, labels, labelling)
         ]
         bars = [
             {
@@ -46,8 +46,8 @@ def regimes_study(run: StoredRun) -> Study:
         "Known before: the label when the position was taken. "
         "Same day: the paper's, which has seen the return that it labels."
     )
-    views = recording.coalition_views()
-    alone = {name: recording.prices.trade(each, run.settings) for name, each in views.items()}
+    views = replay.coalition_views()
+    alone = {name: replay.prices.trade(each, run.settings) for name, each in views.items()}
     coalitions = [
         row(f"{label} ({labelling}): {name}", metrics, coalition=name, **more)
         for labelling in LABELLINGS

@@ -11,7 +11,7 @@ from mrc.data.market import Integers
 from mrc.data.perception.market_day import BAR_DAYS
 from mrc.errors import DataError
 from mrc.report.stored import StoredRun
-from mrc.research.replay import Recording
+from mrc.research.replay import RunReplay
 from mrc.research.runner.workers import Workers
 from mrc.research.statistics import independent_days, outlier_p, permutation_p, positive_mean_p
 from mrc.research.study import Study, describe_run, mean_row, plot, row
@@ -33,23 +33,23 @@ class Result(NamedTuple):
 
 
 def placebo_study(run: StoredRun, councils: int, workers: Workers) -> Study:
-    recording = Recording.of(run.decisions, run.settings)
-    if len(recording.labels) < _FEWEST_DAYS:
+    replay = RunReplay.of(run.decisions, run.settings)
+    if len(replay.labels) < _FEWEST_DAYS:
         raise DataError(
-            f"A placebo test needs {_FEWEST_DAYS} days, and the run has {len(recording.labels)}. Use a longer one."
+            f"A placebo test needs {_FEWEST_DAYS} days, and the run has {len(replay.labels)}. Use a longer one."
         )
     placebos = [(list(KINDS)[number % 2], number) for number in range(councils)]
     jobs = [
-        partial(measure_placebos, recording, placebos[at : at + _COUNCILS_A_JOB])
+        partial(measure_placebos, replay, placebos[at : at + _COUNCILS_A_JOB])
         for at in range(0, councils, _COUNCILS_A_JOB)
     ]
     results = [each for batch in workers.results(jobs) for each in batch]
-    own = measure_council(recording, recording.prices.equal_weight(recording.settings))
+    own = measure_council(replay, replay.prices.equal_weight(replay.settings))
 
     rows, p_values, traces = [row("MRC", own.metrics)], {}, []
     for kind, words in KINDS.items():
         samples = [result for (each, _), result in zip(placebos, results, strict=True) if each == kind]
-        p_values[kind] = placebo_p(recording, kind, own, samples)
+        p_values[kind] = placebo_p(replay, kind, own, samples)
         rows.append(mean_row(words, [each.metrics for each in samples], p_value=p_values[kind]))
         traces.append(
             {
@@ -78,14 +78,14 @@ def placebo_study(run: StoredRun, councils: int, workers: Workers) -> Study:
         "Skill or luck",
         describe_run(run),
         rows,
-        [verdict(p_values, councils, independent_shifts(recording))],
+        [verdict(p_values, councils, independent_shifts(replay))],
         [histogram],
         columns,
         {"placebos.csv": everyone},
     )
 
 
-def placebo_p(recording: Recording, kind: str, own: Result, placebos: list[Result]) -> float:
+def placebo_p(replay: RunReplay, kind: str, own: Result, placebos: list[Result]) -> float:
     """A shuffle's rank is exact. Shifts of slow views resemble one another, so their rank alone finds skill in noise.
 
     There the run must also lie outside their spread, counted as the few independent ones that they are, and its
@@ -96,23 +96,23 @@ def placebo_p(recording: Recording, kind: str, own: Result, placebos: list[Resul
     if kind == "assets":
         return rank
     lead = own.scaled - np.mean([each.scaled for each in placebos], axis=0)
-    return max(rank, outlier_p(own.metrics.sharpe, sharpes, independent_shifts(recording)), positive_mean_p(lead))
+    return max(rank, outlier_p(own.metrics.sharpe, sharpes, independent_shifts(replay)), positive_mean_p(lead))
 
 
-def finds_skill(recording: Recording, kind: str, placebos: int, level: float = LEVEL / 2) -> bool:
+def finds_skill(replay: RunReplay, kind: str, placebos: int, level: float = LEVEL / 2) -> bool:
     """One test's verdict alone. It stops once so many placebos have done better that the rank rules skill out."""
-    equal_weight, seats = recording.prices.equal_weight(recording.settings), _seats(recording)
-    own, results = measure_council(recording, equal_weight), []
+    equal_weight, seats = replay.prices.equal_weight(replay.settings), _seats(replay)
+    own, results = measure_council(replay, equal_weight), []
     for number in range(placebos):
-        results.append(measure_council(_placebo_council(recording, seats, kind, number), equal_weight))
+        results.append(measure_council(_placebo_council(replay, seats, kind, number), equal_weight))
         if (1 + sum(each.metrics.sharpe >= own.metrics.sharpe for each in results)) / (1 + placebos) > level:
             return False
-    return placebo_p(recording, kind, own, results) <= level
+    return placebo_p(replay, kind, own, results) <= level
 
 
-def independent_shifts(recording: Recording) -> float:
+def independent_shifts(replay: RunReplay) -> float:
     """By whichever changes more slowly: the share in cash, or the weights of the coins."""
-    views, lags = _by_seat(recording.views, _seats(recording)).mean(axis=1), _lags(len(recording.labels))
+    views, lags = _by_seat(replay.views, _seats(replay)).mean(axis=1), _lags(len(replay.labels))
     return min(independent_days(views[:, -1]), independent_days(views[:, :-1])) * len(lags) / len(views)
 
 
@@ -132,14 +132,14 @@ def verdict(p_values: dict[str, float], councils: int, stretches: float = float(
     return text
 
 
-def measure_council(recording: Recording, equal_weight: Curve) -> Result:
-    curve = recording.prices.trade(recording.decide(recording.settings), recording.settings)
+def measure_council(replay: RunReplay, equal_weight: Curve) -> Result:
+    curve = replay.prices.trade(replay.decide(replay.settings), replay.settings)
     return Result(measure(curve, equal_weight), curve.returns / max(float(curve.returns.std(ddof=1)), EPSILON))
 
 
-def measure_placebos(recording: Recording, placebos: list[Placebo]) -> list[Result]:
-    equal_weight, seats = recording.prices.equal_weight(recording.settings), _seats(recording)
-    return [measure_council(_placebo_council(recording, seats, *each), equal_weight) for each in placebos]
+def measure_placebos(replay: RunReplay, placebos: list[Placebo]) -> list[Result]:
+    equal_weight, seats = replay.prices.equal_weight(replay.settings), _seats(replay)
+    return [measure_council(_placebo_council(replay, seats, *each), equal_weight) for each in placebos]
 
 
 def _lags(days: int) -> range:
@@ -148,25 +148,25 @@ def _lags(days: int) -> range:
     return range(margin // 5, days - margin)
 
 
-def _placebo_council(recording: Recording, seats: Integers, kind: str, number: int) -> Recording:
+def _placebo_council(replay: RunReplay, seats: Integers, kind: str, number: int) -> RunReplay:
     """One shift or one shuffle for all days and coalitions, so that turnover and the coalitions' likeness stay."""
-    random, labels = np.random.default_rng([recording.settings.seed, number]), recording.labels
-    views = _by_seat(recording.views, seats)
+    random, labels = np.random.default_rng([replay.settings.seed, number]), replay.labels
+    views = _by_seat(replay.views, seats)
     if kind == "assets":
         views = views[:, :, np.append(random.permutation(seats.shape[1]), -1)]
     else:
         lags = _lags(len(labels))
         lag = int(random.integers(lags.start, lags.stop))
         views, labels = np.roll(views, lag, axis=0), labels[-lag:] + labels[:-lag]
-    coins = np.zeros((*views.shape[:2], len(recording.prices.assets) + 1))  # the last column takes the empty seats
+    coins = np.zeros((*views.shape[:2], len(replay.prices.assets) + 1))  # the last column takes the empty seats
     np.put_along_axis(coins, np.broadcast_to(seats[:, None, :], views[:, :, :-1].shape), views[:, :, :-1], axis=2)
-    return replace(recording, views=_onto_tradable(coins[:, :, :-1], views[:, :, -1:], recording), labels=labels)
+    return replace(replay, views=_onto_tradable(coins[:, :, :-1], views[:, :, -1:], replay), labels=labels)
 
 
-def _seats(recording: Recording) -> Integers:
+def _seats(replay: RunReplay) -> Integers:
     """By day, the coin in each seat, or -1. A coin that joins a selection takes the seat of one that has left."""
-    assets, seated, rows = recording.prices.assets, list[int](), []
-    for evidence in recording.prices.evidence:
+    assets, seated, rows = replay.prices.assets, list[int](), []
+    for evidence in replay.prices.evidence:
         left = set(evidence.left)
         members = [at for at, asset in enumerate(assets) if asset not in left]
         joining = iter([at for at in members if at not in seated])
@@ -180,8 +180,8 @@ def _by_seat(views: Floats, seats: Integers) -> Floats:
     return np.concatenate([coins, views[:, :, -1:]], axis=2)
 
 
-def _onto_tradable(coins: Floats, cash: Floats, recording: Recording) -> Floats:
+def _onto_tradable(coins: Floats, cash: Floats, replay: RunReplay) -> Floats:
     """Weight that lands on a coin which cannot be traded goes to the others, lest placebos simply hold more cash."""
-    tradable = np.array([state.tradable for state in recording.prices.states])[:, None, :]
+    tradable = np.array([state.tradable for state in replay.prices.states])[:, None, :]
     coins = np.where(tradable, coins + EPSILON, 0)
     return np.concatenate([coins * (1 - cash) / coins.sum(axis=2, keepdims=True), cash], axis=2)

@@ -17,7 +17,7 @@ from mrc.data.selection import coins_of_days
 from mrc.data.universe import resolve_universe
 from mrc.decision.inputs import load_market
 from mrc.errors import SettingsError
-from mrc.research.replay import Prices, Recording
+from mrc.research.replay import Prices, RunReplay
 from mrc.research.runner.workers import Workers
 from mrc.research.studies.placebo import finds_skill
 from mrc.research.study import Row, Study, line, plot
@@ -99,7 +99,7 @@ def _prices(settings: Settings) -> tuple[Settings, Prices]:
     return settings, Prices.of_market(days, coins_of_days(market, settings, range(first - 1, last + 1)))
 
 
-def planted(prices: Prices, settings: Settings, seed: int, skill: Skill, strength: float) -> tuple[Recording, int]:
+def planted(prices: Prices, settings: Settings, seed: int, skill: Skill, strength: float) -> tuple[RunReplay, int]:
     """A council, and which of its agents has the skill. One seed gives the same noise at every strength."""
     agents, tradable = settings.agents.names, np.array([state.tradable for state in prices.states])
     scores = np.random.default_rng([settings.seed, seed]).normal(
@@ -116,8 +116,8 @@ def planted(prices: Prices, settings: Settings, seed: int, skill: Skill, strengt
     joint = [singles[:, list(map(agents.index, members))].mean(axis=1) for members in Coalitions(agents).members]
     labels = [[state.regime.label] * len(agents) for state in prices.states]
     own = load_settings(settings, {"seed": settings.seed + seed})
-    recording = Recording(own, prices, np.stack(joint, axis=1), labels, np.zeros(0))
-    return replace(recording, targets=recording.decide(own)), skilled
+    replay = RunReplay(own, prices, np.stack(joint, axis=1), labels, np.zeros(0))
+    return replace(replay, targets=replay.decide(own)), skilled
 
 
 def _foresight(prices: Prices, skill: Skill) -> Floats:
