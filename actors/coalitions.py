@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 from nautilus_trader.common import DataActor
 
+from mrc.agents.agent import View
 from mrc.agents.stages import Agenda, Stage, turns
-from mrc.agents.view import View
 from mrc.errors import SettingsError
 from mrc.nautilus.component import Component, supervised
 from mrc.nautilus.config import CoalitionConfig

@@ -8,9 +8,7 @@ from nautilus_trader.common import DataActor
 from nautilus_trader.model import AggregationSource, Bar, BarType, ClientId
 
 from mrc.data.catalog import Catalog
-from mrc.data.perception.bars import Feed
-from mrc.data.perception.signals import SignalQueue
-from mrc.data.perception.stream import feeds_of
+from mrc.data.perception.stream import Feed, SignalQueue, feeds_of
 from mrc.data.simulated import simulate_market
 from mrc.data.window import first_bar_day, fit_basket, needed_assets
 from mrc.days import DAY_NS

@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from mrc.agents.view import View
+from mrc.agents.agent import View
 from mrc.days import close_ns, day_number
 from mrc.decision.deliberation import Deliberation
 from mrc.errors import SettingsError

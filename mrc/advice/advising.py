@@ -11,10 +11,9 @@ from mrc.advice.orders import Order, SortedBalances, plan_orders, sort_balances
 from mrc.council.arrays import CASH
 from mrc.data.readers.kinds.holdings import Balances
 from mrc.report.attribution import contributions
-from mrc.report.story import tell
-from mrc.runs.notices import SIGNAL_FAMILIES, count_abstentions, model_notices
+from mrc.report.explanation import tell
+from mrc.runs.notices import SIGNAL_FAMILIES, count_abstentions, model_notices, suspect_bar_notices
 from mrc.runs.records import Decision
-from mrc.runs.suspect_bars import suspect_bar_notices
 from mrc.settings.tree import Execution
 from mrc.text import count
 

@@ -1,8 +1,7 @@
 """Evidence in, view out. Subclass `Agent` to add a specialist of your own."""
 
-from mrc.agents.agent import Agent
+from mrc.agents.agent import Agent, View
 from mrc.agents.rules import MacroAgent, MarketAgent, OnchainAgent
-from mrc.agents.view import View
 from mrc.evidence import Evidence, Series
 
 __all__ = ["Agent", "Evidence", "MacroAgent", "MarketAgent", "OnchainAgent", "Series", "View"]

@@ -1,4 +1,4 @@
-"""The panel that the settings ask for."""
+"""The panel that the settings ask for, with a user's own specialists."""
 
 import gc
 import logging
@@ -6,22 +6,39 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from mrc.agents import rules
-from mrc.agents.agent import Agent
-from mrc.agents.custom import load_agent
+from mrc.agents.agent import Agent, View
 from mrc.agents.panel import CreditReport, Panel
 from mrc.agents.recorded import RecordedPanel
-from mrc.agents.view import View
 from mrc.errors import SettingsError
 from mrc.evidence import Evidence
 from mrc.settings import Settings
-from mrc.settings.members import Member
+from mrc.settings.members import Interface, Member, instantiate, pin
 from mrc.settings.tree import PAPER_AGENTS, AgentSettings
 from mrc.text import printable
 
+_AGENT = Interface(
+    Agent, "mrc.agents.Agent", "agent", "agents.members", "Or replay the run's views.jsonl with agents.kind=recorded."
+)
 if TYPE_CHECKING:
     from mrc.agents.llm.consultant import Consultant
     from mrc.agents.llm.conversation import Asker
+
+
+def load_agent(member: Member) -> Agent:
+    agent: Agent = instantiate(member, _AGENT)
+    return agent
+
+
+def pin_code(agents: AgentSettings) -> tuple[AgentSettings, list[str]]:
+    """With each own class's absolute path and hash, and a notice for each hash that has changed."""
+    if not agents.own or agents.kind == "recorded":
+        return agents, []
+    pinned = [(each, []) if isinstance(each, str) else pin(each, _AGENT) for each in agents.members or ()]
+    members = tuple(member for member, _ in pinned)
+    return replace(agents, members=members), [notice for _, notices in pinned for notice in notices]
 
 
 class RulePanel(Panel):

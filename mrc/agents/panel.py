@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from msgspec import Struct
 
-from mrc.agents.agent import Agent
+from mrc.agents.agent import Agent, View
 from mrc.agents.llm.usage import Call, ModelUsage
-from mrc.agents.view import View
 from mrc.evidence import Evidence
 
 

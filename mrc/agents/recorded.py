@@ -6,8 +6,8 @@ from pathlib import Path
 
 import msgspec
 
+from mrc.agents.agent import View, find_fault
 from mrc.agents.panel import CreditReport, Panel
-from mrc.agents.view import View, find_fault
 from mrc.council.coalitions import JOINER, Coalitions
 from mrc.errors import DataError
 from mrc.evidence import Evidence

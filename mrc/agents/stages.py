@@ -8,8 +8,8 @@ from typing import Protocol
 from msgspec import Struct
 from msgspec.structs import replace
 
+from mrc.agents.agent import NO_LABEL, View, find_fault
 from mrc.agents.panel import CreditReport, Panel
-from mrc.agents.view import NO_LABEL, View, find_fault
 from mrc.council.coalitions import Coalitions
 from mrc.errors import MrcError, RunError, describe
 from mrc.evidence import Evidence

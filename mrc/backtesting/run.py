@@ -12,9 +12,8 @@ from mrc.report.pages import plotly_path, run_page
 from mrc.report.stored import StoredRun
 from mrc.runs.folder import REPORT, check_destination, new_folder, staged, write_run
 from mrc.runs.names import check_name, write_name
-from mrc.runs.notices import model_notices
+from mrc.runs.notices import model_notices, suspect_bar_notices
 from mrc.runs.summary import Summary, account_curve, summarise
-from mrc.runs.suspect_bars import suspect_bar_notices
 from mrc.settings import Settings
 
 

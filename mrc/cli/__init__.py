@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mrc.cli.commands import advise, audit, backtest, data, explain, init, live, prompts, runs, serve, study
+from mrc.cli.commands import advise, backtest, data, explain, init, live, runs, serve, study
 from mrc.cli.common import echo, warn
 from mrc.errors import MrcError
 from mrc.version import __version__
@@ -46,10 +46,10 @@ app.command()(runs.rename)
 app.command()(runs.compare)
 app.command()(advise.advise)
 app.command()(serve.serve)
-app.command()(audit.audit)
+app.command()(backtest.audit)
 app.command()(explain.explain)
 app.command()(explain.report)
-app.command()(prompts.prompts)
+app.command()(explain.prompts)
 app.add_typer(live.app, name="live")
 app.add_typer(study.app, name="study")
 app.add_typer(data.app, name="data")

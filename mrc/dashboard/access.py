@@ -1,9 +1,16 @@
-"""Who may ask: this machine's browser, on our own pages, with the token."""
+"""Who may ask (this machine's browser, on our own pages, with the token), and which folders they may see."""
 
+import hashlib
 import hmac
+import os
 import re
+from collections.abc import Sequence
+from pathlib import Path
 
 from flask import Flask, Response, abort, request
+
+from mrc.live.state.journal import FILE
+from mrc.runs.listing import find_folders
 
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?")
 _POLICY = (
@@ -51,3 +58,20 @@ def guard(app: Flask, token: str) -> None:
 
 def _same(given: str, known: str) -> bool:
     return hmac.compare_digest(given.encode(errors="replace"), known.encode())
+
+
+def served_folders(roots: Sequence[Path]) -> dict[str, Path]:
+    found = [folder for root in roots for folder in find_folders(root) if _is_inside(folder, root.resolve())]
+    return {hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:12]: folder for folder in found}
+
+
+def has_journal(folder: Path) -> bool:
+    return (folder / FILE).is_file()
+
+
+def _is_inside(folder: Path, root: Path) -> bool:
+    """A link could lead anywhere."""
+    try:
+        return all(path.resolve().is_relative_to(root) for path in (folder, *folder.iterdir()))
+    except (OSError, RuntimeError):
+        return False

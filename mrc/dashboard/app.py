@@ -10,8 +10,7 @@ import msgspec
 from flask import Flask, Response, abort, request
 from werkzeug.exceptions import HTTPException
 
-from mrc.dashboard.access import SANDBOX, guard
-from mrc.dashboard.folders import has_journal, served_folders
+from mrc.dashboard.access import SANDBOX, guard, has_journal, served_folders
 from mrc.dashboard.live_view import ACTIONS, LiveView
 from mrc.errors import MrcError
 from mrc.report.comparison import compare_runs

@@ -19,7 +19,7 @@ from mrc.live.state.journal import Journal
 from mrc.live.state.records import Request
 from mrc.live.status import current_prices, status_of
 from mrc.report.attribution import contributions
-from mrc.report.story import tell
+from mrc.report.explanation import tell
 from mrc.runs.metrics import drawdowns
 from mrc.runs.records import Decision
 from mrc.runs.summary import STRATEGY_NAMES

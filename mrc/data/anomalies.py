@@ -1,4 +1,4 @@
-"""Daily bars that are possible, and unlikely: spikes, jumps, changes of unit and stale runs."""
+"""Daily bars that are possible, and unlikely: gaps, spikes, jumps, changes of unit and stale runs."""
 
 import math
 from dataclasses import dataclass
@@ -7,15 +7,41 @@ from typing import Literal
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mrc.data.gaps import REUSE_RATIO
 from mrc.data.market import Bars
 from mrc.days import to_date
 
+# Exchanges halt a symbol to swap or redenominate its coin; a plain outage does not move a price this much.
+REUSE_RATIO = 5.0
 _JUMP = math.log(REUSE_RATIO)
 _BLIP = math.log(2)
 _LONGEST_SPIKE = 3
 _STALE_DAYS = 5
 _VOLUME_DAYS, _VOLUME_JUMP = 14, math.log(300)
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """Missing days `first`..`last`, and the first close after them over the last one before."""
+
+    first: int
+    last: int
+    price_ratio: float
+
+    @property
+    def days(self) -> int:
+        return self.last - self.first + 1
+
+    @property
+    def symbol_reused(self) -> bool:
+        """Whether the symbol seems to name another coin, or another unit, afterwards."""
+        return not 1 / REUSE_RATIO < self.price_ratio < REUSE_RATIO
+
+
+def find_gaps(bars: Bars) -> list[Gap]:
+    return [
+        Gap(int(bars.day[row]) + 1, int(bars.day[row + 1]) - 1, float(bars.close[row + 1] / bars.close[row]))
+        for row in np.flatnonzero(np.diff(bars.day) > 1)
+    ]
 
 
 @dataclass(frozen=True, slots=True)

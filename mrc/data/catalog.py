@@ -14,11 +14,11 @@ from mrc.data.market import Bars, Filters, MarketData, Observations
 from mrc.data.names import Pair, signal_asset
 from mrc.data.publication import corrected
 from mrc.data.renames import continuous, symbols_of
-from mrc.data.storage import parquet, undo
+from mrc.data.storage import parquet
 from mrc.data.storage.checks import check
 from mrc.data.storage.foreign import NautilusFiles, catalog_files, is_catalog
 from mrc.data.storage.merging import Changes, merge_bars, merge_signal
-from mrc.data.storage.store import Store, has_manifest, reading, writing
+from mrc.data.storage.store import Store, has_manifest, reading, remember, restore, writing
 from mrc.days import DAY_NS, close_ns
 from mrc.errors import DataError
 from mrc.settings import Settings
@@ -139,7 +139,7 @@ class Catalog:
                 {name: _update_signal(store, name, rows) for name, rows in data.signals.items() if len(rows)},
             )
             if before is not None:
-                undo.remember(store, before)
+                remember(store, before)
             return report
 
     def preview(self, data: MarketData) -> UpdateReport:
@@ -158,7 +158,7 @@ class Catalog:
         if not has_manifest(self.path):
             raise DataError(f"{self.path} has no import to undo. Name the catalog with --catalog.")
         with writing(self.path) as store:
-            return undo.restore(store)
+            return restore(store)
 
     def fetched(self) -> dict[str, tuple[int, int]]:
         with reading(self.path) as store:

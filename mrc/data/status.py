@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrc.data.anomalies import Anomaly, find_anomalies
+from mrc.data.anomalies import Anomaly, Gap, find_anomalies, find_gaps
 from mrc.data.catalog import Catalog
-from mrc.data.gaps import Gap, find_gaps
 from mrc.data.market import MarketData, Observations
 from mrc.data.publication import FRED
 from mrc.data.readers.kinds.signals import WEB3

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from mrc.agents.agent import View
 from mrc.agents.panel import CreditReport
 from mrc.agents.stages import Agenda
-from mrc.agents.view import View
 from mrc.council.arrays import CASH, Flags, Floats, table
 from mrc.council.council import Council, Outcome
 from mrc.council.credit import Credit

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
 
+from mrc.agents.agent import View
 from mrc.agents.stages import ask_for_view, turns
-from mrc.agents.view import View
 from mrc.decision.deliberation import Deliberation
 from mrc.decision.inputs import Inputs
 from mrc.runs.records import Decision

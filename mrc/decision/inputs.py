@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from mrc.agents.building import build_panel
-from mrc.agents.custom import pin_code
+from mrc.agents.building import build_panel, pin_code
 from mrc.agents.panel import Panel
 from mrc.agents.recorded import RecordedPanel
 from mrc.council.parameters import PAPER_ANCHORS

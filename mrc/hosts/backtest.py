@@ -1,5 +1,9 @@
-"""The council on a NautilusTrader backtest engine: ours, or one of the user's own."""
+"""The council, or targets that are already known, on a NautilusTrader backtest engine."""
 
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec.structs import replace
 from nautilus_trader.backtest import BacktestEngine, BacktestEngineConfig
 from nautilus_trader.common import LoggerConfig, LogLevel
 from nautilus_trader.execution import BestPriceFillModel
@@ -9,19 +13,23 @@ from nautilus_trader.risk import RiskEngineConfig
 
 from mrc.agents.building import build_panel
 from mrc.agents.panel import Panel
-from mrc.data.market import MarketData
+from mrc.data.market import Bars, MarketData
 from mrc.data.perception.stream import feeds_of
 from mrc.days import close_ns, to_date
 from mrc.decision.inputs import Inputs, Progress
 from mrc.errors import RunError
-from mrc.hosts.assembly import assemble
-from mrc.nautilus.config import PerceptorConfig
+from mrc.hosts.assembly import Blueprint, assemble, build
+from mrc.nautilus.config import PerceptorConfig, ScheduleConfig
 from mrc.nautilus.costs import BasisPointFee, BasisPointSlippage, MarketImpact
 from mrc.nautilus.feed import build_host_data, build_instrument, end_mark
-from mrc.nautilus.names import DEFAULT_NAME, CouncilNames
+from mrc.nautilus.messages import DEFAULT_NAME, CouncilNames
 from mrc.nautilus.runtime import Runtime
+from mrc.portfolio.schedule import ScheduledDay
+from mrc.runs.metrics import Curve
 from mrc.runs.records import Decision
+from mrc.runs.summary import execution_curve
 from mrc.settings import Settings
+from mrc.strategies import ScheduleStrategy
 
 
 class CouncilHandle:
@@ -146,3 +154,26 @@ def add_market(
     if bars := [bar for series in data.bars.values() for bar in series]:
         engine.add_data(bars)
     engine.add_data([*data.signals, end_mark(last_day, council)], client_id=ClientId("MRC"))
+
+
+def trade_schedule(days: Sequence[ScheduledDay], settings: Settings) -> Curve:
+    """Orders fill at the close, so closes are all the market that it takes."""
+    coins = dict.fromkeys(asset for each in days for asset in each.close)
+    settings, bars = replace(settings, universe=tuple(dict.fromkeys([*settings.universe, *coins]))), {}
+    for asset in settings.universe:
+        if closes := {each.day: each.close[asset] for each in days if asset in each.close}:
+            prices = np.array(list(closes.values()))
+            bars[asset] = Bars(np.array(list(closes)), prices, prices, prices, prices, np.full(len(prices), 1e6))
+    engine, impact = build_engine(settings)
+    runtime = Runtime(settings, own_host=True, raises_at_start=False, impact_model=impact)
+    strategy: ScheduleStrategy = build(Blueprint(ScheduleStrategy, ScheduleConfig(settings, days=list(days))), runtime)
+    try:
+        add_market(engine, MarketData({}, traded=bars), settings, days[-1].day)
+        engine.add_strategy(strategy)
+        engine.run()
+    finally:
+        engine.dispose()
+    runtime.raise_failure()
+    if len(strategy.executions) < len(days):
+        raise RunError("The engine stopped before the last day was traded. Its log says why.")
+    return execution_curve(zip((each.close for each in days), strategy.executions, strict=True))

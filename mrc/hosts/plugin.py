@@ -20,7 +20,7 @@ from mrc.hosts.assembly import Blueprint, assemble, blueprints
 from mrc.hosts.backtest import CouncilHandle, add_to_engine
 from mrc.nautilus.account import missing_venue, shared_account
 from mrc.nautilus.config import PerceptorConfig
-from mrc.nautilus.names import DEFAULT_NAME, CouncilNames
+from mrc.nautilus.messages import DEFAULT_NAME, CouncilNames
 from mrc.nautilus.runtime import Runtime
 from mrc.settings import Settings, load_settings
 from mrc.settings.loading import Config

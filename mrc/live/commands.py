@@ -8,12 +8,11 @@ from mrc.errors import MrcError, RunError, SettingsError, describe
 from mrc.live.execution import selling
 from mrc.live.execution.context import Context
 from mrc.live.state import keys
-from mrc.live.state.capital import describe_capital, move_cash
 from mrc.live.state.exports import Exports
 from mrc.live.state.journal import Journal
 from mrc.live.state.managed import ManagedAccount, shown
-from mrc.live.state.reconciliation import Difference, gains, is_dust, settle, total
 from mrc.live.state.records import Outcome, Request
+from mrc.live.state.transfers import Difference, describe_capital, gains, is_dust, move_cash, settle, total
 from mrc.live.wait import Interrupted
 
 # Changes the managed balances, without asking the exchange anything, and returns what to tell the user.

@@ -1,8 +1,10 @@
 """Commands for a state, whether or not a process is running on it."""
 
+import datetime
+import shutil
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from mrc.errors import RunError, SettingsError
@@ -11,12 +13,13 @@ from mrc.live.exchange.interface import Prepared, Surroundings
 from mrc.live.execution.context import open_context
 from mrc.live.monitoring.alerts import Alerts
 from mrc.live.state import keys
-from mrc.live.state.exports import TAX_COLUMNS, Exports, tax_rows
+from mrc.live.state.exports import CONFIG, TAX_COLUMNS, Exports, tax_rows
 from mrc.live.state.folder import StateInUse, exclusive, is_running, stored_settings
-from mrc.live.state.journal import Journal
+from mrc.live.state.journal import FILE, Journal
 from mrc.live.state.records import Request
 from mrc.live.status import current_prices
-from mrc.runs.folder import write_table
+from mrc.runs.folder import CALLS, LIVE_MARK, check_destination, staged, write_table
+from mrc.runs.names import NAME
 
 _WAIT_SECONDS = 1800
 
@@ -101,3 +104,24 @@ def _post(journal: Journal, request: Request) -> None:
     with journal.transaction():
         if request not in waiting(journal) and journal.get(keys.outcome(request.id)) is None:
             journal.put(keys.REQUESTS, [*waiting(journal), request])
+
+
+def back_up(folder: Path, out: Path | None) -> Path:
+    """The copy is a state of its own. By default it goes beside the original."""
+    now, place = datetime.datetime.now(datetime.UTC), folder.resolve()
+    out = out or place.with_name(f"{place.name}-backup-{now:%Y%m%d-%H%M%S}")
+    if out.resolve().is_relative_to(place):
+        raise SettingsError(f"{out} is inside the state, and would be lost with it. Choose another --out.")
+    with closing(Journal(folder)) as journal:
+        settings = stored_settings(folder, journal)
+        check_destination(out)
+        with staged(out, FILE) as scratch:
+            journal.copy_to(scratch)
+            for name in (CONFIG, LIVE_MARK, CALLS, NAME):
+                with suppress(FileNotFoundError):
+                    shutil.copyfile(folder / name, scratch / name)
+            with closing(Journal(scratch)) as copy:
+                copy.require_whole()
+                copy.put(keys.BACKED_UP, now)
+                Exports(scratch, settings, copy).rewrite()
+    return out

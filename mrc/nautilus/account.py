@@ -6,7 +6,7 @@ from typing import Any
 from nautilus_trader.model import AccountType, CurrencyPair, Venue
 
 from mrc.errors import SettingsError
-from mrc.nautilus.names import CouncilNames
+from mrc.nautilus.messages import CouncilNames
 from mrc.settings.market import MarketSettings
 
 

@@ -6,7 +6,7 @@ from msgspec import Struct
 from msgspec.structs import force_setattr
 from nautilus_trader.model import ActorId, OmsType, StrategyId
 
-from mrc.nautilus.names import DEFAULT_NAME, CouncilNames
+from mrc.nautilus.messages import DEFAULT_NAME, CouncilNames
 from mrc.portfolio.schedule import ScheduledDay
 from mrc.settings import Settings, load_settings
 

@@ -9,8 +9,7 @@ from mrc.data.perception.replay import bar_rows, releases
 from mrc.days import close_ns
 from mrc.errors import DataError
 from mrc.nautilus.instruments import daily_bar_type, instrument_id
-from mrc.nautilus.messages import SignalBatch
-from mrc.nautilus.names import DEFAULT_NAME, CouncilNames
+from mrc.nautilus.messages import DEFAULT_NAME, CouncilNames, SignalBatch
 from mrc.settings.market import MarketSettings
 
 # Far finer than any tick: today's ticks do not fit old prices, and slippage must be exact on the cheapest coin.

@@ -7,7 +7,7 @@ from typing import Self
 
 from msgspec.structs import replace
 
-from mrc.data.gaps import find_gaps
+from mrc.data.anomalies import find_gaps
 from mrc.data.liquidity import Liquidity
 from mrc.data.market import MarketData
 from mrc.data.window import HELD_BENCHMARKS

@@ -13,10 +13,9 @@ from mrc.council.arrays import Floats
 from mrc.errors import SettingsError
 from mrc.report.stored import StoredRun, read_run
 from mrc.report.tear_sheet import exposures
-from mrc.runs.bootstrap import sharpe_intervals
 from mrc.runs.metrics import drawdowns, sharpe
 from mrc.runs.names import label_of
-from mrc.runs.statistics import statistic_rows, statistics
+from mrc.runs.statistics import sharpe_intervals, statistic_rows, statistics
 from mrc.runs.summary import account_curve
 from mrc.settings.differences import differences, in_words
 

@@ -10,8 +10,8 @@ import numpy as np
 from mrc.council.arrays import CASH, Floats, table
 from mrc.decision.deliberation import recorded_portfolios
 from mrc.report.attribution import contributions, held_weights, profit_by_asset, source_words
+from mrc.report.explanation import tell
 from mrc.report.stored import StoredRun
-from mrc.report.story import tell
 from mrc.runs.metrics import drawdowns, sharpe
 from mrc.runs.records import Decision, ExecutionTrace, assets_of
 from mrc.runs.summary import STRATEGY_NAMES, account_curve

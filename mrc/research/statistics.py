@@ -7,8 +7,8 @@ from statistics import NormalDist, fmean, variance
 import numpy as np
 
 from mrc.council.arrays import EPSILON, Floats
-from mrc.runs.bootstrap import SharpeIntervals
 from mrc.runs.metrics import sharpe as sharpe_of
+from mrc.runs.statistics import SharpeIntervals
 
 _EULER = 0.5772156649015329
 _NORMAL = NormalDist()

@@ -7,8 +7,8 @@ from typing import Literal
 from msgspec import UNSET, Struct, UnsetType, field
 from msgspec.structs import replace
 
+from mrc.agents.agent import View
 from mrc.agents.panel import CreditReport
-from mrc.agents.view import View
 from mrc.council.arrays import CASH
 from mrc.council.regime import Label, Regime
 from mrc.data.liquidity import Liquidity

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mrc.agents import Evidence, Series, View
+from mrc.agents.agent import find_fault
 from mrc.agents.panel import CreditReport
 from mrc.agents.rules import SPECIALISTS, debate, read_out
-from mrc.agents.view import find_fault
 from mrc.council.regime import LABELS, Regime
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from mrc.research.statistics import deflated_sharpe_of, stands_out, welch_p
-from mrc.runs.bootstrap import sharpe_intervals
 from mrc.runs.metrics import sharpe
+from mrc.runs.statistics import sharpe_intervals
 
 
 def returns(random, count, days):

@@ -12,8 +12,8 @@ import pytest
 
 import mrc
 from mrc.agents import Agent, View
+from mrc.dashboard.access import served_folders
 from mrc.dashboard.app import create_app
-from mrc.dashboard.folders import served_folders
 from mrc.runs.names import write_name
 from tests.live.rig import assert_book_is_the_wallets_change, book
 from tests.support import HOSTILE, date

@@ -10,12 +10,11 @@ from hypothesis import strategies as st
 from mrc.errors import SettingsError
 from mrc.live.exchange.interface import PairRules, Quote
 from mrc.live.execution import guards
-from mrc.live.execution.sizing import SizedOrder, size_order
-from mrc.live.state import reconciliation
-from mrc.live.state.capital import capital_of, describe_capital, grant, move_cash
+from mrc.live.execution.orders import SizedOrder, size_order
+from mrc.live.state import transfers
 from mrc.live.state.managed import ManagedAccount, Mark, Moment
-from mrc.live.state.reconciliation import Difference
 from mrc.live.state.records import Balance
+from mrc.live.state.transfers import Difference, capital_of, describe_capital, grant, move_cash
 from mrc.portfolio.sizing import Lot, Rebalance, plan_rebalance, with_price_allowance
 from mrc.portfolio.valuation import Holdings, Valuer
 from mrc.runs.records import Fill, OrderTrace
@@ -186,15 +185,15 @@ def test_buys_shrink_to_the_cash():
 def test_what_the_wallet_lacks_and_has_gained():
     managed = book_of(USDT=100, BTC=2, ETH=3, XRP=1)
     wallet = wallet_of(USDT=60, BTC=(1, 1), XRP=4) | {"ETH": Balance(D("2.5"), D(0), D("0.5"), "Binance Earn")}
-    lacking = reconciliation.shortfalls(managed, wallet, {"USDT": D(30)})
+    lacking = transfers.shortfalls(managed, wallet, {"USDT": D(30)})
     assert [(each.asset, each.amount) for each in lacking] == [("USDT", -10), ("ETH", -0.5)]
-    assert "lacks 10 USDT; the wallet lacks 0.5 ETH (0.5 is in Binance Earn" in str(reconciliation.differs(lacking))
-    assert "Redeem" not in str(reconciliation.differs(lacking[:1])) and "Redeem" in str(reconciliation.differs(lacking))
-    reconciliation.note_other_funds(managed, wallet)
-    assert (managed.others, reconciliation.gains(managed, wallet)) == ({"USDT": 0, "BTC": 0, "ETH": 0, "XRP": 3}, [])
+    assert "lacks 10 USDT; the wallet lacks 0.5 ETH (0.5 is in Binance Earn" in str(transfers.differs(lacking))
+    assert "Redeem" not in str(transfers.differs(lacking[:1])) and "Redeem" in str(transfers.differs(lacking))
+    transfers.note_other_funds(managed, wallet)
+    assert (managed.others, transfers.gains(managed, wallet)) == ({"USDT": 0, "BTC": 0, "ETH": 0, "XRP": 3}, [])
     for held, gained in ((4.5, [Difference("XRP", D("0.5"))]), (2, []), (3, [Difference("XRP", D(1))])):
-        reconciliation.note_other_funds(managed, wallet := wallet_of(XRP=held))
-        assert reconciliation.gains(managed, wallet) == gained
+        transfers.note_other_funds(managed, wallet := wallet_of(XRP=held))
+        assert transfers.gains(managed, wallet) == gained
     assert str(Difference("XRP", D("0.5"))) == "the wallet has gained 0.5 XRP"
 
 
@@ -202,11 +201,11 @@ def test_what_the_wallet_lacks_and_has_gained():
     ("asset", "amount", "dust"), [("BTC", "-0.009", True), ("BTC", "-0.01", False), ("NEW", "-1e-8", False)]
 )
 def test_dust_goes_by_value(asset, amount, dust):
-    assert reconciliation.is_dust(book_of(), Difference(asset, D(amount)), "USDT", 1) == dust
+    assert transfers.is_dust(book_of(), Difference(asset, D(amount)), "USDT", 1) == dust
 
 
 @pytest.mark.parametrize(
-    ("asset", "amount", "kind", "transfers", "capital"),
+    ("asset", "amount", "kind", "marks", "capital"),
     [
         ("USDT", -40, "withdrawal", [-40], (960, 2)),
         ("BTC", -1, "withdrawal", [-100], (1000, 1)),
@@ -215,7 +214,7 @@ def test_dust_goes_by_value(asset, amount, dust):
         ("BTC", 0.5, "return", [], (1000, 2)),
     ],
 )
-def test_a_difference_is_settled(asset, amount, kind, transfers, capital):
+def test_a_difference_is_settled(asset, amount, kind, marks, capital):
     managed, difference = book_of(USDT=100, BTC=2, ETH=3), Difference(asset, D(amount))
     managed.granted, managed.valuer.last_prices["ETH"], before = (
         {"USDT": D(1000), "BTC": D(2)},
@@ -223,9 +222,9 @@ def test_a_difference_is_settled(asset, amount, kind, transfers, capital):
         managed.balances[asset],
     )
     with pytest.raises(SettingsError, match="deposit" if amount > 0 else "withdrawal or loss"):
-        reconciliation.settle(managed, difference, "loss" if amount > 0 else "return", NOW)
-    reconciliation.settle(managed, difference, kind, NOW)
-    assert (managed.balances[asset] - before, [mark.amount for mark in managed.marks]) == (amount, transfers)
+        transfers.settle(managed, difference, "loss" if amount > 0 else "return", NOW)
+    transfers.settle(managed, difference, kind, NOW)
+    assert (managed.balances[asset] - before, [mark.amount for mark in managed.marks]) == (amount, marks)
     assert kind == "withdrawal" or managed.at_close(5)[asset] == before
     assert (capital_of(managed, "USDT"), capital_of(managed, "BTC")) == capital
 

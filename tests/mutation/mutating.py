@@ -23,10 +23,8 @@ FIGURES, PLANS, ORDERS = (
 )
 MODULES = {
     "mrc.live.execution.guards": [FIGURES],
-    "mrc.live.execution.sizing": [FIGURES],
     "mrc.portfolio.sizing": [FIGURES, "tests/portfolio/test_sizing.py"],
-    "mrc.live.state.reconciliation": [FIGURES],
-    "mrc.live.state.capital": [FIGURES],
+    "mrc.live.state.transfers": [FIGURES],
     "mrc.live.state.managed": [FIGURES],
     "mrc.runs.track_record": ["tests/runs/test_track_record.py", FIGURES],
     "mrc.live.execution.executor": [PLANS, ORDERS],

@@ -9,8 +9,7 @@ import pytest
 
 from mrc.decision.inputs import load_inputs
 from mrc.research.baselines import proposals
-from mrc.research.baselines.agent_memory import LAYERS, LayeredMemory, Memory
-from mrc.research.baselines.llm import LLM_BASELINES
+from mrc.research.baselines.llm import LAYERS, LLM_BASELINES, LayeredMemory, Memory
 from mrc.settings import load_settings
 from tests.research.conftest import SMALL
 from tests.standins.model_server import ModelServer, default_answer

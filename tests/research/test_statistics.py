@@ -5,8 +5,8 @@ import pytest
 from arch.bootstrap import CircularBlockBootstrap
 
 from mrc.research.statistics import deflated_sharpe, deflated_sharpe_of, welch_p
-from mrc.runs.bootstrap import sharpe_intervals
 from mrc.runs.metrics import sharpe
+from mrc.runs.statistics import sharpe_intervals
 
 
 def test_the_deflated_sharpe_ratio_of_bailey_and_lopez_de_prados_example():

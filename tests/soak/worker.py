@@ -20,7 +20,7 @@ _PROCESSES.set_forkserver_preload(
         "mrc.live.control",
         "mrc.live.exchange.binance.venues",
         "nautilus_trader.adapters.binance",
-        "mrc.live.state.backup",
+        "mrc.live.control",
         "pandas",
     ]
 )

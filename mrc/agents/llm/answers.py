@@ -5,9 +5,9 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from mrc.agents.agent import View, find_fault
 from mrc.agents.llm.client.responses import DECLINED
 from mrc.agents.llm.messages import Reply
-from mrc.agents.view import View, find_fault
 from mrc.council.arrays import CASH
 from mrc.council.regime import LABELS
 

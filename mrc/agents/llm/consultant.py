@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
-from mrc.agents.agent import Agent
+from mrc.agents.agent import Agent, View
 from mrc.agents.llm.answers import BadAnswer
 from mrc.agents.llm.conversation import Asker
 from mrc.agents.llm.panel import LlmPanel
 from mrc.agents.stages import Stage
-from mrc.agents.view import View
 from mrc.evidence import Evidence
 from mrc.settings import Settings
 

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from msgspec.structs import replace
 
+from mrc.agents.agent import View
 from mrc.agents.llm.answers import (
     BadAnswer,
     Declined,
@@ -22,7 +23,6 @@ from mrc.agents.llm.messages import Message, Reply, Request
 from mrc.agents.llm.prompts.rendering import Prompts
 from mrc.agents.llm.usage import Call
 from mrc.agents.panel import CreditReport
-from mrc.agents.view import View
 from mrc.council.coalitions import JOINER
 from mrc.evidence import Evidence
 from mrc.settings.llm import DEBATE, READOUT, LlmSettings

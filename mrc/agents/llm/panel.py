@@ -8,16 +8,14 @@ from concurrent.futures import Future
 from functools import partial
 from typing import ClassVar
 
-from mrc.agents.agent import Agent
+from mrc.agents.agent import Agent, View
 from mrc.agents.llm.answers import BadAnswer
-from mrc.agents.llm.background import BackgroundLoop, finished
 from mrc.agents.llm.conversation import Asker, Conversations
-from mrc.agents.llm.prefetch import Answer, Heard, Prefetch, view_or_fallback
+from mrc.agents.llm.prefetch import Answer, BackgroundLoop, Heard, Prefetch, finished, view_or_fallback
 from mrc.agents.llm.prompts.rendering import Prompts
 from mrc.agents.llm.usage import Call, ModelUsage, tally, tally_by_role
 from mrc.agents.panel import CreditReport, Panel
 from mrc.agents.stages import Stage, Turn, ask_for_view, turns
-from mrc.agents.view import View
 from mrc.council.coalitions import JOINER
 from mrc.errors import RunError
 from mrc.evidence import Evidence

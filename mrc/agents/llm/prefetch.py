@@ -2,29 +2,68 @@
 
 import asyncio
 import logging
+import threading
 from collections import deque
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Coroutine, Iterable, Iterator, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 
+from mrc.agents.agent import View
 from mrc.agents.llm.answers import BadAnswer
-from mrc.agents.llm.background import BackgroundLoop, finished
 from mrc.agents.panel import CreditReport
 from mrc.agents.stages import Turn
-from mrc.agents.view import View
 from mrc.errors import RunError
 from mrc.evidence import Evidence, Series
 
 type Answer = View | BadAnswer
 type Heard = Mapping[str, Future[View]]
 type Ask = Callable[[Turn, Evidence, Heard, CreditReport | None], Future[Answer]]
-
 # An engine's bars hold prices to 12 decimals and 15 digits, and volumes to the coin's own precision.
 _DIGITS_LOST, _PRICE_STEP, _VOLUME_STEP, _SCORE_NOISE = 1e-13, 1e-12, 0.5, 1e-6
+
+
+class BackgroundLoop:
+    def __init__(self) -> None:
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._lock = threading.Lock()
+
+    def start[Result](self, work: Coroutine[Any, Any, Result]) -> Future[Result]:
+        with self._lock:
+            if self._loop is None:
+                self._loop = asyncio.new_event_loop()
+                threading.Thread(target=_serve, args=[self._loop], name="mrc-llm", daemon=True).start()
+        return asyncio.run_coroutine_threadsafe(work, self._loop)
+
+    def stop(self, last: Coroutine[Any, Any, None]) -> None:
+        """Wait for one last piece of work, and drop whatever else remains."""
+        self.start(_wind_up(last)).result()
+        if self._loop is not None:
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._loop = None
+
+
+def finished[Result](result: Result) -> Future[Result]:
+    future: Future[Result] = Future()
+    future.set_result(result)
+    return future
+
+
+def _serve(loop: asyncio.AbstractEventLoop) -> None:
+    loop.run_forever()
+    loop.close()
+
+
+async def _wind_up(last: Coroutine[Any, Any, None]) -> None:
+    await last
+    remaining = asyncio.all_tasks() - {asyncio.current_task()}
+    for task in remaining:
+        task.cancel()
+    await asyncio.gather(*remaining, return_exceptions=True)
 
 
 @dataclass(frozen=True, slots=True)

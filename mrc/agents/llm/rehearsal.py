@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from mrc.agents.llm.answers import ASKED_TEXT_LENGTH
+from mrc.agents.llm.client.budget import estimate_prompt_tokens
 from mrc.agents.llm.client.cache import ReplyCache, request_key
-from mrc.agents.llm.client.tokens import estimate_prompt_tokens
 from mrc.agents.llm.messages import Message, Reply, Request
 from mrc.settings import Settings
 

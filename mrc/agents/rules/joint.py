@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from mrc.agents.agent import View, shares
 from mrc.agents.panel import CreditReport
 from mrc.agents.rules.stance import NEUTRAL_INVESTED, abstain, listing, make_view
-from mrc.agents.view import View, shares
 from mrc.council.arrays import EPSILON
 from mrc.council.regime import LABELS, Label
 from mrc.evidence import Evidence

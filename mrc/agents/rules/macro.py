@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mrc.agents.agent import Agent
+from mrc.agents.agent import Agent, View
 from mrc.agents.measurements import average, change, difference, weighted_average
 from mrc.agents.rules import prices
 from mrc.agents.rules.stance import abstain, invested_at, label_of, make_view, missing_note
-from mrc.agents.view import View
 from mrc.evidence import Evidence, Series, find_signal
 
 

@@ -3,10 +3,9 @@
 import math
 from statistics import fmean
 
-from mrc.agents.agent import Agent
+from mrc.agents.agent import Agent, View
 from mrc.agents.rules import prices
 from mrc.agents.rules.stance import abstain, invested_at, label_of, make_view, missing_note
-from mrc.agents.view import View
 from mrc.council.arrays import DAYS_PER_YEAR, Floats
 from mrc.evidence import Evidence
 

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Iterable, Mapping
 
-from mrc.agents.agent import Agent
+from mrc.agents.agent import Agent, View
 from mrc.agents.measurements import growth
 from mrc.agents.rules.stance import abstain, invested_at, label_of, listing, make_view, missing_note
-from mrc.agents.view import View
 from mrc.evidence import Evidence, Series, find_signal
 
 # The growth that counts as large. Fees swing far more than counts do, and dollar values move with prices.

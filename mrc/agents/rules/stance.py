@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mrc.agents.view import View
+from mrc.agents.agent import View
 from mrc.council.arrays import CASH
 from mrc.council.regime import Label
 from mrc.evidence import Evidence

@@ -192,7 +192,7 @@ def backup(
     state: StateOption = _STATE,
 ) -> None:
     """Copy a state as it is now. This is safe while it is running."""
-    from mrc.live.state.backup import back_up
+    from mrc.live.control import back_up
 
     echo(f"Wrote {back_up(state, out)}. To restore it, put it in the place of {state}, and run `mrc live reconcile`.")
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mrc.cli.common import CatalogOption, ConfigOption, OutOption, RunArgument, SetOption, read_settings
-from mrc.cli.output.study import numbers_of, resumable, show_estimate, study_once, study_run
+from mrc.cli.output.study import Launch, numbers_of, show_estimate
 from mrc.errors import SettingsError
 from mrc.settings.loading import dump_settings, parse_assignments
 
@@ -54,7 +54,7 @@ def costs(
             )
         return costs_study(stored, numbers_of("--fees", fees), named, numbers_of("--bands", bands), bill, workers)
 
-    study_run("costs", run, out, jobs, scheduler, study)
+    Launch("costs", out, jobs, scheduler).on_run(run, study)
 
 
 @app.command()
@@ -64,7 +64,7 @@ def ablation(
     """The run without each part, and each coalition alone."""
     from mrc.research.studies.ablation import ablation_study
 
-    study_run("ablation", run, out, jobs, scheduler, ablation_study)
+    Launch("ablation", out, jobs, scheduler).on_run(run, ablation_study)
 
 
 @app.command()
@@ -74,7 +74,7 @@ def regimes(
     """Results in bull, bear and volatile markets."""
     from mrc.research.studies.periods import regimes_study
 
-    study_run("regimes", run, out, jobs, scheduler, lambda stored, _: regimes_study(stored))
+    Launch("regimes", out, jobs, scheduler).on_run(run, lambda stored, _: regimes_study(stored))
 
 
 @app.command("burn-in")
@@ -89,7 +89,7 @@ def burn_in(
     from mrc.research.studies.periods import burn_in_study
 
     skips = None if days is None else [round(number) for number in numbers_of("--days", days)]
-    study_run("burn-in", run, out, jobs, scheduler, lambda stored, _: burn_in_study(stored, skips))
+    Launch("burn-in", out, jobs, scheduler).on_run(run, lambda stored, _: burn_in_study(stored, skips))
 
 
 @app.command()
@@ -105,7 +105,9 @@ def placebo(
     """The run among councils that cannot have skill."""
     from mrc.research.studies.placebo import placebo_study
 
-    study_run("placebo", run, out, jobs, scheduler, lambda stored, workers: placebo_study(stored, councils, workers))
+    Launch("placebo", out, jobs, scheduler).on_run(
+        run, lambda stored, workers: placebo_study(stored, councils, workers)
+    )
 
 
 @app.command()
@@ -131,13 +133,8 @@ def grid(
     if estimate:
         show_estimate(settings.llm, partial(estimate_backtests, [point.settings for point in points]))
         return
-    resumable(
-        "grid",
-        dump_settings(settings) + repr(vary),
-        out,
-        jobs,
-        scheduler,
-        lambda folder, workers: grid_study(points, folder, workers),
+    Launch("grid", out, jobs, scheduler).resumable(
+        dump_settings(settings) + repr(vary), lambda folder, workers: grid_study(points, folder, workers)
     )
 
 
@@ -160,8 +157,7 @@ def baselines(
     scheduler: SchedulerOption = None,
 ) -> None:
     """MRC beside five LLM systems and five DRL methods. Run again, it resumes."""
-    from mrc.research.baselines.comparison import baselines_study
-    from mrc.research.baselines.estimate import estimate_baselines
+    from mrc.research.baselines.comparison import baselines_study, estimate_baselines
     from mrc.research.baselines.proposals import BASELINES
 
     settings = read_settings(config, assignments, catalog)
@@ -174,19 +170,11 @@ def baselines(
     levels = [settings.costs.fee_bps] if fees is None else numbers_of("--fees", fees)
 
     def study(folder: Path, workers: "Workers") -> "Study":
-        return baselines_study(
-            settings,
-            names,
-            seeds,
-            levels,
-            by_name=only is not None,
-            risk_controls=risk_controls,
-            folder=folder,
-            workers=workers,
-        )
+        options = {"by_name": only is not None, "risk_controls": risk_controls}
+        return baselines_study(settings, names, seeds, levels, **options, folder=folder, workers=workers)
 
-    resumable(
-        "baselines", dump_settings(settings) + repr((names, seeds, levels, risk_controls)), out, jobs, scheduler, study
+    Launch("baselines", out, jobs, scheduler).resumable(
+        dump_settings(settings) + repr((names, seeds, levels, risk_controls)), study
     )
 
 
@@ -208,13 +196,8 @@ def capacity(
     from mrc.research.studies.capacity import capacity_study
 
     sizes = numbers_of("--capitals", capitals)
-    study_run(
-        "capacity",
-        run,
-        out,
-        jobs,
-        scheduler,
-        lambda stored, workers: capacity_study(stored, sizes, impact, max_volume_share, workers),
+    Launch("capacity", out, jobs, scheduler).on_run(
+        run, lambda stored, workers: capacity_study(stored, sizes, impact, max_volume_share, workers)
     )
 
 
@@ -230,7 +213,7 @@ def gamma(
     from mrc.research.studies.gamma import gamma_study
 
     gammas = numbers_of("--values", values)
-    study_run("gamma", run, out, None, None, lambda stored, _: gamma_study(stored, gammas))
+    Launch("gamma", out).on_run(run, lambda stored, _: gamma_study(stored, gammas))
 
 
 @app.command()
@@ -257,13 +240,8 @@ def coalitions(
         )
         return
     identity = dump_settings(settings) + repr((names, seeds))
-    resumable(
-        "coalitions",
-        identity,
-        out,
-        jobs,
-        scheduler,
-        lambda folder, workers: coalitions_study(settings, names, seeds, folder, workers),
+    Launch("coalitions", out, jobs, scheduler).resumable(
+        identity, lambda folder, workers: coalitions_study(settings, names, seeds, folder, workers)
     )
 
 
@@ -287,12 +265,8 @@ def power(
 
     settings = read_settings(config, assignments, catalog)
     chosen, timed = numbers_of("--choice", choice), numbers_of("--timing", timing)
-    study_once(
-        "power",
-        out,
-        jobs,
-        scheduler,
-        lambda workers: power_study(settings, {"choice": chosen, "timing": timed}, seeds, trials, workers),
+    Launch("power", out, jobs, scheduler).once(
+        lambda workers: power_study(settings, {"choice": chosen, "timing": timed}, seeds, trials, workers)
     )
 
 
@@ -326,4 +300,4 @@ def memory(
     if estimate:
         show_estimate(settings.llm, rehearse)
     else:
-        study_once("memory", out, None, None, study)
+        Launch("memory", out).once(study)

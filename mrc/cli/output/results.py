@@ -2,13 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from mrc.agents.llm.client.tokens import context_needed
+from mrc.agents.llm.client.budget import context_needed
 from mrc.agents.llm.usage import Usage
 from mrc.cli.common import echo
 from mrc.cli.output.tables import print_table
-from mrc.runs.cutoff import Memory
 from mrc.runs.metrics import Curve, measure
-from mrc.runs.summary import STRATEGY_NAMES, Summary
+from mrc.runs.summary import STRATEGY_NAMES, Memory, Summary
 from mrc.settings import Settings
 from mrc.settings.llm import LlmSettings
 from mrc.settings.market import MarketSettings

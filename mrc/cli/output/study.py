@@ -2,6 +2,8 @@
 
 import hashlib
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,63 +20,54 @@ if TYPE_CHECKING:
     from mrc.research.study import Study
 
 
-def resumable(
-    name: str,
-    identity: str,
-    out: Path | None,
-    jobs: int | None,
-    scheduler: str | None,
-    study: Callable[[Path, "Workers"], "Study"],
-) -> None:
-    """The same command finds its own folder again, and the cells in it."""
-    from mrc.report.pages import plotly_path
-    from mrc.research.runner.cells import FOLDER
-    from mrc.research.runner.workers import Workers
-    from mrc.research.study import write_study
-    from mrc.runs.folder import check_destination
+@dataclass(frozen=True, slots=True)
+class Launch:
+    """Where a study runs, and where its folder goes."""
 
-    plotly_path()
-    folder = out or Path("runs", f"{name}-{hashlib.sha256(identity.encode()).hexdigest()[:10]}")
-    if not (folder / FOLDER).is_dir():
-        check_destination(folder)
-    with progress_bar("Studying") as progress:
-        result = study(folder, Workers(jobs, scheduler, progress))
-    (folder / FOLDER).mkdir(parents=True, exist_ok=True)
-    write_study(result, folder)
-    _print(result, folder)
-    if result.failures:
-        raise RunError(f"{len(result.failures)} cell(s) failed. The others are kept; run again to retry just these.")
+    name: str
+    out: Path | None
+    jobs: int | None = None
+    scheduler: str | None = None
 
+    def once(self, study: Callable[["Workers"], "Study"]) -> None:
+        from mrc.research.study import write_study
+        from mrc.runs.folder import RESULTS, check_destination, new_folder, staged
 
-def study_run(
-    name: str,
-    run: Path,
-    out: Path | None,
-    jobs: int | None,
-    scheduler: str | None,
-    study: Callable[["StoredRun", "Workers"], "Study"],
-) -> None:
-    from mrc.report.stored import read_run
+        check_destination(self.out)
+        result = self._compute(study)
+        out = self.out or new_folder(self.name)
+        with staged(out, RESULTS) as folder:
+            write_study(result, folder)
+        _print(result, out)
 
-    study_once(name, out, jobs, scheduler, lambda workers: study(read_run(run), workers))
+    def on_run(self, run: Path, study: Callable[["StoredRun", "Workers"], "Study"]) -> None:
+        from mrc.report.stored import read_run
 
+        self.once(lambda workers: study(read_run(run), workers))
 
-def study_once(
-    name: str, out: Path | None, jobs: int | None, scheduler: str | None, study: Callable[["Workers"], "Study"]
-) -> None:
-    from mrc.report.pages import plotly_path
-    from mrc.research.runner.workers import Workers
-    from mrc.research.study import write_study
-    from mrc.runs.folder import RESULTS, check_destination, new_folder, staged
+    def resumable(self, identity: str, study: Callable[[Path, "Workers"], "Study"]) -> None:
+        """The same command finds its own folder again, and the cells in it."""
+        from mrc.research.runner.cells import FOLDER
+        from mrc.research.study import write_study
+        from mrc.runs.folder import check_destination
 
-    plotly_path()
-    check_destination(out)
-    with progress_bar("Studying") as progress:
-        result = study(Workers(jobs, scheduler, progress))
-    out = out or new_folder(name)
-    with staged(out, RESULTS) as folder:
+        folder = self.out or Path("runs", f"{self.name}-{hashlib.sha256(identity.encode()).hexdigest()[:10]}")
+        if not (folder / FOLDER).is_dir():
+            check_destination(folder)
+        result = self._compute(partial(study, folder))
+        (folder / FOLDER).mkdir(parents=True, exist_ok=True)
         write_study(result, folder)
-    _print(result, out)
+        _print(result, folder)
+        if failed := len(result.failures):
+            raise RunError(f"{failed} cell(s) failed. The others are kept; run again to retry just these.")
+
+    def _compute(self, study: Callable[["Workers"], "Study"]) -> "Study":
+        from mrc.report.pages import plotly_path
+        from mrc.research.runner.workers import Workers
+
+        plotly_path()  # a missing script is found now, not after the study
+        with progress_bar("Studying") as progress:
+            return study(Workers(self.jobs, self.scheduler, progress))
 
 
 def show_estimate(llm: LlmSettings, rehearse: Callable[["Progress"], "Estimate"]) -> None:

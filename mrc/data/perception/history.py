@@ -8,7 +8,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from mrc.council.arrays import Floats
-from mrc.data.gaps import Gap
+from mrc.data.anomalies import Gap
 from mrc.days import DAY_NS
 from mrc.evidence import Series
 

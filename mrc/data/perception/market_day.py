@@ -13,7 +13,7 @@ from mrc.council.market_state import MarketState
 from mrc.council.parameters import Parameters
 from mrc.council.regime import Regime, basket_score, classify, printed_score
 from mrc.council.trend import Trends, measure_trends
-from mrc.data.gaps import Gap
+from mrc.data.anomalies import Gap
 from mrc.data.liquidity import VOLATILITY_DAYS, Liquidity, volatility_of
 from mrc.data.perception.history import CLOSE, HIGH, LOW, VOLUME, Observation, PriceHistory, SignalHistory
 from mrc.data.selection import LEAVING_DAYS, RANKING_DAYS, Selector

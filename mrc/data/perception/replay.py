@@ -8,7 +8,7 @@ import numpy as np
 from mrc.data.market import Bars, MarketData
 from mrc.data.perception.history import CLOSE, VOLUME, Observation
 from mrc.data.perception.market_day import MarketDay, Perception, bar_days
-from mrc.data.perception.signals import observations
+from mrc.data.perception.stream import observations
 from mrc.data.selection import selected_market
 from mrc.days import day_closed_at
 from mrc.settings import Settings

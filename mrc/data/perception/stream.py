@@ -1,15 +1,131 @@
-"""Closes one day after another from the bars and signals that a host has delivered."""
+"""Gathers a host's bars and signals, in whatever order they come, and closes one UTC day after another."""
 
-from mrc.data.perception.bars import BarCollector, Feed
-from mrc.data.perception.history import CLOSE, VOLUME
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from mrc.data.intraday import whole_days
+from mrc.data.market import Bars, Observations
+from mrc.data.perception.history import CLOSE, VOLUME, Observation
 from mrc.data.perception.market_day import MarketDay, Perception, watched_assets
-from mrc.data.perception.signals import SignalQueue
 from mrc.data.window import earliest_start, first_bar_day, history_needed
-from mrc.days import day_closed_at, day_number, to_date
+from mrc.days import DAY_NS, close_ns, day_closed_at, day_number, to_date
 from mrc.errors import DataError
 from mrc.settings import Settings
 
+type Signals = Mapping[str, Observations]
 type _DailyBars = list[tuple[int, Feed, list[float]]]
+
+
+class Feed(NamedTuple):
+    """One pair's stream of bars."""
+
+    asset: str
+    quote: str
+
+
+class BarCollector:
+    def __init__(self, feeds: Iterable[Feed]) -> None:
+        self.reached = dict.fromkeys(feeds, 0)  # the latest close of each
+        self._intervals: dict[Feed, int] = {}
+        self._days: dict[int, dict[Feed, dict[int, list[float]]]] = defaultdict(lambda: defaultdict(dict))
+        self._begun: set[Feed] = set()
+
+    @property
+    def oldest_day(self) -> int | None:
+        return min(self._days, default=None)
+
+    def add(self, feed: Feed, close: int, interval: int, values: list[float]) -> None:
+        """`values` are open, high, low, close and volume. A bar that comes twice counts once."""
+        self._days[day_closed_at(close)][feed].setdefault(close, values)
+        self._intervals[feed] = interval
+        if close > self.reached[feed]:
+            self.reached[feed] = close
+
+    def lagging(self, day: int) -> list[Feed]:
+        """Those that have not come as far as that day's close."""
+        close = close_ns(day)
+        return [feed for feed, reached in self.reached.items() if reached < close]
+
+    def take(self, day: int) -> Iterator[tuple[int, Feed, list[float]]]:
+        """The daily bars of that day, after any of earlier days that came late."""
+        for each in sorted(known for known in self._days if known <= day):
+            for feed, bars in self._days.pop(each).items():
+                if (values := self._daily(feed, bars)) is not None:
+                    yield each, feed, values
+
+    def _daily(self, feed: Feed, bars: dict[int, list[float]]) -> list[float] | None:
+        interval = self._intervals[feed]
+        if interval == DAY_NS:
+            return next(iter(bars.values()))
+        closes = sorted(bars)
+        table = Bars(np.array(closes) - interval, *np.array([bars[close] for close in closes]).T)
+        day = whole_days(table, interval, first=feed not in self._begun).bars
+        self._begun.add(feed)
+        return [column.item() for column in day.columns()[1:]] if len(day) else None
+
+
+def observations(name: str, rows: Observations) -> Iterator[Observation]:
+    return map(Observation, repeat(name), *(column.tolist() for column in rows.columns()))
+
+
+class SignalQueue:
+    """`load` reads stored signals. A series that the host delivers is the host's from its first value on."""
+
+    def __init__(self, load: Callable[[], Signals] | None = None) -> None:
+        self._load = load
+        self._delivered: dict[int, list[Observation]] = defaultdict(list)
+        self._stored: dict[int, list[Observation]] = defaultdict(list)
+        self._delivered_since: dict[str, int] = {}
+        self._seen: set[tuple[str, int, int, str]] = set()
+        self._loaded_ns = 0
+        self._taken: int | None = None
+        self.host_delivers = False
+        self._reload()
+
+    def __bool__(self) -> bool:
+        return self.host_delivers or bool(self._seen)
+
+    def deliver(self, values: Sequence[Observation]) -> None:
+        self.host_delivers = True
+        for value in values:
+            self._delivered[self._due(value.published)].append(value)
+            self._delivered_since.setdefault(value.name, value.published)
+
+    def take(self, day: int) -> list[Observation]:
+        """What has been published by that day's close, and not been taken. Call it for each day in turn."""
+        if close_ns(day) > self._loaded_ns:  # live: the catalog may have grown
+            self._reload()
+        days = (
+            [day]
+            if self._taken is not None
+            else sorted(each for each in {*self._stored, *self._delivered} if each <= day)
+        )
+        self._taken, since = day, self._delivered_since
+        due: list[Observation] = []
+        for each in days:
+            due += [row for row in self._stored.pop(each, ()) if row.published < since.get(row.name, row.published + 1)]
+            due += self._delivered.pop(each, ())
+        return due
+
+    def _reload(self) -> None:
+        if self._load is None:
+            return
+        self._loaded_ns = time.time_ns()
+        loaded = (row for signal in sorted(self._load().items()) for row in observations(*signal))
+        keyed = [((row.name, row.time, row.published, row.label), row) for row in loaded]
+        for key, row in keyed:
+            if key not in self._seen:
+                self._stored[self._due(row.published)].append(row)
+        self._seen.update(key for key, _ in keyed)
+
+    def _due(self, published: int) -> int:
+        day = day_closed_at(published)
+        return day if self._taken is None or day > self._taken else self._taken + 1
 
 
 def feeds_of(settings: Settings) -> list[Feed]:

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from mrc.data import publication
-from mrc.data.gaps import find_gaps
+from mrc.data.anomalies import find_gaps
 from mrc.data.market import Bars, Filters, Observations
 from mrc.data.names import ASSET
 from mrc.data.providers.job import DAY_MS, OVERLAP_DAYS, Job

@@ -11,10 +11,9 @@ from mrc.data.readers.kinds.own_series import read_own_series
 from mrc.data.readers.kinds.parsed import Hints, ParsedFile
 from mrc.data.readers.kinds.price_columns import is_price_table
 from mrc.data.readers.kinds.prices import read_prices
-from mrc.data.readers.tables.faults import Faults
 from mrc.data.readers.tables.formats import read_pages
 from mrc.data.readers.tables.layout import find_tables, has_data
-from mrc.data.readers.tables.table import Grid, Table, quoted
+from mrc.data.readers.tables.table import Faults, Grid, Table, quoted
 from mrc.data.readers.tables.unpacking import explained, unpack
 
 

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mrc.council.arrays import Floats
-from mrc.data.anomalies import Anomaly, factor, find_anomalies
-from mrc.data.gaps import REUSE_RATIO
+from mrc.data.anomalies import REUSE_RATIO, Anomaly, factor, find_anomalies
 from mrc.data.market import Bars
 from mrc.data.readers.kinds.parsed import Hints
 from mrc.data.storage.merging import latest_bars

@@ -11,9 +11,8 @@ import numpy as np
 from mrc.data.anomalies import find_anomalies
 from mrc.data.catalog import Catalog
 from mrc.data.market import Bars, MarketData
-from mrc.data.perception.bars import Feed
 from mrc.data.perception.market_day import SIGNAL_DAYS, watched_assets
-from mrc.data.perception.stream import feeds_of
+from mrc.data.perception.stream import Feed, feeds_of
 from mrc.data.renames import continuous
 from mrc.data.storage.merging import latest_bars
 from mrc.data.universe import is_open, resolve_universe

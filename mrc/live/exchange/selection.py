@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import msgspec
 from msgspec.structs import force_setattr
 
-from mrc.data.perception.bars import Feed
+from mrc.data.perception.stream import Feed
 from mrc.data.selection import LEAVING_DAYS, RANKING_DAYS, Selector, first_memberships
 from mrc.data.universe import resolve_universe
 from mrc.days import month_end, to_date

@@ -9,9 +9,9 @@ from mrc.live.exchange.interface import Account, Surroundings
 from mrc.live.execution.orders import OrderTracker
 from mrc.live.execution.valuation import Prices
 from mrc.live.state import keys
-from mrc.live.state.capital import describe_capital
 from mrc.live.state.managed import ZERO, ManagedAccount, shown
 from mrc.live.state.records import Missing, OrderRow, Purpose
+from mrc.live.state.transfers import describe_capital
 from mrc.settings.live import Guards
 from mrc.text import count
 

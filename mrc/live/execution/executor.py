@@ -6,12 +6,11 @@ from dataclasses import replace
 from mrc.errors import RunError
 from mrc.live.exchange.interface import Exchange, Sender, Surroundings
 from mrc.live.execution import guards
-from mrc.live.execution.orders import OrderTracker
-from mrc.live.execution.sizing import size_order
+from mrc.live.execution.orders import OrderTracker, size_order
 from mrc.live.state import keys
 from mrc.live.state.managed import ZERO, shown
-from mrc.live.state.reconciliation import Difference, differs, is_dust, note_other_funds, shortfalls
 from mrc.live.state.records import USUAL_MINIMUM, Balance, Purpose, Wallet
+from mrc.live.state.transfers import Difference, differs, is_dust, note_other_funds, shortfalls
 from mrc.runs.records import Side
 from mrc.settings.live import LiveSettings
 from mrc.settings.tree import Execution

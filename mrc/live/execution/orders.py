@@ -1,15 +1,15 @@
-"""One order at a time: journalled before it is sent, and unknown until the exchange says what became of it."""
+"""One order at a time: sized, journalled, sent, and unknown until the exchange says what became of it."""
 
 import datetime
 import time
 from contextlib import suppress
-from decimal import Decimal
+from dataclasses import dataclass
+from decimal import ROUND_FLOOR, Decimal
 
 from msgspec.structs import replace
 
 from mrc.errors import RunError
-from mrc.live.exchange.interface import Exchange, Quote, Sender
-from mrc.live.execution.sizing import SizedOrder
+from mrc.live.exchange.interface import Exchange, PairRules, Quote, Sender
 from mrc.live.state import keys
 from mrc.live.state.journal import Journal
 from mrc.live.state.managed import ZERO, exact
@@ -17,8 +17,33 @@ from mrc.live.state.records import Balance, OrderRow, Purpose, Sent, Wallet
 from mrc.live.wait import Waiter
 from mrc.portfolio.orders import Order, Trade
 from mrc.runs.records import Fill, OrderTrace, Side
+from mrc.settings.tree import Costs
 
 _RECHECK_LOST_MS = 3 * 86_400_000
+
+
+@dataclass(frozen=True, slots=True)
+class SizedOrder:
+    """`takes` is the most that it can spend: coins for a sale, and cash with its fee for a buy."""
+
+    quantity: float
+    takes: float
+    limit: float | None = None
+
+
+def size_order(
+    side: Side, wanted: float, available: float, quote: Quote, rules: PairRules, costs: Costs
+) -> SizedOrder | None:
+    """None if too little is wanted or `available`. A buy may pay `costs.slippage` over the middle, and no more."""
+    unit, limit = 1.0, None
+    if side == "buy":
+        price = quote.middle * (1 + costs.slippage)
+        if rules.takes_limit:
+            tick = exact(rules.lot.tick)
+            price = limit = max(quote.ask, float((exact(price) / tick).to_integral_value(ROUND_FLOOR) * tick))
+        unit = max(price, quote.ask) * (1 + costs.fee)
+    quantity = rules.lot.floor(min(wanted, available / unit, rules.max_quantity or wanted))
+    return SizedOrder(quantity, quantity * unit, limit) if rules.lot.accepts(quantity, quote.bid) else None
 
 
 class OrderTracker:

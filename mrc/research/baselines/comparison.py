@@ -9,21 +9,26 @@ from statistics import fmean
 import numpy as np
 
 from mrc.agents.building import describe_agents
+from mrc.agents.llm.rehearsal import Rehearsal
 from mrc.council.arrays import Floats
 from mrc.council.overlays import OVERLAYS
 from mrc.decision.deliberation import trace_evidence
-from mrc.decision.inputs import Inputs, load_inputs
+from mrc.decision.estimate import Estimate
+from mrc.decision.inputs import Inputs, Progress, load_inputs
 from mrc.errors import MrcError, SettingsError
-from mrc.hosts.scheduled import trade_schedule
+from mrc.hosts.backtest import trade_schedule
 from mrc.portfolio.benchmarks import benchmark_curves
+from mrc.research.baselines.llm import LLM_BASELINES
 from mrc.research.baselines.proposals import (
     COUNCIL,
     DRL_BASELINES,
     Proposals,
     consult,
+    contender,
     learn,
     obstacle,
     proposals_path,
+    propose,
     settings_for,
 )
 from mrc.research.replay import Prices
@@ -199,3 +204,14 @@ def _context(settings: Settings, fees: Sequence[float], risk_controls: bool) -> 
         f"MRC's views: {describe_agents(settings)}.",
         f"Smoothing and overlays are {'on' if risk_controls else 'off'} for all.",
     ]
+
+
+def estimate_baselines(settings: Settings, names: Sequence[str], seeds: int, progress: Progress) -> Estimate:
+    inputs, calls = load_inputs(settings, Rehearsal), []
+    asked = [name for name in names if name in LLM_BASELINES and not obstacle(name, settings, on_cluster=False)]
+    for done, (name, seed) in enumerate(entries := entries_of(inputs.settings, asked, seeds), 1):
+        own = settings_for(name, inputs.settings, seed)
+        propose(name, rehearsed := contender(name, own, inputs.market, Rehearsal(own)))
+        calls += rehearsed.panel.calls()
+        progress(done, len(entries))
+    return Estimate.of(calls, inputs.days)

@@ -10,8 +10,8 @@ from mrc.research.replay import RunReplay
 from mrc.research.runner.workers import Workers
 from mrc.research.statistics import stands_out
 from mrc.research.study import Study, curves_plot, describe_run, row, sharpe_bars
-from mrc.runs.bootstrap import sharpe_intervals
 from mrc.runs.metrics import Curve, measure
+from mrc.runs.statistics import sharpe_intervals
 from mrc.settings import load_settings
 
 _NO_WINNER = {"credit.winner_takes_all.enabled": False}

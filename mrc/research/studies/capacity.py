@@ -10,7 +10,7 @@ from mrc.data.perception.replay import market_days
 from mrc.data.universe import resolve_universe
 from mrc.decision.inputs import load_market
 from mrc.errors import DataError
-from mrc.hosts.scheduled import trade_schedule
+from mrc.hosts.backtest import trade_schedule
 from mrc.report.stored import StoredRun
 from mrc.research.replay import Prices, RunReplay
 from mrc.research.runner.workers import Workers

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from mrc.errors import SettingsError
-from mrc.hosts.scheduled import trade_schedule
+from mrc.hosts.backtest import trade_schedule
 from mrc.report.stored import StoredRun
 from mrc.research.replay import RunReplay
 from mrc.research.runner.workers import Workers

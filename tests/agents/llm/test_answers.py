@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mrc.agents.agent import find_fault, shares
 from mrc.agents.llm.answers import BadAnswer, read_view
 from mrc.agents.llm.messages import Reply
-from mrc.agents.view import find_fault, shares
 
 LABELS = {"BTC": "BTC", "ETH": "A02"}
 GOOD = '{"regime": "bull", "rationale": "a {brace}", "weights": {"BTC": 0.6, "A02": 0.3, "cash": 0.1}}'

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from mrc.data.gaps import Gap
+from mrc.data.anomalies import Gap
 from mrc.data.perception.history import CLOSE, Observation, PriceHistory, SignalHistory
 from mrc.days import DAY_NS
 

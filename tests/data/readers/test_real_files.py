@@ -4,9 +4,9 @@ import gzip
 import numpy as np
 import pytest
 
+from mrc.data.anomalies import find_gaps
 from mrc.data.catalog import Catalog
 from mrc.data.export import export_bars
-from mrc.data.gaps import find_gaps
 from mrc.data.readers.files import read_file
 from mrc.data.readers.importing import import_paths
 from mrc.data.readers.kinds.parsed import Hints

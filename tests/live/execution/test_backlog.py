@@ -10,8 +10,8 @@ import pytest
 
 import mrc
 from mrc.errors import DataError, RunError
+from mrc.live.control import back_up
 from mrc.live.exchange.binance import account
-from mrc.live.state.backup import back_up
 from tests.live.rig import CLOSES, assert_book_is_the_wallets_change, book, equity, status, table
 from tests.support import date, flat
 

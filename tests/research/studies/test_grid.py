@@ -8,7 +8,7 @@ import pytest
 
 from mrc.research.runner import digests
 from mrc.research.runner.cells import Cell
-from mrc.research.studies.walk_forward import walk_forward
+from mrc.research.studies.grid import walk_forward
 from mrc.runs.metrics import Metrics, sharpe
 from tests.research.conftest import SMALL
 from tests.standins.model_server import ModelServer

@@ -13,7 +13,16 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
-from mrc.agents.llm.client.budget import RESUMES, Budget, BudgetSpent
+from mrc.agents.llm.client.budget import (
+    RESUMES,
+    Budget,
+    BudgetSpent,
+    context_needed,
+    estimate_prompt_tokens,
+    estimate_text_tokens,
+    fewest_text_tokens,
+    most_prompt_tokens,
+)
 from mrc.agents.llm.client.cache import ReplyCache, key_to_store, request_key
 from mrc.agents.llm.client.dialect import Dialect, completion_limit
 from mrc.agents.llm.client.responses import (
@@ -27,13 +36,6 @@ from mrc.agents.llm.client.responses import (
     refusal,
 )
 from mrc.agents.llm.client.throttling import Pace, Slots
-from mrc.agents.llm.client.tokens import (
-    context_needed,
-    estimate_prompt_tokens,
-    estimate_text_tokens,
-    fewest_text_tokens,
-    most_prompt_tokens,
-)
 from mrc.agents.llm.messages import Reply, Request, ran_out_of_context
 from mrc.errors import MrcError, RunError, SettingsError
 from mrc.settings.llm import LlmSettings

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
+from mrc.agents.agent import View, shares
 from mrc.agents.llm.prompts import prices, signals
 from mrc.agents.llm.prompts.masking import Mask
 from mrc.agents.llm.prompts.odds import odds_table
 from mrc.agents.llm.prompts.text import MISSING, Look, number, quoted, signed, table
 from mrc.agents.panel import CreditReport
-from mrc.agents.view import View, shares
 from mrc.council.arrays import CASH
 from mrc.council.coalitions import JOINER
 from mrc.evidence import Evidence

@@ -8,13 +8,13 @@ from traceback import extract_tb
 from jinja2 import FunctionLoader, StrictUndefined, TemplateNotFound, TemplateSyntaxError
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
+from mrc.agents.agent import View
 from mrc.agents.llm.messages import Image, Message
 from mrc.agents.llm.prompts.briefing import SPECIALISTS, Briefing, Variables
 from mrc.agents.llm.prompts.charts import candle_charts
 from mrc.agents.llm.prompts.masking import Mask
 from mrc.agents.llm.prompts.text import Look, quoted, shortened
 from mrc.agents.panel import CreditReport
-from mrc.agents.view import View
 from mrc.errors import SettingsError
 from mrc.evidence import Evidence
 from mrc.settings import Settings

@@ -7,10 +7,9 @@ from pathlib import Path
 
 from mrc.data.names import read_symbol
 from mrc.data.readers.tables import dates
-from mrc.data.readers.tables.faults import Faults
 from mrc.data.readers.tables.formats import read_pages
 from mrc.data.readers.tables.layout import find_tables
-from mrc.data.readers.tables.table import ASSET_COLUMNS, TIME_COLUMNS, CellFormat, Table, quoted
+from mrc.data.readers.tables.table import ASSET_COLUMNS, TIME_COLUMNS, CellFormat, Faults, Table, quoted
 from mrc.data.readers.tables.unpacking import explained, unpack
 from mrc.days import DAY_NS, to_date
 from mrc.errors import DataError

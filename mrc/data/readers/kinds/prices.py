@@ -15,9 +15,8 @@ from mrc.data.readers.kinds.price_columns import END_TIMES, PriceColumns, find_c
 from mrc.data.readers.kinds.price_times import Clock, Timing, find_timing, on_the_grid, snap_to_midnight
 from mrc.data.readers.kinds.spool import ROW, Rows, Spool
 from mrc.data.readers.tables import dates
-from mrc.data.readers.tables.faults import Faults
 from mrc.data.readers.tables.numbers import numbers_within
-from mrc.data.readers.tables.table import BadRows, Table, plain
+from mrc.data.readers.tables.table import BadRows, Faults, Table, plain
 from mrc.data.storage.checks import bar_faults
 from mrc.data.storage.merging import join
 from mrc.days import DAY_NS, to_date

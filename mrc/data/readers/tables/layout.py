@@ -6,9 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from mrc.data.readers.tables.dates import looks_like_time
-from mrc.data.readers.tables.faults import Faults
 from mrc.data.readers.tables.headers import PERIODS, implied_header, mapped, translated
-from mrc.data.readers.tables.table import TIME_COLUMNS, BadRows, CellFormat, Grid, Table, plain, quoted
+from mrc.data.readers.tables.table import TIME_COLUMNS, BadRows, CellFormat, Faults, Grid, Table, plain, quoted
 
 _SEARCHED_ROWS = 100
 _TIME_NAMES = {*map(plain, TIME_COLUMNS), "snappedat", "fundingtime", "closetime", "calctime", *PERIODS}

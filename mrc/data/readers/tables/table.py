@@ -1,7 +1,7 @@
-"""A file as text, whatever its format was: a `Grid` of rows, and once its header is found a `Table` of columns."""
+"""A file as text: a `Grid` of rows, then a `Table` of columns once its header is found, and that table's bad rows."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, tzinfo
 from pathlib import Path
@@ -15,6 +15,7 @@ TIME_COLUMNS = (
     *("date_utc", "datetime_utc", "time_utc", "timestamp_utc", "start", "start_time", "unix", "unix_timestamp", "ts"),
 )
 ASSET_COLUMNS = ("symbol", "asset", "ticker", "pair", "coin", "yahoo_ticker")
+_LISTED = 5
 
 
 @dataclass(slots=True, eq=False)
@@ -119,3 +120,54 @@ class Table:
         kept = [row for row, line in enumerate(self.lines) if line not in lines]
         columns: dict[str, Sequence[str]] = {name: [cells[row] for row in kept] for name, cells in self.columns.items()}
         return replace(self, columns=columns, lines=[self.lines[row] for row in kept])
+
+
+class Faults:
+    def __init__(self) -> None:
+        self.rows = 0  # in all, good or bad
+        self._found: dict[str, BadRows] = {}  # the first of each kind
+        self._lines: dict[str, list[int]] = {}
+
+    def add(self, bad: BadRows) -> None:
+        kind = "".join(bad.cause.split("'")[::2]).translate(dict.fromkeys(range(48, 58)))
+        self._found.setdefault(kind, bad)
+        self._lines.setdefault(kind, []).extend(bad.lines)
+
+    def sift[Result](self, table: Table, read: Callable[[Table], Result]) -> Result | None:
+        """Reads again without the rows that each check refuses. None if no row is left."""
+        self.rows += len(table)
+        while len(table):
+            try:
+                return read(table)
+            except BadRows as bad:
+                self.add(bad)
+                table = table.without(set(bad.lines))
+        return None
+
+    def settle(self, name: str, *, drop: bool) -> list[str]:
+        """Raises unless they may be left out, and then returns a note on them."""
+        if not self._found:
+            return []
+        count = len({line for lines in self._lines.values() for line in lines})
+        kinds = sorted(self._found, key=lambda kind: min(self._lines[kind]))
+        listed = "; ".join(
+            _describe(self._found[kind].cause, sorted(set(self._lines[kind]))) for kind in kinds[:_LISTED]
+        )
+        most = 2 * count > self.rows
+        if drop and not most:
+            return [f"{name}: bad rows left out: {count:,}. {listed[0].upper()}{listed[1:]}."]
+        total = f" In all, {count:,} of {self.rows:,} rows are bad: {listed}." if count > 1 else ""
+        # Leaving out most of a file would only hide that it was misread.
+        way_out = (
+            "If its columns are in another order, name them with --columns."
+            if most
+            else "--bad-rows drop leaves bad rows out."
+        )
+        raise DataError(f"{self._found[kinds[0]]}{total} {way_out}")
+
+
+def _describe(cause: str, lines: list[int]) -> str:
+    if len(lines) == 1:
+        return f"line {lines[0]}, where {cause}"
+    others = ", ".join(map(str, lines[1:_LISTED])) + (", ..." if len(lines) > _LISTED else "")
+    return f"{len(lines):,} like line {lines[0]}, where {cause} (also {others})"

@@ -8,7 +8,7 @@ from typing import Any
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from mrc.data.perception.bars import Feed
+from mrc.data.perception.stream import Feed
 from mrc.errors import MrcError, RunError, SettingsError
 from mrc.live.exchange.binance.adapter import BinanceAdapter
 from mrc.live.exchange.binance.connection import LIVE

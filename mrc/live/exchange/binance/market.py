@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from msgspec import Struct, field
 
-from mrc.data.perception.bars import Feed
+from mrc.data.perception.stream import Feed
 from mrc.data.providers.binance import Kline, Symbol, read_filters
 from mrc.data.providers.job import DAY_MS
 from mrc.errors import SettingsError

@@ -9,8 +9,8 @@ import threading
 
 import pytest
 
+from mrc.agents.llm.client.budget import estimate_prompt_tokens, fewest_text_tokens, most_prompt_tokens
 from mrc.agents.llm.client.cache import ReplyCache
-from mrc.agents.llm.client.tokens import estimate_prompt_tokens, fewest_text_tokens, most_prompt_tokens
 from mrc.agents.llm.messages import Image
 from mrc.errors import DataError, RunError
 from tests.standins.model_asking import SCHEMA, ask_all, client_of, question, refuse

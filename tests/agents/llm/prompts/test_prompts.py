@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mrc.agents.agent import View
 from mrc.agents.llm.prompts.rendering import Prompts
 from mrc.agents.panel import CreditReport
-from mrc.agents.view import View
 from mrc.coins import COINS
 from mrc.council.coalitions import Coalitions
 from mrc.council.regime import Regime
