@@ -23,6 +23,7 @@ KILLER = """
 import itertools, os, pathlib, shutil, signal, sys
 import pyarrow.compute  # once, not in each child
 from mrc.data.catalog import Catalog
+from tests.data.storage.test_store import NEW
 
 original = pathlib.Path(sys.argv[1])
 for limit in itertools.count():
