@@ -3,25 +3,13 @@
 import math
 import re
 import unicodedata
+from calendar import Month
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from typing import Literal, NamedTuple
 
 type DateOrder = Literal["dmy", "mdy", "ymd"]
 
-_MONTHS = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _DATE = (
     r"(?P<a>\d{1,4})(?P<mark>[-/.]) ?(?P<b>\d{1,2})(?P=mark) ?(?P<c>\d{4}|\d{1,2})\.?"
@@ -50,14 +38,13 @@ def parse_dates(text: str, zone: tzinfo = UTC) -> dict[DateOrder | None, Moment]
     text = " ".join(unicodedata.normalize("NFKC", text).lower().lstrip("'").split())
     if (counted := _counted(text, zone)) is not None:
         return {None: counted}
-    match = _MOMENT.fullmatch(text)
+    if not (match := _MOMENT.fullmatch(text)):
+        return {}
     found = {}
-    for order, parts in _dates(match).items() if match else ():
-        try:
-            if match and 1900 <= parts[0] < 2100:
+    for order, parts in _dates(match).items():
+        if 1900 <= parts[0] < 2100:
+            with suppress(ValueError):
                 found[order] = _at(date(*parts), match, zone)
-        except ValueError:
-            continue
     return found
 
 
@@ -102,7 +89,7 @@ def _year(digits: str) -> int:
 
 
 def _month(name: str) -> int:
-    return next((number for number, month in enumerate(_MONTHS, 1) if month.startswith(name)), 0)
+    return next((month.value for month in Month if month.name.lower().startswith(name)), 0)
 
 
 def _at(day: date, match: re.Match[str], zone: tzinfo) -> Moment:

@@ -55,18 +55,15 @@ class Anomaly:
 
     def __str__(self) -> str:
         move = factor(self.ratio)
-        when = (
-            f"on {to_date(self.first)}"
-            if self.first == self.last
-            else f"from {to_date(self.first)} to {to_date(self.last)}"
-        )
+        first, last = to_date(self.first), to_date(self.last)
+        when = f"on {first}" if first == last else f"from {first} to {last}"
         return {
             "spike": f"its close is {move} {when}, and comes straight back",
             "blip": f"its close is {move} {when}, and comes straight back",
             "jump": f"its close moves {move} {when}",
             "unit": f"it opens {move} {when} and stays there, as after a change of unit",
             "stale": f"its bars do not change {when}",
-            "volume": f"its volume is {move} from {to_date(self.first)} on, as after a change of unit",
+            "volume": f"its volume is {move} from {first} on, as after a change of unit",
         }[self.kind]
 
 
@@ -107,8 +104,8 @@ def _price_moves(bars: Bars) -> list[Anomaly]:
 
 def _stale_runs(bars: Bars) -> list[Anomaly]:
     """A stablecoin's close repeats too, but its volume does not."""
-    same = np.concatenate([[False], (np.diff(bars.close) == 0) & (np.diff(bars.volume) == 0), [False]])
-    edges = np.flatnonzero(np.diff(same)).reshape(-1, 2).tolist()
+    same = (np.diff(bars.close) == 0) & (np.diff(bars.volume) == 0)
+    edges = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2).tolist()
     return [
         Anomaly("stale", int(bars.day[first]), int(bars.day[last]))
         for first, last in edges

@@ -8,8 +8,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
-import numpy as np
-
 from mrc.data.market import Bars, Filters, MarketData, Observations
 from mrc.data.names import Pair, signal_asset
 from mrc.data.publication import corrected
@@ -188,8 +186,8 @@ class Catalog:
         for asset in dict.fromkeys(symbols_of(each, renames)[-1] for each in listed) if assets is None else assets:
             days = continuous(asset, renames, lambda symbol: source.bars(listed[symbol]) if symbol in listed else None)
             if days is not None:
-                start = 0 if first_day is None else np.searchsorted(days.day, first_day)
-                stop = len(days) if last_day is None else np.searchsorted(days.day, last_day, side="right")
+                start = 0 if first_day is None else days.day.searchsorted(first_day)
+                stop = len(days) if last_day is None else days.day.searchsorted(last_day, side="right")
                 if start < stop:
                     bars[asset] = days.take(slice(start, stop))
         return bars

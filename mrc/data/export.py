@@ -33,11 +33,6 @@ def export_bars(catalog: Catalog, folder: Path) -> list[Path]:
 
 def _csv(bars: Bars) -> str:
     dates = bars.day.astype("datetime64[D]").astype(str).tolist()
-    columns = [map(_number, column.tolist()) for column in bars.columns()[1:]]
+    # The shortest digits that give each value back, without an exponent.
+    columns = [[np.format_float_positional(value, trim="-") for value in column] for column in bars.columns()[1:]]
     return "\n".join(["date,open,high,low,close,volume", *map(",".join, zip(dates, *columns, strict=True)), ""])
-
-
-def _number(value: float) -> str:
-    """The shortest digits that give this value back, without an exponent."""
-    text = repr(value)
-    return np.format_float_positional(value, trim="-") if "e" in text else text.removesuffix(".0")

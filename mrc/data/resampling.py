@@ -50,7 +50,7 @@ def _bars(table: Bars, days: Integers, sources: Integers) -> Bars:
 
 def _signal(name: str, rows: Observations, days: Integers, sources: Integers) -> Observations:
     """A value stays with the day whose decision first saw it."""
-    seen = np.array([day_closed_at(time) for time in rows.published.tolist()])
+    seen = day_closed_at(rows.published)
     firsts, counts = seen.searchsorted(sources), seen.searchsorted(sources, "right") - seen.searchsorted(sources)
     chosen = np.repeat(firsts - counts.cumsum() + counts, counts) + np.arange(counts.sum())
     drawn, shift = rows.take(chosen), np.repeat(days - sources, counts) * DAY_NS

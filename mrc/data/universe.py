@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from mrc.data.catalog import Catalog
 from mrc.data.names import ASSET
+from mrc.data.readers.kinds.memberships import read_memberships
 from mrc.errors import DataError, SettingsError
 from mrc.settings import Settings, load_settings
 from mrc.settings.selection import ALL
@@ -25,8 +26,6 @@ def resolve_universe(settings: Settings, listed: Callable[[], Iterable[str]] | N
         return settings
     selection = settings.selection
     if selection.file:
-        from mrc.data.readers.kinds.memberships import read_memberships
-
         path = Path(selection.file).expanduser().resolve()
         selection = replace(selection, file=str(path), lists=read_memberships(path, settings.market))
     if selection.lists:

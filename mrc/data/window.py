@@ -27,20 +27,18 @@ def first_bar_day(settings: Settings, first_day: int) -> int:
 
 def earliest_start(settings: Settings, observed: Mapping[str, int], traded: Mapping[str, int]) -> int | None:
     """From each asset's first bar. A decision needs an asset's history, a scored coin's, and a price to trade at."""
-    asset, scored, priced = (
-        min((firsts[each] for each in group if each in firsts), default=None)
-        for firsts, group in (
-            (observed, settings.universe),
-            (observed, scored_assets(settings)),
-            (traded, settings.universe),
-        )
-    )
+    asset, scored = _earliest(observed, settings.universe), _earliest(observed, scored_assets(settings))
+    priced = _earliest(traded, settings.universe)
     if asset is None or scored is None or priced is None:
         return None
     selected = first_selection(settings.selection, asset)
     if settings.regime.formula != "basket":
         selected += settings.regime.warmup_days
     return max(settings.history_days + max(asset, scored + settings.regime.warmup_days), priced, selected)
+
+
+def _earliest(firsts: Mapping[str, int], assets: Collection[str]) -> int | None:
+    return min((firsts[asset] for asset in assets if asset in firsts), default=None)
 
 
 def history_needed(settings: Settings) -> str:

@@ -1,7 +1,6 @@
 """Runs side by side, on the days that they share."""
 
 import datetime
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +12,7 @@ from mrc.council.arrays import Floats
 from mrc.errors import SettingsError
 from mrc.report.stored import StoredRun, read_run
 from mrc.report.tear_sheet import exposures
-from mrc.runs.metrics import drawdowns, sharpe
+from mrc.runs.metrics import daily_returns, drawdowns, sharpe
 from mrc.runs.names import label_of
 from mrc.runs.statistics import sharpe_intervals, statistic_rows, statistics
 from mrc.runs.summary import account_curve
@@ -98,7 +97,7 @@ def _measure(label: str, folder: Path, run: StoredRun, days: slice, first: Compa
     curves, account = {name: curve[days] for name, curve in run.equity.items()}, account_curve(run.decisions)
     equity, lead, interval = curves["mrc"], None, None
     if first is not None:
-        ours, theirs = (each[1:] / each[:-1] - 1 for each in (equity, first.equity))
+        ours, theirs = daily_returns(equity), daily_returns(first.equity)
         lead, found = sharpe(ours) - sharpe(theirs), sharpe_intervals(ours, theirs)
         interval = found.difference if found else None
     dates = [each.date for each in run.decisions[days]]
@@ -141,5 +140,4 @@ def _warnings(runs: Sequence[StoredRun], labels: Sequence[str]) -> list[str]:
 
 
 def _distinct(labels: list[str]) -> list[str]:
-    counts = Counter(labels)
-    return [f"{label} ({at})" if counts[label] > 1 else label for at, label in enumerate(labels, 1)]
+    return [f"{label} ({at})" if labels.count(label) > 1 else label for at, label in enumerate(labels, 1)]

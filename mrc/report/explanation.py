@@ -28,11 +28,11 @@ class Explanation:
     def as_plain(self) -> dict[str, Any]:
         """The day's line of decisions.jsonl, with `summary` and `contributions`."""
         columns = zip(self.decision.target, self.parts.T.tolist(), strict=True)
-        names, count = sources(self.decision), len(self.decision.views)
+        names, views = sources(self.decision), len(self.decision.views)
         split = {
             name: {
-                "coalitions": dict(zip(names[:count], parts, strict=False)),
-                "steps": dict(zip(names[count:], parts[count:], strict=True)),
+                "coalitions": dict(zip(names[:views], parts, strict=False)),
+                "steps": dict(zip(names[views:], parts[views:], strict=True)),
             }
             for name, parts in columns
             if self.asset in (None, name)

@@ -16,7 +16,7 @@ from mrc.report import tear_sheet
 from mrc.report.comparison import Comparison
 from mrc.report.page_data import page_data
 from mrc.report.stored import StoredRun
-from mrc.runs.statistics import statistic_rows
+from mrc.runs.statistics import drawdown_periods, statistic_rows
 from mrc.runs.summary import STRATEGY_NAMES
 from mrc.settings.differences import changed_from_defaults
 from mrc.text import printable
@@ -70,7 +70,8 @@ def run_page(run: StoredRun) -> Page:
         "names": STRATEGY_NAMES,
         "strategies": [STRATEGY_NAMES[name] for name in figures],
         "statistics": statistic_rows(list(figures.values())),
-        "drawdowns": tear_sheet.worst_drawdowns(run),
+        "drawdowns": drawdown_periods(run.equity["mrc"])[:5],
+        "dates": data["dates"],
         "months": tear_sheet.monthly_returns(run),
         "years": tear_sheet.yearly_returns(run),
         "coins": tear_sheet.coin_results(run, data["profit"]),

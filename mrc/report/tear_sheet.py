@@ -1,6 +1,5 @@
-"""A run's tables: statistics, drawdowns, periods and coins."""
+"""A run's tables: statistics, periods and coins."""
 
-import datetime
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,17 +9,7 @@ import numpy as np
 from mrc.council.arrays import Floats
 from mrc.report.stored import StoredRun
 from mrc.runs.records import Decision
-from mrc.runs.statistics import drawdown_periods, statistics
-
-_WORST = 5
-
-
-class DatedDrawdown(NamedTuple):
-    depth: float
-    peak: datetime.date
-    trough: datetime.date
-    recovery: datetime.date | None
-    days: int
+from mrc.runs.statistics import statistics
 
 
 class CoinResult(NamedTuple):
@@ -59,14 +48,6 @@ def exposures(decisions: Sequence[Decision]) -> Floats:
                 cash -= bought * fill.price + fill.fee
         shares.append(coins / (coins + cash) if coins + cash > 0 else 0.0)
     return np.clip(shares, 0, 1)
-
-
-def worst_drawdowns(run: StoredRun) -> list[DatedDrawdown]:
-    dates = [decision.date for decision in run.decisions]
-    return [
-        DatedDrawdown(depth, dates[peak], dates[trough], None if recovery is None else dates[recovery], days)
-        for depth, peak, trough, recovery, days in drawdown_periods(run.equity["mrc"])[:_WORST]
-    ]
 
 
 def monthly_returns(run: StoredRun, strategy: str = "mrc") -> dict[int, list[float | None]]:

@@ -14,7 +14,7 @@ from msgspec import Struct
 
 from mrc.errors import DataError
 from mrc.runs.folder import LIVE_MARK, REPORT, RESULTS, SUMMARY
-from mrc.runs.metrics import drawdowns, sharpe
+from mrc.runs.metrics import daily_returns, drawdowns, sharpe
 from mrc.runs.names import label_of
 from mrc.runs.reading import damaged, read_live_mark, read_summary
 
@@ -89,7 +89,7 @@ def _fill_live(entry: Entry, folder: Path) -> None:
             entry.start, entry.end = (datetime.date.fromisoformat(rows[at]["date"]) for at in (0, -1))
             if equity.all():
                 entry.return_pct = 100 * float(equity[-1] / equity[0] - 1)
-                entry.sharpe = sharpe(equity[1:] / equity[:-1] - 1)
+                entry.sharpe = sharpe(daily_returns(equity))
                 entry.max_drawdown_pct = 100 * float(drawdowns(equity).max())
 
 

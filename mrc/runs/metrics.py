@@ -19,7 +19,7 @@ class Curve(Struct, frozen=True):
 
     @property
     def returns(self) -> Floats:
-        return self.equity[1:] / self.equity[:-1] - 1
+        return daily_returns(self.equity)
 
 
 class Metrics(Struct, frozen=True):
@@ -45,6 +45,10 @@ def measure(curve: Curve, equal_weight: Curve) -> Metrics:
         fees=float(curve.fees.sum()),
         slippage=float(curve.slippage.sum()),
     )
+
+
+def daily_returns(equity: Floats) -> Floats:
+    return equity[1:] / equity[:-1] - 1
 
 
 def sharpe(returns: Floats) -> float:

@@ -15,6 +15,7 @@ from mrc.settings import Settings
 from mrc.text import count
 
 _NOTICEABLE = 1e-4
+_MOST_SUSPECTS = 10
 SIGNAL_FAMILIES = {
     "fred": "FRED series",
     "web3": "web3 series",
@@ -23,7 +24,6 @@ SIGNAL_FAMILIES = {
     "posts": "posts",
     "polymarket": "Polymarket prices",
 }
-_MOST_LISTED = 10
 
 
 def gather_notices(decisions: Sequence[Decision]) -> list[str]:
@@ -164,9 +164,9 @@ def _some(names: Iterable[str], separator: str = ", ", most: int = 12) -> str:
 def suspect_bar_notices(market: MarketData, decisions: Sequence[Decision], settings: Settings) -> list[str]:
     """Those that the account held come first. The others still move views, the regime score or a benchmark."""
     found = sorted(dict.fromkeys(_suspects(market, decisions, settings)), key=lambda each: -each[0])
-    notices = [text for _, text in found[:_MOST_LISTED]]
-    if len(found) > _MOST_LISTED:
-        notices.append(f"{len(found) - _MOST_LISTED:,} more bars are suspect.")
+    notices = [text for _, text in found[:_MOST_SUSPECTS]]
+    if len(found) > _MOST_SUSPECTS:
+        notices.append(f"{len(found) - _MOST_SUSPECTS:,} more bars are suspect.")
     if notices:
         notices[-1] += " See `mrc data check`."
     return notices

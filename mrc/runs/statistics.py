@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 
 from mrc.council.arrays import DAYS_PER_YEAR, Floats, sharpe_ratios
-from mrc.runs.metrics import drawdowns, sharpe
+from mrc.runs.metrics import daily_returns, drawdowns, sharpe
 
 # With their titles and formats.
 STATISTICS = {
@@ -48,7 +48,7 @@ class Drawdown(NamedTuple):
 def statistics(equity: Floats, benchmarks: Mapping[str, Floats], exposure: Floats | None = None) -> dict[str, float]:
     """NaN stands for what is not defined, such as the Sortino ratio of a curve that never fell."""
     figures = dict.fromkeys(STATISTICS, math.nan)
-    returns, deepest, growth = _returns(equity), float(drawdowns(equity).max()), float(equity[-1] / equity[0])
+    returns, deepest, growth = daily_returns(equity), float(drawdowns(equity).max()), float(equity[-1] / equity[0])
     figures |= {"cumulative_return": growth - 1, "max_drawdown": deepest}
     if exposure is not None:
         figures["exposure"] = float(exposure.mean())
@@ -71,7 +71,7 @@ def statistics(equity: Floats, benchmarks: Mapping[str, Floats], exposure: Float
         "expected_shortfall": float(returns[returns <= np.quantile(returns, _TAIL)].mean()),
     }
     for name in {"btc", "equal_weight"} & benchmarks.keys():
-        theirs = _returns(benchmarks[name])
+        theirs = daily_returns(benchmarks[name])
         (_, shared), (_, own) = np.cov(returns, theirs).tolist()
         figures[f"beta_{name}"] = beta = _ratio(shared, own)
         if name == "equal_weight":
@@ -80,11 +80,11 @@ def statistics(equity: Floats, benchmarks: Mapping[str, Floats], exposure: Float
 
 
 def statistic_rows(columns: Sequence[Mapping[str, float]]) -> list[list[str]]:
-    return [[title, *(_shown(key, each[key]) for each in columns)] for key, (title, _) in STATISTICS.items()]
+    return [[title, *(_shown(each[key], form) for each in columns)] for key, (title, form) in STATISTICS.items()]
 
 
-def _shown(key: str, value: float) -> str:
-    return format(value, STATISTICS[key][1]) if math.isfinite(value) and abs(value) < 1e6 else "–"
+def _shown(value: float, form: str) -> str:
+    return format(value, form) if math.isfinite(value) and abs(value) < 1e6 else "–"
 
 
 def drawdown_periods(equity: Floats) -> list[Drawdown]:
@@ -98,10 +98,6 @@ def drawdown_periods(equity: Floats) -> list[Drawdown]:
             Drawdown(float(depths[trough]), first - 1, trough, after if after < len(equity) else None, after - first)
         )
     return sorted(periods, key=lambda each: -each.depth)
-
-
-def _returns(equity: Floats) -> Floats:
-    return equity[1:] / equity[:-1] - 1
 
 
 def _ratio(above: float, below: float) -> float:

@@ -1,4 +1,4 @@
-"""summary.json."""
+"""summary.json, and the account's curve that its figures come from."""
 
 import datetime
 import platform

@@ -13,6 +13,7 @@ from mrc.settings.tree import Settings
 _FREE = ("regime.warmup_days",)
 # They say where and when a run was made, or cannot touch its result.
 _CIRCUMSTANCES = ("start", "end", "catalog", "fetch", "live", "llm.cache_dir")
+_LONGEST = 160
 
 
 def differences(settings: Sequence[Settings]) -> dict[str, list[Any]]:
@@ -29,16 +30,16 @@ def changed_from_defaults(settings: Settings) -> dict[str, str]:
     }
 
 
-def in_words(value: Any, longest: int = 160) -> str:
+def in_words(value: Any) -> str:
     """As `--set` takes it, unless it is too long to read."""
     if isinstance(value, list | tuple):
-        text = f"[{', '.join(in_words(part, longest) for part in value)}]"
+        text = f"[{', '.join(map(in_words, value))}]"
     elif isinstance(value, dict):
-        text = f"{{{', '.join(f'{key}: {in_words(part, longest)}' for key, part in value.items())}}}"
+        text = f"{{{', '.join(f'{key}: {in_words(part)}' for key, part in value.items())}}}"
     else:
         text = value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
     count = f" ({len(value)} in all)" if isinstance(value, list | tuple | dict) else ""
-    return text if len(text) <= longest else f"{text[:longest]}…{count}"
+    return text if len(text) <= _LONGEST else f"{text[:_LONGEST]}…{count}"
 
 
 def require_same_method(known: Settings, given: Settings, owner: str) -> None:

@@ -136,8 +136,5 @@ def _assign(tree: dict[str, Any], key: str, value: object) -> None:
 
 def _spelt(name: str, defaults: object) -> str:
     """As the defaults spell it, whatever its case."""
-    return (
-        next((known for known in defaults if key_name(known) == key_name(name)), name)
-        if isinstance(defaults, dict)
-        else name
-    )
+    names = defaults if isinstance(defaults, dict) else ()
+    return next((known for known in names if key_name(known) == key_name(name)), name)

@@ -28,8 +28,7 @@ BasisPoints = Annotated[float, Meta(ge=0, le=1000)]
 
 
 def _refuse_repeats(names: Iterable[str], key: str) -> None:
-    repeated = [name for name, count in Counter(names).items() if count > 1]
-    if repeated:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"{key} lists {repeated[0]} twice; list it once")
 
 

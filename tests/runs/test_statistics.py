@@ -10,6 +10,7 @@ from quantstats import stats
 
 import mrc
 from mrc.report import tear_sheet
+from mrc.report.pages import run_page
 from mrc.report.stored import read_run
 from mrc.runs.statistics import STATISTICS, statistics
 from tests.support import PROJECT, UNCONTROLLED, backtest, flat, make_catalog, record_views
@@ -56,9 +57,9 @@ def test_the_statistics_are_those_of_quantstats(run, strategy):
 def test_drawdowns_and_years_are_those_of_quantstats(run):
     stored, returns = read_run(run.folder), run.returns["mrc"]
     theirs = drawdowns_of(returns).sort_values("max drawdown")[:5]
-    ours = tear_sheet.worst_drawdowns(stored)
+    ours, dates = (run_page(stored).facts[name] for name in ("drawdowns", "dates"))
     assert [-100 * each.depth for each in ours] == pytest.approx(list(theirs["max drawdown"]))
-    assert [(str(each.peak + pd.Timedelta(days=1)), str(each.trough), each.days) for each in ours] == list(
+    assert [(str(dates[each.peak + 1]), str(dates[each.trough]), each.days) for each in ours] == list(
         theirs[["start", "valley", "days"]].itertuples(index=False, name=None)
     )
     years = stats.monthly_returns(returns)["EOY"]

@@ -35,21 +35,16 @@ class PriceHistory:
 
     def __init__(self, assets: Sequence[str], days: int, max_gap_days: int) -> None:
         self.columns = {asset: column for column, asset in enumerate(assets)}
-        # `bars` slides along a longer array, so that a new day moves no data.
-        self._track, self._end = np.full((5, 2 * days, len(assets)), np.nan), days
-        self.bars = self._track[:, :days]
+        self.bars = np.full((5, days, len(assets)), np.nan)
         self._max_gap_days = max_gap_days
         self._today: int | None = None
         self._latest: dict[str, tuple[int, float]] = {}
 
     def advance(self, day: int) -> None:
         if self._today is not None and day > self._today:
-            days = self.bars.shape[1]
-            shift = min(day - self._today, days)
-            if self._end + shift > 2 * days:
-                self._track, self._end = np.concatenate([self.bars, np.full_like(self.bars, np.nan)], axis=1), days
-            self._end += shift
-            self.bars = self._track[:, self._end - days : self._end]
+            shift = day - self._today
+            self.bars = np.roll(self.bars, -shift, axis=1)
+            self.bars[:, -shift:] = np.nan
         self._today = day if self._today is None else max(day, self._today)
 
     def add(self, asset: str, day: int, values: Sequence[float]) -> Gap | None:
@@ -57,8 +52,7 @@ class PriceHistory:
         latest = self._latest.get(asset)
         if latest is not None and day <= latest[0]:
             return None
-        if day != self._today:
-            self.advance(day)
+        self.advance(day)
         column, gap = self.columns[asset], None
         if latest is not None and day > latest[0] + 1:
             gap = Gap(latest[0] + 1, day - 1, values[CLOSE] / latest[1])
@@ -72,14 +66,12 @@ class PriceHistory:
 
     def carried_closes(self, days: int) -> Floats:
         """Closes from `days` ago until today, the last known one standing in across a short gap."""
-        closes: Floats = self.bars[CLOSE, -1 - days - self._max_gap_days :].copy()
-        missing = np.isnan(closes)
-        if missing.any():
-            rows = np.arange(len(closes))[:, None]
-            known = np.maximum.accumulate(np.where(missing, 0, rows), axis=0)
-            closes = np.take_along_axis(closes, known, axis=0)
-            closes[rows - known > self._max_gap_days] = np.nan
-        return closes[-1 - days :]
+        closes = self.bars[CLOSE, -1 - days - self._max_gap_days :]
+        rows = np.arange(len(closes))[:, None]
+        known = np.maximum.accumulate(np.where(np.isnan(closes), 0, rows), axis=0)
+        carried: Floats = np.take_along_axis(closes, known, axis=0)
+        carried[rows - known > self._max_gap_days] = np.nan
+        return carried[-1 - days :]
 
 
 class _Column:

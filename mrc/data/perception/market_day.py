@@ -98,8 +98,6 @@ class Perception:
         self._basket = np.array([settings.regime.basket.get(asset, 0.0) for asset in self.assets])
         self._ended_gaps: dict[str, Gap] = {}
         self._score = score
-        metrics = settings.overlays.onchain_tilt.metrics
-        self._activity_signals = {asset: [f"onchain/{asset}/{metric}" for metric in metrics] for asset in universe}
         self._turnovers: dict[str, dict[int, float]] = defaultdict(dict)
         selection = settings.selection
         self._selector = Selector(universe, selection, self._turnover) if selection.is_active else None
@@ -129,8 +127,7 @@ class Perception:
         bars, carried = self._prices.bars[:, :, chosen], carried[:, chosen]
         closes = bars[CLOSE, -1]
         tradable = ~np.isnan(prices[chosen] + carried[0])
-        if left:
-            tradable[[names.index(asset) for asset in left]] = False
+        tradable[[names.index(asset) for asset in left]] = False
         if not len(columns := tradable.nonzero()[0]):
             raise self._nothing_to_trade(day)
         assets = tuple(names[column] for column in columns.tolist())
@@ -225,7 +222,7 @@ class Perception:
         for column, asset in zip(tradable.nonzero()[0].tolist(), evidence.assets, strict=True):
             if scores := [
                 z_scores(values).item(-1)
-                for name in self._activity_signals[asset]
+                for name in (f"onchain/{asset}/{metric}" for metric in rule.metrics)
                 if name in signals and len(values := signals[name].values[-rule.window :]) >= rule.min_values
             ]:
                 activity[column] = sum(scores) / len(scores)

@@ -43,8 +43,7 @@ class BarCollector:
         """`values` are open, high, low, close and volume. A bar that comes twice counts once."""
         self._days[day_closed_at(close)][feed].setdefault(close, values)
         self._intervals[feed] = interval
-        if close > self.reached[feed]:
-            self.reached[feed] = close
+        self.reached[feed] = max(self.reached[feed], close)
 
     def lagging(self, day: int) -> list[Feed]:
         """Those that have not come as far as that day's close."""
@@ -100,11 +99,9 @@ class SignalQueue:
         """What has been published by that day's close, and not been taken. Call it for each day in turn."""
         if close_ns(day) > self._loaded_ns:  # live: the catalog may have grown
             self._reload()
-        days = (
-            [day]
-            if self._taken is not None
-            else sorted(each for each in {*self._stored, *self._delivered} if each <= day)
-        )
+        days = [day]
+        if self._taken is None:
+            days = sorted(each for each in {*self._stored, *self._delivered} if each <= day)
         self._taken, since = day, self._delivered_since
         due: list[Observation] = []
         for each in days:

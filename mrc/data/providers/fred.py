@@ -60,7 +60,7 @@ def _latest_revision(job: Job, series: str) -> None:
 
 
 def _first_releases(job: Job, series: str, key: str) -> None:
-    name, rule, mark = f"fred/{series}", publication.FRED[series], f"first-releases/{series}"
+    mark = f"first-releases/{series}"
     # Rows that came without a key are replaced, so this keeps its own record of what it has asked.
     first, last = job.asked.get(mark, (job.today, job.today))
     job.covered[mark] = min(first, job.since), job.today
@@ -93,12 +93,9 @@ def _first_releases(job: Job, series: str, key: str) -> None:
             if row.value not in (".", ""):
                 released.setdefault(day_number(row.date), (day_number(row.realtime_start), float(row.value)))
     days = np.array(sorted(released), np.int64)
-    assumed = rule(days)
     published = (np.array([released[day][0] for day in days.tolist()], np.int64) + 1) * DAY_NS
-    expires = assumed.expires
+    expires = publication.FRED[series](days).expires
     if series not in publication.MONTHLY_LAG_DAYS:
         expires = np.maximum(expires, published + DAY_NS + publication.GRACE_NS)
-    job.add(
-        name,
-        Observations.plain(days * DAY_NS, published, expires, np.array([released[day][1] for day in days.tolist()])),
-    )
+    values = np.array([released[day][1] for day in days.tolist()])
+    job.add(f"fred/{series}", Observations.plain(days * DAY_NS, published, expires, values))

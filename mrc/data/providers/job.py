@@ -10,10 +10,9 @@ from mrc.data.market import Bars, Filters, Integers, MarketData, Observations
 from mrc.data.providers.web import Web
 from mrc.data.publication import Availability, after_day_end
 from mrc.days import DAY_NS, day_number
-from mrc.settings.market import DEFAULT_MARKET
 from mrc.settings.providers import FetchSettings
 
-DAY_SECONDS, DAY_MS = DAY_NS // 10**9, DAY_NS // 10**6
+DAY_MS = DAY_NS // 10**6
 # Providers complete and correct their latest rows.
 OVERLAP_DAYS = 3
 
@@ -25,7 +24,7 @@ class Job:
     stored: MarketData
     today: int
     web: Web
-    quote: str = DEFAULT_MARKET.quote  # of `bars` and `filters`, here and in `stored`
+    quote: str  # of `bars` and `filters`, here and in `stored`
     asked: Mapping[str, tuple[int, int]] = field(default_factory=dict)  # the days that earlier fetches covered
     save: Callable[[], None] = lambda: None  # stores what has been gathered so far
     covered: dict[str, tuple[int, int]] = field(default_factory=dict)
@@ -38,14 +37,10 @@ class Job:
     def since(self) -> int:
         return day_number(self.settings.since)
 
-    def last_stored(self, name: str) -> int | None:
-        rows = self.stored.signals.get(name)
-        return None if rows is None else int(rows.time.max()) // DAY_NS
-
     def resume_day(self, *names: str) -> int:
         """Where to go on from, for series that are fetched together. Days never asked about are asked about now."""
         spans = [self.asked.get(name, (self.today, self.today)) for name in names]
-        known = [day for name in names if (day := self.last_stored(name)) is not None]
+        known = [int(self.stored.signals[name].time.max()) // DAY_NS for name in names if name in self.stored.signals]
         self.covered |= {name: (min(self.since, span[0]), self.today) for name, span in zip(names, spans, strict=True)}
         if not known or any(first > self.since for first, _ in spans):
             return self.since

@@ -7,10 +7,10 @@ from urllib.parse import parse_qsl, urlsplit
 
 from msgspec import Struct, field
 
-from mrc.data.providers.job import DAY_SECONDS, Job
+from mrc.data.providers.job import Job
 from mrc.data.providers.web import ProviderError
 from mrc.data.readers.kinds.signals import COIN_METRICS_TERMS
-from mrc.days import day_number, to_date
+from mrc.days import DAY_SECONDS, day_number, to_date
 
 _CHAINS = {"BNB": "BSC", "ETH": "Ethereum", "TRX": "Tron"}
 _CHARTS = {

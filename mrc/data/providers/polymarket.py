@@ -4,7 +4,6 @@ import datetime
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -116,8 +115,8 @@ def _store(job: Job, odds: _Odds) -> None:
     for asset, rows in odds.items():
         times = np.array([moment for moment, _ in rows], np.int64)
         release = publication.polymarket(times, np.zeros(len(times), bool))
-        plain = Observations.plain(times, *release, np.array(list(rows.values())))
-        job.add(f"polymarket/{asset}", replace(plain, label=np.array([question for _, question in rows], object)))
+        prices, questions = np.array(list(rows.values())), np.array([question for _, question in rows], object)
+        job.add(f"polymarket/{asset}", Observations(times, *release, prices, np.ones(len(rows)), questions))
     job.save()
     odds.clear()
 

@@ -1,11 +1,11 @@
 """alternative.me's Fear & Greed index."""
 
-import msgspec
-from msgspec import Struct
+from msgspec import Struct, field
 
 from mrc.data import publication
-from mrc.data.providers.job import DAY_SECONDS, Job
+from mrc.data.providers.job import Job
 from mrc.data.providers.web import ProviderError
+from mrc.days import DAY_SECONDS
 
 
 class _Index(Struct):
@@ -18,8 +18,8 @@ class _Metadata(Struct):
 
 
 class _IndexReply(Struct):
-    data: list[_Index] = msgspec.field(default_factory=list)
-    metadata: _Metadata = msgspec.field(default_factory=_Metadata)
+    data: list[_Index] = field(default_factory=list)
+    metadata: _Metadata = field(default_factory=_Metadata)
 
 
 def fetch_fear_greed(job: Job) -> None:

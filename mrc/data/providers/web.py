@@ -35,12 +35,7 @@ class _TransientError(ProviderError):
 class Web:
     """One provider's connection. `pause` is the least time between its requests, in seconds."""
 
-    def __init__(
-        self,
-        settings: FetchSettings,
-        pause: float,
-        on_request: Callable[[], None] = lambda: None,
-    ) -> None:
+    def __init__(self, settings: FetchSettings, pause: float, on_request: Callable[[], None]) -> None:
         self._settings = settings
         self._pause = pause * settings.patience
         self._on_request = on_request
@@ -124,11 +119,9 @@ def _refusal(url: str, response: httpx.Response, body: str) -> ProviderError:
 
 def retry_after(header: str) -> float:
     try:
-        return (
-            float(header)
-            if header.replace(".", "", 1).isdigit()
-            else parsedate_to_datetime(header).timestamp() - time.time()
-        )
+        if header.replace(".", "", 1).isdigit():
+            return float(header)
+        return parsedate_to_datetime(header).timestamp() - time.time()
     except ValueError:
         return 0.0
 

@@ -62,25 +62,19 @@ def read_file(path: Path, hints: Hints) -> list[ParsedFile]:
     """One for each table in the file: an archive or a workbook may hold several."""
     read = []
     with explained(path):
-        hints = replace(
-            hints,
-            alone=hints.alone and sum(1 for _ in unpack(path)) == 1 if path.is_file() and hints.asset else hints.alone,
-        )
+        if hints.alone and hints.asset and path.is_file():
+            hints = replace(hints, alone=sum(1 for _ in unpack(path)) == 1)
         for source in unpack(path):
             tables = [(next(pages), pages) for pages in read_pages(source, hints.cell_format.encoding)]
             # A workbook's sheet of remarks has no dates in it.
             wanted = [grid for grid, _ in tables if grid.delimiter or has_data(grid)] or [grid for grid, _ in tables]
+            table_hints = replace(hints, alone=hints.alone and len(tables) == 1)
             for grid, pages in tables:
                 if grid in wanted:
-                    read.append(
-                        read_table(chain([grid], pages), replace(hints, alone=hints.alone and len(tables) == 1))
-                    )
+                    read.append(read_table(chain([grid], pages), table_hints))
                 else:
-                    read.append(
-                        ParsedFile(
-                            notes=[f"{grid.path}: no table here; left out."], name=str(grid.path), reading="no table"
-                        )
-                    )
+                    note = f"{grid.path}: no table here; left out."
+                    read.append(ParsedFile(notes=[note], name=str(grid.path), reading="no table"))
     return read
 
 

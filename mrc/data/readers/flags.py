@@ -42,14 +42,8 @@ def import_hints(
         "".encode(codec or "ascii")
     except LookupError:
         raise SettingsError(f"--encoding {encoding!r} is not known. Use a name such as cp1251 or gbk.") from None
-    cell_format = CellFormat(
-        date_order,
-        {"point": ".", "comma": ","}.get(decimal or ""),
-        _zone(timezone),
-        codec,
-        _columns(columns),
-        drop_bad_rows,
-    )
+    decimal_mark = {"point": ".", "comma": ","}.get(decimal or "")
+    cell_format = CellFormat(date_order, decimal_mark, _zone(timezone), codec, _columns(columns), drop_bad_rows)
     asset, quote = symbol or (None, None)
     lag_ns = _lag(lag or "0")
     return Hints(current_day(), asset, cell_format=cell_format, agent=agent, lag_ns=lag_ns, market=market, quote=quote)

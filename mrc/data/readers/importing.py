@@ -114,7 +114,7 @@ def _read_nautilus(source: NautilusFiles, hints: Hints) -> ParsedFile:
     """All its files together, since a day of intraday bars can span two."""
     pairs = [pair for pair in source.pairs if hints.picks(pair.asset, pair.market.quote)]
     bars = {str(pair): found for pair in pairs if len(found := source.bars(pair))}
-    filters = {str(pair): limits for pair in pairs if (limits := source.filters(pair)) and limits.is_binding}
+    filters = {str(pair): limits for pair in pairs if (limits := source.filters(pair))}
     return ParsedFile(
         bars,
         {} if hints.asset else source.signals(),
@@ -188,6 +188,5 @@ def _all_posts(parts: Sequence[Observations]) -> Observations:
     """Files imported together are sources side by side. A post that is in two of them counts once."""
     posts: Counter[SignalRow] = Counter()
     for part in parts:
-        for row, count in Counter(signal_rows(part)).items():
-            posts[row] = max(posts[row], count)
+        posts |= Counter(signal_rows(part))
     return from_rows(posts.elements())

@@ -38,8 +38,8 @@ def vet(subject: str, new: Bars, known: Bars | None, hints: Hints, *, guessed_vo
     if not (len(new) and len(known)):
         return new
     ours, theirs = _overlap(new, known, 0)
-    _check_dates(subject, new, known, hints)
     if len(ours):
+        _check_dates(subject, new, known, hints)
         _check_closes(subject, ours, theirs, known, notes)
         _check_ranges(subject, ours, theirs, notes)
         if guessed_volume:
@@ -126,7 +126,7 @@ def _fitting_shifts(new: Bars, known: Bars) -> Iterator[tuple[float, int]]:
 
 def _check_dates(subject: str, new: Bars, known: Bars, hints: Hints) -> None:
     ours, theirs = _overlap(new, known, 0)
-    if not len(ours) or not (best := min(_fitting_shifts(new, known), default=None)):
+    if not (best := min(_fitting_shifts(new, known), default=None)):
         return
     (distance, shift), now = best, _typical(ours.close, theirs.close)
     if now > 4 * distance + 1e-3:

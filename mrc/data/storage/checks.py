@@ -1,7 +1,5 @@
 """What data must satisfy to be stored, wherever it comes from."""
 
-from collections import Counter
-
 import numpy as np
 
 from mrc.council.arrays import Flags
@@ -29,18 +27,18 @@ def bar_faults(bars: Bars) -> dict[str, Flags]:
     }
 
 
-def bar_fault(bars: Bars) -> tuple[int, str] | None:
-    """The first impossible row, and what is wrong with it."""
-    found = [(int(rows.argmax()), cause) for cause, rows in bar_faults(bars).items() if rows.any()]
-    return min(found, key=lambda fault: fault[0], default=None)
+def check_bars(name: str, bars: Bars) -> None:
+    """Refuses the first impossible row."""
+    if found := [(int(rows.argmax()), cause) for cause, rows in bar_faults(bars).items() if rows.any()]:
+        row, cause = min(found, key=lambda fault: fault[0])
+        raise DataError(f"{name} on {to_date(bars.day[row])}: {cause}. Correct or remove that bar.")
 
 
 def check(data: MarketData) -> None:
     for asset, bars in data.bars.items():
         if not ASSET.fullmatch(Pair.of_key(asset).asset):
             raise DataError(f"{asset!r} cannot name an asset. Use up to 20 capital letters and digits, as in BTC.")
-        if fault := bar_fault(bars):
-            raise DataError(f"{asset} on {to_date(bars.day[fault[0]])}: {fault[1]}. Correct or remove that bar.")
+        check_bars(asset, bars)
         if len(set(bars.day.tolist())) < len(bars):
             raise DataError(f"{asset} has two bars for one day. Remove one of them.")
     for name, rows in data.signals.items():
@@ -57,7 +55,7 @@ def _signal_fault(name: str, rows: Observations) -> str | None:
         return "a row is dated before 1970"
     if (rows.published < rows.time).any():
         return "a value is published before the time it measures"
-    keys = Counter(zip(rows.time.tolist(), rows.label.tolist(), strict=True))
+    keys = set(zip(rows.time.tolist(), rows.label.tolist(), strict=True))
     if len(keys) < len(rows) and not name.startswith("posts/"):
         return "one time has two values"
     return None

@@ -17,7 +17,7 @@ from mrc.data.intraday import bar_close, is_stamped_at_open, whole_days
 from mrc.data.market import Bars, Filters, Integers, Observations
 from mrc.data.names import ASSET, Pair
 from mrc.data.publication import custom_expiry
-from mrc.data.storage.checks import bar_fault
+from mrc.data.storage.checks import check_bars
 from mrc.data.storage.merging import from_rows, join, latest_bars
 from mrc.data.storage.parquet import BAR_VALUES, SIGNAL_TYPE, to_numbers
 from mrc.days import DAY_NS, to_date
@@ -83,10 +83,7 @@ class NautilusFiles:
                 self.notes.append(f"{instrument} has only bars of {', '.join(specs)}; see market.bar_spec.")
             else:
                 self._series[pair][instrument] = best, specs[best]
-
-    @property
-    def pairs(self) -> list[Pair]:
-        return sorted(self._series)
+        self.pairs = sorted(self._series)
 
     def bars(self, pair: Pair) -> Bars:
         if pair not in self._read:
@@ -152,8 +149,7 @@ class NautilusFiles:
         # Fixed-point numbers as the decimals that they stand for, which is how the perceptor reads them too.
         exact = (np.array([float(f"{value:.15g}") for value in each.tolist()]) for each in days.bars.columns()[1:])
         daily = Bars(days.bars.day, *exact)
-        if fault := bar_fault(daily):
-            raise DataError(f"{bar_type} on {to_date(daily.day[fault[0]])}: {fault[1]}. Correct or remove that bar.")
+        check_bars(bar_type, daily)
         return daily
 
 

@@ -40,11 +40,6 @@ def bar_type(pair: Pair) -> str:
     return f"{instrument_id(pair)}-{DAILY_BARS}"
 
 
-def signal_identifier(name: str) -> str:
-    """NautilusTrader drops slashes from an identifier, which would run names together."""
-    return name.replace("/", ".")
-
-
 def encode_bars(pair: Pair, bars: Bars) -> tuple[Encoded, Encoded]:
     """The files of an asset's bars and of its instrument, whose precisions come from those bars."""
     prices = [bars.open, bars.high, bars.low, bars.close]
@@ -80,7 +75,7 @@ def decode_bars(content: bytes) -> Bars:
 
 def encode_signal(name: str, rows: Observations) -> Encoded:
     """The columns are the fields of `mrc.data.custom.SignalValue`."""
-    identifier = signal_identifier(name)
+    identifier = name.replace("/", ".")  # NautilusTrader drops slashes, which would run names together
     data_type = json.dumps({"type_name": SIGNAL_TYPE, "metadata": None, "identifier": identifier})
     columns = {
         "name": _texts([name] * len(rows)),

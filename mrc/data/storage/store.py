@@ -19,7 +19,7 @@ VERSION = 1
 MANIFEST = "manifest.json"
 _STAGING = ".staging"
 _COMMITTED = ".committed"
-_FOLDER, _RECORD = ".undo", "undo.json"
+_UNDO, _UNDO_RECORD = ".undo", "undo.json"
 _TABLES = ("bars", "instruments", "signals")
 
 
@@ -56,7 +56,7 @@ class Store:
     """The folder while its lock is held. Get one from `reading` or `writing`."""
 
     def __init__(self, root: Path) -> None:
-        self.root = self._root = root
+        self.root = root
         self._staged: list[Path] = []
         self.manifest = self._read_manifest(self._current(MANIFEST))
 
@@ -78,33 +78,33 @@ class Store:
         if not self._staged and self.manifest == self._read_manifest(self._current(MANIFEST)):
             return
         self._write_staged(MANIFEST, msgspec.json.format(msgspec.json.encode(self.manifest, order="sorted")))
-        staging = self._root / _STAGING
+        staging = self.root / _STAGING
         _sync({staging / folder for path in self._staged for folder in path.parents})
-        staging.rename(self._root / _COMMITTED)
-        _sync({self._root})
+        staging.rename(self.root / _COMMITTED)
+        _sync({self.root})
         self.settle()
 
     def settle(self) -> None:
         """Move a committed change into place, and drop an uncommitted one. Safe to cut short and repeat."""
-        committed = self._root / _COMMITTED
+        committed = self.root / _COMMITTED
         if (committed / MANIFEST).exists():
             paths = self._read_manifest(committed / MANIFEST).paths()
-            if (self._root / MANIFEST).exists():
-                for path in self._read_manifest(self._root / MANIFEST).paths() - paths:
-                    (self._root / path).unlink(missing_ok=True)
+            if (self.root / MANIFEST).exists():
+                for path in self._read_manifest(self.root / MANIFEST).paths() - paths:
+                    (self.root / path).unlink(missing_ok=True)
             moves = [Path(path) for path in sorted(paths) if (committed / path).exists()]
             for move in moves:
-                (self._root / move).parent.mkdir(parents=True, exist_ok=True)
-                (committed / move).replace(self._root / move)
-            _sync({self._root / folder for move in moves for folder in move.parents})
-            (committed / MANIFEST).replace(self._root / MANIFEST)
-            _sync({self._root})
-        for folder in (committed, self._root / _STAGING):
+                (self.root / move).parent.mkdir(parents=True, exist_ok=True)
+                (committed / move).replace(self.root / move)
+            _sync({self.root / folder for move in moves for folder in move.parents})
+            (committed / MANIFEST).replace(self.root / MANIFEST)
+            _sync({self.root})
+        for folder in (committed, self.root / _STAGING):
             if folder.exists():
                 shutil.rmtree(folder)
 
     def _write_staged(self, path: str, content: bytes) -> None:
-        target = self._root / _STAGING / path
+        target = self.root / _STAGING / path
         target.parent.mkdir(parents=True, exist_ok=True)
         with target.open("wb") as stream:
             stream.write(content)
@@ -113,16 +113,16 @@ class Store:
         self._staged.append(Path(path))
 
     def _current(self, path: str) -> Path:
-        committed = self._root / _COMMITTED / path
-        return committed if committed.exists() else self._root / path
+        committed = self.root / _COMMITTED / path
+        return committed if committed.exists() else self.root / path
 
     def _read_manifest(self, path: Path) -> Manifest:
         foreign = (
-            f"{self._root} holds data that `mrc data import` did not write, and mrc never writes there. "
-            f"Name another folder with --catalog; `mrc data import {self._root}` copies a catalog's bars into it."
+            f"{self.root} holds data that `mrc data import` did not write, and mrc never writes there. "
+            f"Name another folder with --catalog; `mrc data import {self.root}` copies a catalog's bars into it."
         )
         if not path.exists():
-            if any((self._root / "data").glob("*")):
+            if any((self.root / "data").glob("*")):
                 raise DataError(foreign)
             return Manifest(FORMAT, VERSION, {}, {}, {})
         content = path.read_bytes()
@@ -133,7 +133,7 @@ class Store:
             version = msgspec.convert(fields, _Header).version
             if version != VERSION:
                 raise DataError(
-                    f"The catalog {self._root} has format version {version}, and this release reads {VERSION}. "
+                    f"The catalog {self.root} has format version {version}, and this release reads {VERSION}. "
                     "Upgrade market-regime-council, or import into another folder with --catalog."
                 )
             return msgspec.convert(fields, Manifest)
@@ -142,7 +142,7 @@ class Store:
 
     def _damaged(self, cause: str) -> DataError:
         return DataError(
-            f"The catalog {self._root} is damaged: {cause}. "
+            f"The catalog {self.root} is damaged: {cause}. "
             f"Delete {MANIFEST} and data/ in that folder, then import your files again."
         )
 
@@ -216,7 +216,7 @@ class _Replaced(msgspec.Struct):
     after: File
 
 
-class _Record(msgspec.Struct):
+class _UndoRecord(msgspec.Struct):
     files: list[_Replaced]
     filters: dict[str, Filters | None]
 
@@ -231,7 +231,7 @@ def remember(store: Store, before: Manifest) -> None:
     ]
     if not files:
         return
-    folder = store.root / _FOLDER
+    folder = store.root / _UNDO
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     for at, each in enumerate(files):
@@ -240,16 +240,16 @@ def remember(store: Store, before: Manifest) -> None:
     filters = {
         key: before.filters.get(key) for key, now in store.manifest.filters.items() if before.filters.get(key) != now
     }
-    (folder / _RECORD).write_bytes(msgspec.json.encode(_Record(files, filters)))
+    (folder / _UNDO_RECORD).write_bytes(msgspec.json.encode(_UndoRecord(files, filters)))
 
 
 def restore(store: Store) -> list[str]:
     """Returns the series that are as they were again."""
-    folder, manifest = store.root / _FOLDER, store.manifest
+    folder, manifest = store.root / _UNDO, store.manifest
     try:
-        record = msgspec.json.decode((folder / _RECORD).read_bytes(), type=_Record)
+        record = msgspec.json.decode((folder / _UNDO_RECORD).read_bytes(), type=_UndoRecord)
     except (FileNotFoundError, msgspec.DecodeError):
-        raise DataError(f"{store.root} has no import to undo. Only the last one can be, and once.") from None
+        record = _UndoRecord([], {})  # refused below, like one that has been undone
     current = [getattr(manifest, each.table).get(each.key) for each in record.files]
     if current == [each.before for each in record.files]:
         raise DataError(f"{store.root} has no import to undo. Only the last one can be, and once.")
@@ -266,7 +266,5 @@ def restore(store: Store) -> list[str]:
             raise DataError(
                 f"The earlier {each.key} in {folder} is damaged. Import the right file with --replace instead."
             )
-    for key, limits in record.filters.items():
-        manifest.filters.pop(key, None)
-        manifest.filters |= {key: limits} if limits else {}
+    manifest.filters = {key: limits for key, limits in (manifest.filters | record.filters).items() if limits}
     return list(dict.fromkeys(each.key for each in record.files))

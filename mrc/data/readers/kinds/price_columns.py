@@ -43,11 +43,8 @@ class PriceColumns:
         return len(set(self.prices)) == 1
 
     def __str__(self) -> str:
-        roles = (
-            {"close": self.prices[3]}
-            if self.closes_only
-            else dict(zip(("open", "high", "low", "close"), self.prices, strict=True))
-        )
+        fields = ("close",) if self.closes_only else ("open", "high", "low", "close")
+        roles = dict(zip(fields, self.prices, strict=False))
         volume = {f"volume in {'the quote currency' if self.in_quote else 'coins'}": self.volume} if self.volume else {}
         return ", ".join(f"{role} from {name!r}" for role, name in ({"date": self.time} | roles | volume).items())
 
@@ -69,6 +66,10 @@ def is_price_table(table: Table) -> bool:
     if table.find("question", "sentiment", "funding_rate", "AdrActCnt", "TxCnt"):
         return False
     return _price_column(table, *_CLOSES) is not None or bool(_closes_by_column(table))
+
+
+def is_end_time(column: str) -> bool:
+    return plain(column) in map(plain, END_TIMES)
 
 
 def long_form(table: Table) -> Table:
@@ -144,8 +145,5 @@ def _closes_by_column(table: Table) -> list[str]:
         is_known or (ASSET.fullmatch(spelt(name)) and plain(name) not in ("volume", "total", "cash"))
         for name, is_known in zip(names, known, strict=True)
     )
-    return (
-        names
-        if tickers and any(known) and 2 * sum(known) >= min(len(names), 6) and len(names) < len(table.columns)
-        else []
-    )
+    is_mostly_known = any(known) and 2 * sum(known) >= min(len(names), 6)
+    return names if tickers and is_mostly_known and len(names) < len(table.columns) else []

@@ -7,7 +7,7 @@ import numpy as np
 
 from mrc.data.market import Integers
 from mrc.data.readers.kinds.parsed import Hints
-from mrc.data.readers.kinds.price_columns import END_TIMES
+from mrc.data.readers.kinds.price_columns import is_end_time
 from mrc.data.readers.kinds.spool import Rows
 from mrc.data.readers.tables.table import plain
 from mrc.days import DAY_NS, HOUR_NS
@@ -79,7 +79,7 @@ def find_timing(rows: Rows, clock: Clock, hints: Hints) -> Timing:
         raise clock.error(rows[min(1, len(rows) - 1)], cause, "Export daily or intraday bars, or check --date-order.")
     if DAY_NS % step or (len(rows) < 3 and step < DAY_NS and not rows["end"].any()):
         step = DAY_NS
-    by_end = rounds_up or plain(clock.column) in map(plain, END_TIMES)
+    by_end = rounds_up or is_end_time(clock.column)
     return Timing(step, by_end if hints.stamp is None or rounds_up else hints.stamp == "end", rounds_up)
 
 

@@ -11,12 +11,12 @@ from mrc.data.intraday import whole_days
 from mrc.data.market import Bars, Integers
 from mrc.data.names import Pair
 from mrc.data.readers.kinds.parsed import Hints, ParsedFile, rows_by_pair
-from mrc.data.readers.kinds.price_columns import END_TIMES, PriceColumns, find_columns, long_form
+from mrc.data.readers.kinds.price_columns import PriceColumns, find_columns, is_end_time, long_form
 from mrc.data.readers.kinds.price_times import Clock, Timing, find_timing, on_the_grid, snap_to_midnight
 from mrc.data.readers.kinds.spool import ROW, Rows, Spool
 from mrc.data.readers.tables import dates
 from mrc.data.readers.tables.numbers import numbers_within
-from mrc.data.readers.tables.table import BadRows, Faults, Table, plain
+from mrc.data.readers.tables.table import BadRows, Faults, Table
 from mrc.data.storage.checks import bar_faults
 from mrc.data.storage.merging import join
 from mrc.days import DAY_NS, to_date
@@ -52,10 +52,8 @@ class _Reader:
         chosen = np.sort(np.concatenate([*by_pair.values(), np.zeros(0, np.int64)]))
         self._check(table, columns, rows[chosen], chosen)
         if self._columns is None:
-            self._columns, self._clock = (
-                columns,
-                Clock(table.path, columns.time, dates.lacks_zone(table, columns.time, 0)),
-            )
+            self._columns = columns
+            self._clock = Clock(table.path, columns.time, dates.lacks_zone(table, columns.time, 0))
         for pair, at in by_pair.items():
             if len(at):
                 self._spool.add(pair, rows[at])
@@ -103,7 +101,7 @@ class _Reader:
                 int(at[int((bars.high < bars.low).argmax())]), "the high is below the low in most rows", remedy
             )
         # A stamp that closes today's bar lies in tomorrow.
-        if (future := rows["stamp"] > (self._hints.today + 1) * DAY_NS - (not _ends_bars(columns))).any():
+        if (future := rows["stamp"] > (self._hints.today + 1) * DAY_NS - (not is_end_time(columns.time))).any():
             found[f"{to_date(bars.day[future][0])} lies in the future"] = future
         if found:
             cause = min(found, key=lambda each: int(found[each].argmax()))
@@ -170,7 +168,3 @@ class _Reader:
             if listed:
                 more = f" and {len(listed) - 5:,} more" if len(listed) > 5 else ""
                 notes.append(f"{name}: {what}: {', '.join(str(to_date(day)) for day in listed[:5])}{more}.")
-
-
-def _ends_bars(columns: PriceColumns) -> bool:
-    return plain(columns.time) in map(plain, END_TIMES)

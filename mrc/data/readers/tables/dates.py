@@ -49,14 +49,11 @@ def days(table: Table, column: str) -> Integers:
     """Day numbers of a daily table, whose rows must begin at midnight UTC."""
     day, rest = np.divmod(times(table, column).ns, DAY_NS)
     if rest.any():
-        raise not_a_utc_day(table, column, int(np.flatnonzero(rest)[0]))
+        row = int(np.flatnonzero(rest)[0])
+        cause = f"{quoted(table.columns[column][row])} is not the start of a UTC day"
+        zone = ", or name the clock's zone with --timezone" if lacks_zone(table, column, row) else ""
+        raise table.error(row, cause, f"Date each row by the UTC day that it covers{zone}.")
     return day
-
-
-def not_a_utc_day(table: Table, column: str, row: int) -> Exception:
-    cause = f"{quoted(table.columns[column][row])} is not the start of a UTC day"
-    zone = ", or name the clock's zone with --timezone" if lacks_zone(table, column, row) else ""
-    return table.error(row, cause, f"Date each row by the UTC day that it covers{zone}.")
 
 
 def lacks_zone(table: Table, column: str, row: int) -> bool:

@@ -125,13 +125,11 @@ class Table:
 class Faults:
     def __init__(self) -> None:
         self.rows = 0  # in all, good or bad
-        self._found: dict[str, BadRows] = {}  # the first of each kind
-        self._lines: dict[str, list[int]] = {}
+        self._found: dict[str, BadRows] = {}  # the first of each kind, with the lines of all
 
     def add(self, bad: BadRows) -> None:
         kind = "".join(bad.cause.split("'")[::2]).translate(dict.fromkeys(range(48, 58)))
-        self._found.setdefault(kind, bad)
-        self._lines.setdefault(kind, []).extend(bad.lines)
+        self._found.setdefault(kind, BadRows(str(bad), [], bad.cause)).lines.extend(bad.lines)
 
     def sift[Result](self, table: Table, read: Callable[[Table], Result]) -> Result | None:
         """Reads again without the rows that each check refuses. None if no row is left."""
@@ -148,11 +146,9 @@ class Faults:
         """Raises unless they may be left out, and then returns a note on them."""
         if not self._found:
             return []
-        count = len({line for lines in self._lines.values() for line in lines})
-        kinds = sorted(self._found, key=lambda kind: min(self._lines[kind]))
-        listed = "; ".join(
-            _describe(self._found[kind].cause, sorted(set(self._lines[kind]))) for kind in kinds[:_LISTED]
-        )
+        kinds = sorted(self._found.values(), key=lambda bad: min(bad.lines))
+        count = len({line for bad in kinds for line in bad.lines})
+        listed = "; ".join(_describe(bad.cause, sorted(set(bad.lines))) for bad in kinds[:_LISTED])
         most = 2 * count > self.rows
         if drop and not most:
             return [f"{name}: bad rows left out: {count:,}. {listed[0].upper()}{listed[1:]}."]
@@ -163,7 +159,7 @@ class Faults:
             if most
             else "--bad-rows drop leaves bad rows out."
         )
-        raise DataError(f"{self._found[kinds[0]]}{total} {way_out}")
+        raise DataError(f"{kinds[0]}{total} {way_out}")
 
 
 def _describe(cause: str, lines: list[int]) -> str:
