@@ -4,12 +4,15 @@ import gc
 import logging
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from mrc.agents import rules
 from mrc.agents.agent import Agent, View
+from mrc.agents.llm.client.model_client import ModelClient
+from mrc.agents.llm.consultant import Consultant
+from mrc.agents.llm.conversation import Asker
+from mrc.agents.llm.panel import LlmPanel
 from mrc.agents.panel import CreditReport, Panel
 from mrc.agents.recorded import RecordedPanel
 from mrc.errors import SettingsError
@@ -22,23 +25,6 @@ from mrc.text import printable
 _AGENT = Interface(
     Agent, "mrc.agents.Agent", "agent", "agents.members", "Or replay the run's views.jsonl with agents.kind=recorded."
 )
-if TYPE_CHECKING:
-    from mrc.agents.llm.consultant import Consultant
-    from mrc.agents.llm.conversation import Asker
-
-
-def load_agent(member: Member) -> Agent:
-    agent: Agent = instantiate(member, _AGENT)
-    return agent
-
-
-def pin_code(agents: AgentSettings) -> tuple[AgentSettings, list[str]]:
-    """With each own class's absolute path and hash, and a notice for each hash that has changed."""
-    if not agents.own or agents.kind == "recorded":
-        return agents, []
-    pinned = [(each, []) if isinstance(each, str) else pin(each, _AGENT) for each in agents.members or ()]
-    members = tuple(member for member, _ in pinned)
-    return replace(agents, members=members), [notice for _, notices in pinned for notice in notices]
 
 
 class RulePanel(Panel):
@@ -60,42 +46,31 @@ class RulePanel(Panel):
         return rules.read_out(evidence, views, report)
 
 
-def build_panel(settings: Settings, asker: "Asker | None" = None) -> Panel:
+def build_panel(settings: Settings, asker: Asker | None = None) -> Panel:
     """`asker` takes the place of the model client."""
     agents = settings.agents
     if agents.kind == "recorded":
         return RecordedPanel(Path(str(agents.path)).expanduser())
     if agents.kind == "rules":
         return RulePanel(_specialists(agents))
-
-    from mrc.agents.llm.panel import LlmPanel
-
     return LlmPanel(settings, *_llm_parts(settings, asker))
 
 
-def build_consultant(settings: Settings, asker: "Asker | None" = None) -> "Consultant":
-    from mrc.agents.llm.consultant import Consultant
-
+def build_consultant(settings: Settings, asker: Asker | None = None) -> Consultant:
     return Consultant(settings, *_llm_parts(settings, asker))
 
 
-def build_client(settings: Settings) -> "Asker":
-    from mrc.agents.llm.client.model_client import ModelClient
-
+def build_client(settings: Settings) -> Asker:
     return ModelClient(settings.llm, settings.seed, _warn)
 
 
-def _specialists(agents: AgentSettings) -> dict[str, Agent]:
-    members = agents.members or PAPER_AGENTS
-    return {name: _specialist(member) for name, member in zip(agents.names, members, strict=True)}
-
-
-def _llm_parts(settings: Settings, asker: "Asker | None") -> tuple[dict[str, Agent], "Asker"]:
-    """The user's own agents, and whom to ask for the other views."""
-    gc.collect()  # an earlier engine's components must not be freed on the model client's thread
-    specialists = _specialists(settings.agents)
-    own = {each.name: specialists[each.name] for each in settings.agents.own}
-    return own, asker or build_client(settings)
+def pin_code(agents: AgentSettings) -> tuple[AgentSettings, list[str]]:
+    """With each own class's absolute path and hash, and a notice for each hash that has changed."""
+    if not agents.own or agents.kind == "recorded":
+        return agents, []
+    pinned = [(each, []) if isinstance(each, str) else pin(each, _AGENT) for each in agents.members or ()]
+    members = tuple(member for member, _ in pinned)
+    return replace(agents, members=members), [notice for _, notices in pinned for notice in notices]
 
 
 def describe_agents(settings: Settings) -> str:
@@ -114,16 +89,30 @@ def describe_agents(settings: Settings) -> str:
     return kind + (f"; your own: {', '.join(own)}" if own else "")
 
 
-def _warn(text: str) -> None:
-    logging.getLogger("mrc").warning("Warning: %s", printable(text))
+def _specialists(agents: AgentSettings) -> dict[str, Agent]:
+    members = agents.members or PAPER_AGENTS
+    return {name: _specialist(member) for name, member in zip(agents.names, members, strict=True)}
 
 
 def _specialist(member: str | Member) -> Agent:
     if isinstance(member, Member):
-        return load_agent(member)
+        agent: Agent = instantiate(member, _AGENT)
+        return agent
     if member not in rules.SPECIALISTS:
         raise SettingsError(
             f"There is no built-in agent {member}. In agents.members, use {', '.join(rules.SPECIALISTS)}, "
             f"or name your own class: {{name: {member}, class: module:Class}}."
         )
     return rules.SPECIALISTS[member]()
+
+
+def _llm_parts(settings: Settings, asker: Asker | None) -> tuple[dict[str, Agent], Asker]:
+    """The user's own agents, and whom to ask for the other views."""
+    gc.collect()  # an earlier engine's components must not be freed on the model client's thread
+    specialists = _specialists(settings.agents)
+    own = {each.name: specialists[each.name] for each in settings.agents.own}
+    return own, asker or build_client(settings)
+
+
+def _warn(text: str) -> None:
+    logging.getLogger("mrc").warning("Warning: %s", printable(text))

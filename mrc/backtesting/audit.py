@@ -61,7 +61,7 @@ class Audit:
 
 
 def audit(settings: Settings, samples: int, progress: Progress = lambda done, total: None) -> Audit:
-    with watching_agents(settings) as outside_reads:
+    with _watching_agents(settings) as outside_reads:
         inputs = load_inputs(settings, Rehearsal)
         first_day, last_day = inputs.settings.window
         if first_day == last_day:
@@ -177,8 +177,8 @@ class _EvidenceWitness(Panel):
 
 
 @contextmanager
-def watching_agents(settings: Settings) -> Iterator[set[str]]:
-    """Yields the set that gathers what was read."""
+def _watching_agents(settings: Settings) -> Iterator[set[str]]:
+    """Yields the set that gathers the files and sockets which the user's own agents read."""
     found: set[str] = set()
     if not settings.agents.own:
         yield found

@@ -9,6 +9,7 @@ from typing import Annotated
 import msgspec
 import typer
 from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from mrc.runs.names import find_run
 from mrc.settings.loading import Config, load_settings, parse_assignments
@@ -37,10 +38,6 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 def run_folder(given: Path | None) -> Path | None:
     return given and find_run(given)
-
-
-def run_folders(given: list[Path]) -> list[Path]:
-    return [find_run(each) for each in given]
 
 
 RunArgument = Annotated[
@@ -85,8 +82,6 @@ def read_settings(
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[..., None]]:
     """Yields a function of the steps done and in all. The bar shows from its first call, so not for bad input."""
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
-
     remaining = TimeRemainingColumn(elapsed_when_finished=True)
     bar = Progress(
         TextColumn("{task.description}", markup=False),

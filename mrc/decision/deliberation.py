@@ -105,10 +105,8 @@ class Deliberation:
     def _trace_risk(self, outcome: Outcome) -> RiskTrace:
         steps, before = [], outcome.council
         for step in outcome.steps:
-            effect = {}
-            if step.portfolio is not before:
-                changes = zip(self._components, (step.portfolio - before).tolist(), strict=True)
-                effect = {name: change for name, change in changes if abs(change) > 1e-15}
+            changes = _named(self._components, step.portfolio - before)
+            effect = {name: change for name, change in changes.items() if abs(change) > 1e-15}
             steps.append(StepTrace(step.name, step.enabled, step.drivers, effect))
             before = step.portfolio
         return RiskTrace(outcome.drawdown, steps)
@@ -175,16 +173,16 @@ def recorded_state(decision: Decision, universe: Sequence[str]) -> MarketState:
     return MarketState(decision.regime, ~np.isnan(trend), returns, trend, listed(evidence.activity), trends)
 
 
+def recorded_portfolios(decision: Decision) -> Floats:
+    """A row for each coalition, as the council read its view."""
+    assets = list(decision.target)[:-1]
+    tradable = np.array([asset in decision.evidence.trend for asset in assets])
+    return view_portfolios(list(decision.views.values()), assets, tradable)
+
+
 def _named(names: Sequence[str], values: Floats) -> dict[str, float]:
     return dict(zip(names, values.tolist(), strict=True))
 
 
 def _known(names: Sequence[str], values: Floats) -> dict[str, float]:
     return {name: value for name, value in zip(names, values.tolist(), strict=True) if not math.isnan(value)}
-
-
-def recorded_portfolios(*days: Decision) -> Floats:
-    """A row for each coalition, as the council read its view, day after day. The days must trade the same assets."""
-    assets = list(days[0].target)[:-1]
-    tradable = np.array([asset in days[0].evidence.trend for asset in assets])
-    return view_portfolios([view for day in days for view in day.views.values()], assets, tradable)

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from dataclasses import replace as with_fields
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from mrc.agents.building import build_panel, pin_code
+from mrc.agents.llm.conversation import Asker
+from mrc.agents.llm.versions import OLDER_PROMPTS, has_cache, was_paid_with_older_prompts
 from mrc.agents.panel import Panel
 from mrc.agents.recorded import RecordedPanel
 from mrc.council.parameters import PAPER_ANCHORS
@@ -27,9 +28,6 @@ from mrc.days import day_number, to_date
 from mrc.errors import DataError, SettingsError
 from mrc.settings import Settings, load_settings
 from mrc.settings.market import DEFAULT_MARKET, Market, MarketSettings
-
-if TYPE_CHECKING:
-    from mrc.agents.llm.conversation import Asker
 
 # Called with the days done and the days in all.
 type Progress = Callable[[int, int], None]
@@ -68,7 +66,7 @@ class Inputs:
         return market_days(self.market, self.settings.universe, self.settings, *self.settings.window)
 
 
-def load_inputs(settings: Settings, new_asker: "Callable[[Settings], Asker] | None" = None) -> Inputs:
+def load_inputs(settings: Settings, new_asker: Callable[[Settings], Asker] | None = None) -> Inputs:
     """`new_asker` builds what takes the place of the model client."""
     settings, panel, notices = resolve_agents(resolve_universe(settings))
     settings, market, more = load_market(settings)
@@ -103,8 +101,6 @@ def load_market(settings: Settings) -> tuple[Settings, MarketData, list[str]]:
 
 
 def _settle_prompts(settings: Settings, market: MarketData) -> Settings:
-    from mrc.agents.llm.versions import OLDER_PROMPTS, has_cache, was_paid_with_older_prompts
-
     if settings.llm.prompt_version is not None:
         return settings
     first_day = settings.window[0]
@@ -121,7 +117,8 @@ def resolve_agents(settings: Settings) -> tuple[Settings, Panel, list[str]]:
     settings = replace(settings, agents=agents)
     panel = build_panel(settings)
     if isinstance(panel, RecordedPanel):
-        settings = _follow_recording(settings, panel)
+        window = {"start": settings.start or panel.first, "end": settings.end or panel.last}
+        settings = load_settings(settings, {**window, "agents.members": agents.members or panel.agents})
     if strangers := sorted(set(settings.multipliers.anchors) - {*settings.agents.names, *PAPER_ANCHORS}):
         raise SettingsError(
             f"multipliers.anchors names {strangers[0]}, which is not in agents.members. Correct the name."
@@ -134,17 +131,6 @@ def _absolute_paths(settings: Settings) -> dict[str, object]:
     if settings.agents.kind == "llm":
         paths |= {"llm.cache_dir": settings.llm.cache_dir, "llm.prompts_dir": settings.llm.prompts_dir}
     return {key: Path(path).expanduser().resolve() for key, path in paths.items() if path is not None}
-
-
-def _follow_recording(settings: Settings, panel: RecordedPanel) -> Settings:
-    return load_settings(
-        settings,
-        {
-            "start": settings.start or panel.first,
-            "end": settings.end or panel.last,
-            "agents.members": settings.agents.members or panel.agents,
-        },
-    )
 
 
 def simulated_window(settings: Settings) -> Settings:

@@ -146,10 +146,9 @@ def add_market(
     engine: BacktestEngine, market: MarketData, settings: Settings, last_day: int, council: str = DEFAULT_NAME
 ) -> None:
     names, data = settings.market, build_host_data(market, settings.market, council)
-    priced = [(asset, names.observed.quote) for asset in market.bars] + [
-        (asset, names.quote) for asset in market.traded_bars
-    ]
-    for asset, quote in dict.fromkeys([*feeds_of(settings), *priced]):
+    observed = [(asset, names.observed.quote) for asset in market.bars]
+    traded = [(asset, names.quote) for asset in market.traded_bars]
+    for asset, quote in dict.fromkeys([*feeds_of(settings), *observed, *traded]):
         engine.add_instrument(build_instrument(names, asset, quote, market.filters.get(asset)))
     if bars := [bar for series in data.bars.values() for bar in series]:
         engine.add_data(bars)

@@ -26,7 +26,6 @@ from mrc.portfolio.sizing import Lot
 from mrc.runs.metrics import Curve
 from mrc.runs.records import Decision, EvidenceTrace, assets_of, widened
 from mrc.settings import Settings
-from mrc.settings.tree import Execution
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,10 +65,15 @@ class Prices:
 
     def trade(self, targets: Floats, settings: Settings) -> Curve:
         """The strategy's account, without the engine."""
-        return self._trade(targets, settings, settings.execution)
+        lots = defaultdict[str, Lot](partial(Lot, min_value=settings.execution.min_order))
+        account = PlainAccount(settings.capital, settings.costs, lots, settings.execution)
+        for day in self.schedule(targets):
+            account.trade(day)
+        return account.curve()
 
     def equal_weight(self, settings: Settings) -> Curve:
-        return self._trade(self.equal_weights(), settings, replace(settings.execution, band=0.0, min_order=0.0))
+        every_order = replace(settings.execution, band=0.0, min_order=0.0)
+        return self.trade(self.equal_weights(), replace(settings, execution=every_order))
 
     def equal_weights(self) -> Floats:
         return np.array([np.append(state.tradable / state.tradable.sum(), 0.0) for state in self.states])
@@ -80,13 +84,6 @@ class Prices:
         return np.array(
             [risk.apply(each, state)[-1].portfolio for each, state in zip(proposals, self.states, strict=True)]
         )
-
-    def _trade(self, targets: Floats, settings: Settings, execution: Execution) -> Curve:
-        lots = defaultdict[str, Lot](partial(Lot, min_value=execution.min_order))
-        account = PlainAccount(settings.capital, settings.costs, lots, execution)
-        for day in self.schedule(targets):
-            account.trade(day)
-        return account.curve()
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,7 +21,7 @@ class Rehearsal:
 
     def __init__(self, settings: Settings) -> None:
         self._llm, self._seed = settings.llm, settings.seed
-        self._cache = ReplyCache(Path(settings.llm.cache_dir).expanduser())
+        self._cache = ReplyCache(Path(settings.llm.cache_dir))
 
     async def ask(self, request: Request, priority: int, urgent: bool = False) -> tuple[Reply, bool]:
         if (reply := self._cache.find(request, self._llm, self._seed)) is not None:

@@ -21,6 +21,8 @@ from mrc.cli.common import (
     run_folder,
     warn,
 )
+from mrc.cli.output.results import print_estimate
+from mrc.cli.output.tables import print_table
 from mrc.errors import SettingsError
 from mrc.settings import load_settings
 from mrc.settings.llm import LlmSettings
@@ -85,8 +87,6 @@ def advise(
 
 
 def _show_cost(cost: "Estimate", llm: LlmSettings, *, ask: bool) -> None:
-    from mrc.cli.output.results import print_estimate
-
     if not cost.total.calls:
         echo("The model's answers are all stored, so this costs nothing.")
         return
@@ -104,8 +104,6 @@ def _show_cost(cost: "Estimate", llm: LlmSettings, *, ask: bool) -> None:
 
 
 def _print_advice(advice: "Advice", start: datetime.date | None, costs: Costs) -> None:
-    from mrc.cli.output.tables import print_table
-
     quote = advice.quote
     stale = f" (STALE by {count(advice.stale_days, 'day')})" if advice.stale_days else ""
     echo(f"\nThe target at the close of {advice.date}{stale}", "bold")

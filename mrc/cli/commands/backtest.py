@@ -1,16 +1,15 @@
 """`mrc backtest`, `mrc demo` and `mrc audit`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from mrc.cli.common import CatalogOption, ConfigOption, OutOption, SetOption, echo, progress_bar, read_settings
+from mrc.cli.output.results import print_estimate, print_methods, print_summary
 from mrc.errors import RunError
+from mrc.runs.summary import Summary, account_curve
 from mrc.settings import Settings, load_settings
-
-if TYPE_CHECKING:
-    from mrc.runs.summary import Summary
 
 NameOption = Annotated[
     str | None, typer.Option("--name", metavar="NAME", help="A name, which commands then take in place of the folder.")
@@ -45,43 +44,6 @@ def demo(
     if not config and settings.agents.kind == "rules" and not settings.overlays.trend.enabled:
         _show_both_methods(settings, summary)
     echo("\nFor real data: mrc data fetch (or mrc data import PATH), then mrc backtest -c rules")
-
-
-def _show_both_methods(settings: Settings, summary: "Summary") -> None:
-    from mrc.cli.output.results import print_methods
-    from mrc.decision.inputs import load_inputs
-    from mrc.hosts.backtest import run_engine
-    from mrc.runs.summary import account_curve
-
-    with progress_bar("Deciding, defensively") as progress:
-        decisions = run_engine(load_inputs(load_settings([settings, "defensive"])), progress)
-    print_methods(summary, account_curve(decisions))
-    echo("For its own run folder and report: mrc demo -c defensive")
-
-
-def _estimate(settings: Settings) -> None:
-    from mrc.cli.output.results import print_estimate
-    from mrc.decision.estimate import estimate_backtests
-
-    if settings.agents.kind != "llm":
-        echo(f"With agents.kind={settings.agents.kind} a backtest makes 0 model calls, and costs nothing.")
-        return
-    with progress_bar("Estimating") as progress:
-        estimate = estimate_backtests([settings], progress)
-    print_estimate(estimate, settings.llm)
-
-
-def _run(settings: Settings, out: Path | None, name: str | None, *, report: bool = True) -> "Summary":
-    from mrc.backtesting.run import write_backtest
-    from mrc.cli.output.results import print_summary
-
-    with progress_bar("Deciding") as progress:
-        folder, summary = write_backtest(settings, out, progress, report=report, name=name)
-    print_summary(summary, settings)
-    echo(f"\nRun folder: {folder}")
-    explain = f"mrc explain {folder} {summary.end}"
-    echo(f"See why: open {folder}/report.html, or {explain}" if report else f"See why: {explain}")
-    return summary
 
 
 def audit(
@@ -124,3 +86,36 @@ def audit(
     echo("The audit passed: no decision used later data. No model was called.", "green")
     if settings.agents.kind == "recorded":
         echo("Recorded views are taken as given: audit the run that made them too.", "yellow")
+
+
+def _show_both_methods(settings: Settings, summary: Summary) -> None:
+    from mrc.decision.inputs import load_inputs
+    from mrc.hosts.backtest import run_engine
+
+    with progress_bar("Deciding, defensively") as progress:
+        decisions = run_engine(load_inputs(load_settings([settings, "defensive"])), progress)
+    print_methods(summary, account_curve(decisions))
+    echo("For its own run folder and report: mrc demo -c defensive")
+
+
+def _estimate(settings: Settings) -> None:
+    from mrc.decision.estimate import estimate_backtests
+
+    if settings.agents.kind != "llm":
+        echo(f"With agents.kind={settings.agents.kind} a backtest makes 0 model calls, and costs nothing.")
+        return
+    with progress_bar("Estimating") as progress:
+        estimate = estimate_backtests([settings], progress)
+    print_estimate(estimate, settings.llm)
+
+
+def _run(settings: Settings, out: Path | None, name: str | None, *, report: bool = True) -> Summary:
+    from mrc.backtesting.run import write_backtest
+
+    with progress_bar("Deciding") as progress:
+        folder, summary = write_backtest(settings, out, progress, report=report, name=name)
+    print_summary(summary, settings)
+    echo(f"\nRun folder: {folder}")
+    explain = f"mrc explain {folder} {summary.end}"
+    echo(f"See why: open {folder}/report.html, or {explain}" if report else f"See why: {explain}")
+    return summary

@@ -5,8 +5,16 @@ from typing import Annotated
 
 import typer
 
+from mrc.agents.llm.client.cache import ReplyCache
+from mrc.agents.llm.usage import Call
 from mrc.cli.common import DateArgument, JsonOption, RunArgument, echo, print_json
+from mrc.cli.output.explain import print_explanation
 from mrc.errors import DataError, SettingsError
+from mrc.report import explanation
+from mrc.report.pages import run_page
+from mrc.report.stored import read_run
+from mrc.runs.folder import CALLS, REPORT
+from mrc.runs.reading import read_lines
 
 
 def explain(
@@ -18,10 +26,6 @@ def explain(
     as_json: JsonOption = False,
 ) -> None:
     """Say what changed on one day and why, from evidence to fills."""
-    from mrc.cli.output.explain import print_explanation
-    from mrc.report import explanation
-    from mrc.report.stored import read_run
-
     stored = read_run(run)
     day = explanation.explain(stored, date, asset)
     if as_json:
@@ -37,10 +41,6 @@ def report(
     ] = None,
 ) -> None:
     """Make a run's or a live state's report.html again."""
-    from mrc.report.pages import run_page
-    from mrc.report.stored import read_run
-    from mrc.runs.folder import REPORT
-
     run_page(read_run(run)).write((out or run) / REPORT)
     echo(f"Wrote {(out or run) / REPORT}")
 
@@ -55,12 +55,6 @@ def prompts(
     cache: Annotated[Path | None, typer.Option(metavar="DIR", help="The reply cache, if it has moved.")] = None,
 ) -> None:
     """Print one day's prompts and the model's answers."""
-    from mrc.agents.llm.client.cache import ReplyCache
-    from mrc.agents.llm.usage import Call
-    from mrc.report.stored import read_run
-    from mrc.runs.folder import CALLS
-    from mrc.runs.reading import read_lines
-
     stored_run = read_run(run)
     if not (run / CALLS).is_file():
         raise SettingsError(

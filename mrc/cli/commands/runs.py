@@ -1,25 +1,27 @@
 """`mrc runs`, `mrc rename` and `mrc compare`."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from mrc.cli.common import JsonOption, OutOption, RunArgument, echo, print_json, run_folders
+from mrc.cli.common import JsonOption, OutOption, RunArgument, echo, print_json
+from mrc.cli.output.tables import print_table
 from mrc.errors import SettingsError
-from mrc.runs.names import RUNS, check_name, write_name
-
-if TYPE_CHECKING:
-    from mrc.report.comparison import Comparison
-    from mrc.runs.listing import Entry
+from mrc.report.comparison import Comparison, compare_runs
+from mrc.report.pages import comparison_page, run_page
+from mrc.report.stored import read_run
+from mrc.runs.folder import REPORT, RESULTS, check_destination, new_folder, staged, write_table
+from mrc.runs.listing import Entry, list_entries
+from mrc.runs.names import RUNS, check_name, find_run, write_name
+from mrc.runs.statistics import STATISTICS
 
 
 def runs(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to look.")] = RUNS, as_json: JsonOption = False
 ) -> None:
     """List backtests, live states and studies, oldest first."""
-    from mrc.runs.listing import list_entries
-
     if folder != RUNS and not folder.is_dir():
         raise SettingsError(f"There is no folder {folder}. Name the one that holds your runs.")
     entries = list_entries(folder)
@@ -33,12 +35,6 @@ def runs(
 
 def rename(run: RunArgument, name: Annotated[str, typer.Argument(metavar="NAME", help="Its new name.")]) -> None:
     """Give a run a name. Commands then take it in place of the folder."""
-    from dataclasses import replace
-
-    from mrc.report.pages import run_page
-    from mrc.report.stored import read_run
-    from mrc.runs.folder import REPORT
-
     stored, name = read_run(run), check_name(name, run)
     write_name(run, name)
     if (run / REPORT).is_file():
@@ -46,16 +42,9 @@ def rename(run: RunArgument, name: Annotated[str, typer.Argument(metavar="NAME",
     echo(f"{run} is now called {name}.")
 
 
-def compare(
-    folders: Annotated[list[Path], typer.Argument(metavar="RUN", hidden=True, callback=run_folders)],
-    out: OutOption = None,
-) -> None:
+def compare(folders: Annotated[list[Path], typer.Argument(metavar="RUN", hidden=True)], out: OutOption = None) -> None:
     """Set runs side by side. Give folders or names; each is tested against the first."""
-    from mrc.report.comparison import compare_runs
-    from mrc.report.pages import comparison_page
-    from mrc.runs.folder import REPORT, RESULTS, check_destination, new_folder, staged, write_table
-    from mrc.runs.statistics import STATISTICS
-
+    folders = [find_run(each) for each in folders]
     check_destination(out)
     comparison = compare_runs(folders)
     header = ["name", "folder", "start", "end", *STATISTICS, "turnover", "sharpe_difference", "low", "high"]
@@ -80,10 +69,8 @@ def compare(
     echo(f"\nThe curves: {out / REPORT}")
 
 
-def _print_entries(entries: "list[Entry]", root: Path) -> None:
-    from mrc.cli.output.tables import print_table
-
-    def called(entry: "Entry") -> str:
+def _print_entries(entries: list[Entry], root: Path) -> None:
+    def called(entry: Entry) -> str:
         """What a command would take for it."""
         folder = Path(entry.folder)
         if root == RUNS and folder.parent == RUNS:
@@ -113,9 +100,7 @@ def _print_entries(entries: "list[Entry]", root: Path) -> None:
             echo(f"Damaged: {entry.error}", "red")
 
 
-def _print_comparison(comparison: "Comparison") -> None:
-    from mrc.cli.output.tables import print_table
-
+def _print_comparison(comparison: Comparison) -> None:
     labels = comparison.labels
     for warning in comparison.warnings:
         echo(warning, "yellow")

@@ -9,13 +9,13 @@ import typer
 from mrc.cli.common import CatalogOption, ConfigOption, OutOption, RunArgument, SetOption, read_settings
 from mrc.cli.output.study import Launch, numbers_of, show_estimate
 from mrc.errors import SettingsError
+from mrc.report.stored import StoredRun
+from mrc.research.study import Study
 from mrc.settings.loading import dump_settings, parse_assignments
 
 if TYPE_CHECKING:
     from mrc.decision.inputs import Progress
-    from mrc.report.stored import StoredRun
     from mrc.research.runner.workers import Workers
-    from mrc.research.study import Study
 
 app = typer.Typer(help="Costs, ablations, and whether it is skill or luck.", no_args_is_help=True)
 
@@ -46,7 +46,7 @@ def costs(
 
     named = (SCHEDULES if venues else {}) | (read_schedules(schedules) if schedules else {})
 
-    def study(stored: "StoredRun", workers: "Workers") -> "Study":
+    def study(stored: StoredRun, workers: "Workers") -> Study:
         bill = stored.summary.llm.total.cost_usd if charge_model and stored.summary.llm else 0.0
         if bill is None or (charge_model and not stored.summary.llm):
             raise SettingsError(
@@ -133,9 +133,7 @@ def grid(
     if estimate:
         show_estimate(settings.llm, partial(estimate_backtests, [point.settings for point in points]))
         return
-    Launch("grid", out, jobs, scheduler).resumable(
-        dump_settings(settings) + repr(vary), lambda folder, workers: grid_study(points, folder, workers)
-    )
+    Launch("grid", out, jobs, scheduler).resumable(dump_settings(settings) + repr(vary), partial(grid_study, points))
 
 
 @app.command()
@@ -168,13 +166,10 @@ def baselines(
         show_estimate(settings.llm, partial(estimate_baselines, settings, names, seeds))
         return
     levels = [settings.costs.fee_bps] if fees is None else numbers_of("--fees", fees)
-
-    def study(folder: Path, workers: "Workers") -> "Study":
-        options = {"by_name": only is not None, "risk_controls": risk_controls}
-        return baselines_study(settings, names, seeds, levels, **options, folder=folder, workers=workers)
-
+    identity = dump_settings(settings) + repr((names, seeds, levels, risk_controls))
     Launch("baselines", out, jobs, scheduler).resumable(
-        dump_settings(settings) + repr((names, seeds, levels, risk_controls)), study
+        identity,
+        partial(baselines_study, settings, names, seeds, levels, by_name=only is not None, risk_controls=risk_controls),
     )
 
 
@@ -240,9 +235,7 @@ def coalitions(
         )
         return
     identity = dump_settings(settings) + repr((names, seeds))
-    Launch("coalitions", out, jobs, scheduler).resumable(
-        identity, lambda folder, workers: coalitions_study(settings, names, seeds, folder, workers)
-    )
+    Launch("coalitions", out, jobs, scheduler).resumable(identity, partial(coalitions_study, settings, names, seeds))
 
 
 @app.command()
@@ -293,7 +286,7 @@ def memory(
         questions, calls, _ = ask_questions(settings, days, Rehearsal, progress)
         return Estimate.of(calls, len({each.evidence.date for each in questions}))
 
-    def study(workers: "Workers") -> "Study":
+    def study(workers: "Workers") -> Study:
         questions, _, client = ask_questions(settings, days, build_client, workers.progress)
         return memory_study(settings, questions, client)
 

@@ -30,20 +30,19 @@ def print_summary(summary: Summary, settings: Settings) -> None:
     if settings.market != MarketSettings():
         echo(f"Market: {settings.market.description}")
 
-    titles, rows = ["Return", "Sharpe", "Max drawdown", "IR", "Turnover/day", f"Costs {quote}"], []
-    for name, metrics in summary.strategies.items():
-        rows.append(
-            [
-                STRATEGY_NAMES[name],
-                f"{metrics.cumulative_return_pct:,.2f}%",
-                f"{metrics.sharpe:.2f}",
-                f"{metrics.max_drawdown_pct:.2f}%",
-                "-" if name == "equal_weight" else f"{metrics.information_ratio:.2f}",
-                f"{metrics.turnover:.2%}",
-                f"{metrics.fees + metrics.slippage:,.0f}",
-            ]
-        )
-    _print_figures(titles, rows)
+    rows = [
+        [
+            STRATEGY_NAMES[name],
+            f"{metrics.cumulative_return_pct:,.2f}%",
+            f"{metrics.sharpe:.2f}",
+            f"{metrics.max_drawdown_pct:.2f}%",
+            "-" if name == "equal_weight" else f"{metrics.information_ratio:.2f}",
+            f"{metrics.turnover:.2%}",
+            f"{metrics.fees + metrics.slippage:,.0f}",
+        ]
+        for name, metrics in summary.strategies.items()
+    ]
+    _print_figures(["Return", "Sharpe", "Max drawdown", "IR", "Turnover/day", f"Costs {quote}"], rows)
     if (intervals := summary.sharpe_intervals) is not None:
         (low, high), (behind, ahead) = intervals.sharpe, intervals.difference
         echo(f"95% intervals: Sharpe {low:.2f} to {high:.2f}; over equal weight's {behind:+.2f} to {ahead:+.2f}")

@@ -8,16 +8,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mrc.cli.common import echo, progress_bar, warn
+from mrc.cli.output.results import print_estimate
+from mrc.cli.output.tables import print_table
 from mrc.errors import RunError, SettingsError
 from mrc.parsing import parse_number
+from mrc.report.pages import plotly_path
+from mrc.report.stored import StoredRun, read_run
+from mrc.research.study import Study, write_study
+from mrc.runs.folder import RESULTS, check_destination, new_folder, staged
 from mrc.settings.llm import LlmSettings
 
 if TYPE_CHECKING:
     from mrc.decision.estimate import Estimate
     from mrc.decision.inputs import Progress
-    from mrc.report.stored import StoredRun
     from mrc.research.runner.workers import Workers
-    from mrc.research.study import Study
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,10 +33,7 @@ class Launch:
     jobs: int | None = None
     scheduler: str | None = None
 
-    def once(self, study: Callable[["Workers"], "Study"]) -> None:
-        from mrc.research.study import write_study
-        from mrc.runs.folder import RESULTS, check_destination, new_folder, staged
-
+    def once(self, study: Callable[["Workers"], Study]) -> None:
         check_destination(self.out)
         result = self._compute(study)
         out = self.out or new_folder(self.name)
@@ -40,16 +41,12 @@ class Launch:
             write_study(result, folder)
         _print(result, out)
 
-    def on_run(self, run: Path, study: Callable[["StoredRun", "Workers"], "Study"]) -> None:
-        from mrc.report.stored import read_run
-
+    def on_run(self, run: Path, study: Callable[[StoredRun, "Workers"], Study]) -> None:
         self.once(lambda workers: study(read_run(run), workers))
 
-    def resumable(self, identity: str, study: Callable[[Path, "Workers"], "Study"]) -> None:
+    def resumable(self, identity: str, study: Callable[[Path, "Workers"], Study]) -> None:
         """The same command finds its own folder again, and the cells in it."""
         from mrc.research.runner.cells import FOLDER
-        from mrc.research.study import write_study
-        from mrc.runs.folder import check_destination
 
         folder = self.out or Path("runs", f"{self.name}-{hashlib.sha256(identity.encode()).hexdigest()[:10]}")
         if not (folder / FOLDER).is_dir():
@@ -61,8 +58,7 @@ class Launch:
         if failed := len(result.failures):
             raise RunError(f"{failed} cell(s) failed. The others are kept; run again to retry just these.")
 
-    def _compute(self, study: Callable[["Workers"], "Study"]) -> "Study":
-        from mrc.report.pages import plotly_path
+    def _compute(self, study: Callable[["Workers"], Study]) -> Study:
         from mrc.research.runner.workers import Workers
 
         plotly_path()  # a missing script is found now, not after the study
@@ -71,8 +67,6 @@ class Launch:
 
 
 def show_estimate(llm: LlmSettings, rehearse: Callable[["Progress"], "Estimate"]) -> None:
-    from mrc.cli.output.results import print_estimate
-
     with progress_bar("Estimating") as progress:
         estimate = rehearse(progress)
     if estimate.total.calls or estimate.cached:
@@ -81,9 +75,7 @@ def show_estimate(llm: LlmSettings, rehearse: Callable[["Progress"], "Estimate"]
         echo("This study makes 0 model calls, and costs nothing.")
 
 
-def _print(study: "Study", folder: Path) -> None:
-    from mrc.cli.output.tables import print_table
-
+def _print(study: Study, folder: Path) -> None:
     echo(f"\n{study.title}", "bold")
     echo("\n".join(study.context))
     for title, header, cells in study.tables():

@@ -18,6 +18,6 @@ class Allocator(ABC):
         """
 
 
-def propose_all(allocator: Allocator, days: Iterable[MarketDay], assets: tuple[str, ...] | None = None) -> Floats:
-    """`assets` are all the coins of these days, where those change."""
-    return np.array([allocator.allocate(day.over(assets or day.assets)) for day in days])
+def propose_all(allocator: Allocator, days: Iterable[MarketDay], assets: tuple[str, ...]) -> Floats:
+    """`assets` are all the coins of these days."""
+    return np.array([allocator.allocate(day.over(assets)) for day in days])

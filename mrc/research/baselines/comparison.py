@@ -53,11 +53,11 @@ def baselines_study(
     names: Sequence[str],
     seeds: int,
     fees: Sequence[float],
+    folder: Path,
+    workers: Workers,
     *,
     by_name: bool,
     risk_controls: bool,
-    folder: Path,
-    workers: Workers,
 ) -> Study:
     skipped = {name: why for name in names if (why := obstacle(name, settings, on_cluster=bool(workers.scheduler)))}
     if skipped and by_name:
@@ -70,8 +70,8 @@ def baselines_study(
     evidence, prices = list(map(trace_evidence, days)), Prices.of_market(days, inputs.assets)
     del days
 
-    entries = entries_of(settings, [name for name in names if name not in skipped], seeds)
-    proposed, failures = _gather(entries, inputs, folder, workers)
+    compared = [name for name in names if name not in skipped]
+    proposed, failures = _gather(_entries(settings, compared, seeds), inputs, folder, workers)
     targets = {entry: prices.risk_controlled(np.array(each.portfolios), levels[0]) for entry, each in proposed.items()}
 
     rows: list[Row] = []
@@ -93,11 +93,7 @@ def baselines_study(
         council = [each.sharpe for (name, _), each in metrics.items() if name == COUNCIL]
         for name in (COUNCIL, *names):
             samples = [each for (own, _), each in metrics.items() if own == name]
-            p = (
-                None
-                if name == COUNCIL
-                else welch_p([each.sharpe for each in samples], council, len(names) - len(skipped))
-            )
+            p = None if name == COUNCIL else welch_p([each.sharpe for each in samples], council, len(compared))
             rows.append(
                 mean_row(name + suffix, samples, fee_bps=level.costs.fee_bps, welch_p=p, not_run=skipped.get(name))
             )
@@ -106,11 +102,8 @@ def baselines_study(
             for name, curve in rivals.items()
         ]
         regimes += _regime_rows(curves, targets, rivals, prices, suffix)
-        plots.append(
-            curves_plot(
-                {name + suffix: (prices.dates, equity) for name, equity in _mean_equity(curves, rivals).items()}
-            )
-        )
+        equities = _mean_equity(curves, rivals)
+        plots.append(curves_plot({name + suffix: (prices.dates, equity) for name, equity in equities.items()}))
 
     findings = [f"Not run: {reason}." for reason in _reasons(skipped)]
     if fallbacks := sum(each.fallbacks for each in proposed.values()):
@@ -130,7 +123,18 @@ def baselines_study(
     )
 
 
-def entries_of(settings: Settings, names: Sequence[str], seeds: int) -> list[Entry]:
+def estimate_baselines(settings: Settings, names: Sequence[str], seeds: int, progress: Progress) -> Estimate:
+    inputs, calls = load_inputs(settings, Rehearsal), []
+    asked = [name for name in names if name in LLM_BASELINES and not obstacle(name, settings, on_cluster=False)]
+    for done, (name, seed) in enumerate(entries := _entries(inputs.settings, asked, seeds), 1):
+        own = settings_for(name, inputs.settings, seed)
+        propose(name, rehearsed := contender(name, own, inputs.market, Rehearsal(own)))
+        calls += rehearsed.panel.calls()
+        progress(done, len(entries))
+    return Estimate.of(calls, inputs.days)
+
+
+def _entries(settings: Settings, names: Sequence[str], seeds: int) -> list[Entry]:
     council = [(COUNCIL, settings.seed + n) for n in range(seeds if settings.agents.kind == "llm" else 1)]
     return council + [(name, settings.seed + n) for name in names for n in range(seeds)]
 
@@ -145,13 +149,11 @@ def _reasons(skipped: dict[str, str]) -> list[str]:
 def _regime_rows(
     curves: dict[Entry, Curve], targets: dict[Entry, Floats], rivals: dict[str, Curve], prices: Prices, suffix: str
 ) -> list[Row]:
-    labels, entries = np.array([state.regime.label for state in prices.states]), {repr(each): each for each in curves}
-    named = {key: curves[entry] for key, entry in entries.items()} | rivals | {"equal_weight": rivals["Equal weight"]}
+    labels = np.array([state.regime.label for state in prices.states])
+    everyone = curves | {(name, 0): curve for name, curve in rivals.items()}
     groups: dict[tuple[str, str], list[tuple[Metrics, Row]]] = {}
-    held = {key: targets[entry] for key, entry in entries.items()}
-    for key, label, metrics, more in by_regime(named, held, labels, LABELLINGS[0]):
-        if key != "equal_weight":
-            groups.setdefault((label, entries[key][0] if key in entries else key), []).append((metrics, more))
+    for (name, _), label, metrics, more in by_regime(everyone, rivals["Equal weight"], targets, labels, LABELLINGS[0]):
+        groups.setdefault((label, name), []).append((metrics, more))
     rows = []
     for (label, name), found in groups.items():
         cash = None if name in rivals else fmean(more["cash"] for _, more in found)
@@ -182,9 +184,8 @@ def _gather(
     jobs = [(settings[entry], partial(consult, entry[0], market=inputs.market)) for entry in asking]
     for entry, outcome in zip(asking, within_one_budget(jobs, workers.progress), strict=True):
         keep(entry, outcome)
-    for at, outcome in workers.outcomes(
-        [partial(learn, entry[0], settings[entry], inputs.market) for entry in learning]
-    ):
+    lessons = [partial(learn, entry[0], settings[entry], inputs.market) for entry in learning]
+    for at, outcome in workers.outcomes(lessons):
         keep(learning[at], outcome)
     return {entry: found[entry] for entry in entries if entry in found}, failures
 
@@ -204,14 +205,3 @@ def _context(settings: Settings, fees: Sequence[float], risk_controls: bool) -> 
         f"MRC's views: {describe_agents(settings)}.",
         f"Smoothing and overlays are {'on' if risk_controls else 'off'} for all.",
     ]
-
-
-def estimate_baselines(settings: Settings, names: Sequence[str], seeds: int, progress: Progress) -> Estimate:
-    inputs, calls = load_inputs(settings, Rehearsal), []
-    asked = [name for name in names if name in LLM_BASELINES and not obstacle(name, settings, on_cluster=False)]
-    for done, (name, seed) in enumerate(entries := entries_of(inputs.settings, asked, seeds), 1):
-        own = settings_for(name, inputs.settings, seed)
-        propose(name, rehearsed := contender(name, own, inputs.market, Rehearsal(own)))
-        calls += rehearsed.panel.calls()
-        progress(done, len(entries))
-    return Estimate.of(calls, inputs.days)

@@ -50,11 +50,11 @@ class Cell(Struct, frozen=True):
     stages: dict[str, StageCalls] = field(default_factory=dict)
 
 
-def compute_cell(settings: Settings, market: MarketData, *, by_coalition: bool = False) -> Cell:
+def compute_cell(settings: Settings, market: MarketData, by_coalition: bool) -> Cell:
     return decide_cell(Inputs(settings, market, build_panel(settings), []), by_coalition=by_coalition)
 
 
-def decide_cell(inputs: Inputs, *, by_coalition: bool = False) -> Cell:
+def decide_cell(inputs: Inputs, *, by_coalition: bool) -> Cell:
     settings = inputs.settings
     with closing(inputs.panel):
         decisions = list(decide_directly(inputs))
@@ -87,7 +87,7 @@ def _stages(calls: Sequence[Call], decisions: Sequence[Decision], agents: Sequen
     return stages
 
 
-def cell_path(folder: Path, inputs: Inputs, kind: str = "") -> Path:
+def cell_path(folder: Path, inputs: Inputs, kind: str) -> Path:
     """Named by all that decides the result, so that other data, settings or code never find a stale one."""
     settings, llm = inputs.settings, inputs.settings.llm
     how_asked = {

@@ -76,7 +76,8 @@ def run_cells(
     points: Sequence[Point], folder: Path, workers: Workers, *, by_coalition: bool = False
 ) -> list[Cell | MrcError]:
     outcomes: dict[int, Cell | MrcError] = {}
-    waiting: dict[int, tuple[Path, Inputs]] = {}
+    paths: dict[int, Path] = {}
+    waiting: dict[int, Inputs] = {}
     markets: dict[str, Inputs] = {}
     for at, point in enumerate(points):
         try:
@@ -84,31 +85,27 @@ def run_cells(
         except MrcError as error:
             outcomes[at] = error
             continue
-        path = cell_path(folder, inputs, "coalitions" if by_coalition else "")
-        if (cell := read_stored(path, Cell)) is not None:
+        paths[at] = cell_path(folder, inputs, "coalitions" if by_coalition else "")
+        if (cell := read_stored(paths[at], Cell)) is not None:
             outcomes[at] = cell
         else:  # cells on the same data share one copy of it
             shared = markets.setdefault(inputs.market.digest(), inputs)
-            waiting[at] = path, replace(shared, settings=inputs.settings)
+            waiting[at] = replace(shared, settings=inputs.settings)
     if all(isinstance(outcome, MrcError) for outcome in outcomes.values()) and not waiting:
         raise next(outcome for outcome in outcomes.values() if isinstance(outcome, MrcError))
 
     def keep(at: int, outcome: Cell | MrcError) -> None:
         outcomes[at] = outcome
         if isinstance(outcome, Cell):
-            store(waiting[at][0], outcome)
+            store(paths[at], outcome)
 
     for place, pool in (("anywhere", workers), ("here", replace(workers, scheduler=None))):
-        chosen = [at for at, (_, inputs) in waiting.items() if _place(inputs.settings.agents) == place]
-        for job, outcome in pool.outcomes(
-            [
-                partial(compute_cell, waiting[at][1].settings, waiting[at][1].market, by_coalition=by_coalition)
-                for at in chosen
-            ]
-        ):
+        chosen = [at for at, inputs in waiting.items() if _place(inputs.settings.agents) == place]
+        backtests = [partial(compute_cell, waiting[at].settings, waiting[at].market, by_coalition) for at in chosen]
+        for job, outcome in pool.outcomes(backtests):
             keep(chosen[job], outcome)
-    asking = [at for at, (_, inputs) in waiting.items() if _place(inputs.settings.agents) == "model"]
-    jobs = [(waiting[at][1].settings, partial(_ask_model, by_coalition=by_coalition)) for at in asking]
+    asking = [at for at, inputs in waiting.items() if _place(inputs.settings.agents) == "model"]
+    jobs = [(waiting[at].settings, partial(_ask_model, by_coalition=by_coalition)) for at in asking]
     for at, outcome in zip(asking, within_one_budget(jobs, workers.progress), strict=True):
         keep(at, outcome)
     return [outcomes[at] for at in range(len(points))]

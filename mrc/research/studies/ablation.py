@@ -1,7 +1,8 @@
 """What each part of the method adds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import batched
 
 from mrc.council.overlays import OVERLAYS
 from mrc.report.attribution import STEP_WORDS
@@ -37,12 +38,8 @@ def ablation_study(run: StoredRun, workers: Workers) -> Study:
     names = [name for name in _CHANGES if has_trend or name != "no trend control"]
     if has_trend:  # most of the paper's parts are off then, and there is nothing to remove
         names = ["MRC", *(name for name in names if load_settings(settings, _CHANGES[name]) != settings)]
-    batches = [names[at : at + 4] for at in range(0, len(names), 4)]
-    curves = {
-        name: curve
-        for batch in workers.results([partial(_changed, replay, each) for each in batches])
-        for name, curve in batch.items()
-    }
+    jobs = [partial(_changed, replay, batch) for batch in batched(names, 4)]
+    curves = {name: curve for batch in workers.results(jobs) for name, curve in batch.items()}
     curves["overlays with no agents"] = prices.trade(prices.risk_controlled(prices.equal_weights(), settings), settings)
     if has_trend:
         bare = load_settings(settings, _TREND_ALONE)
@@ -84,7 +81,7 @@ def ablation_study(run: StoredRun, workers: Workers) -> Study:
     return Study("Ablation", describe_run(run), rows, findings, plots, {"sharpe_change": ("ΔSharpe", "+.2f")})
 
 
-def _changed(replay: RunReplay, names: list[str]) -> dict[str, Curve]:
+def _changed(replay: RunReplay, names: Sequence[str]) -> dict[str, Curve]:
     return {
         name: replay.prices.trade(replay.decide(load_settings(replay.settings, _CHANGES[name])), replay.settings)
         for name in names

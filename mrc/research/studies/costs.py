@@ -89,15 +89,6 @@ def costs_study(
     return Study("Costs", describe_run(run), rows, findings, plots, columns)
 
 
-def find_root(lead: Callable[[float], float]) -> float | None:
-    """The cost in bps at which a lead ends: None if there is none at 0, and infinity if it outlasts 500."""
-    from scipy.optimize import brentq
-
-    if lead(0) <= 0:
-        return None
-    return float("inf") if lead(_MOST_BPS) > 0 else float(brentq(lead, 0, _MOST_BPS, xtol=0.01))
-
-
 def _with_impact(costs: Costs, own: Costs) -> Costs:
     """These fees and slippage, with the run's `own` market impact."""
     return replace(own, fee_bps=costs.fee_bps, slippage_bps=costs.slippage_bps)
@@ -109,19 +100,20 @@ def _break_even(run: StoredRun, replay: RunReplay, settings: Settings, bill: flo
         equity = _billed(replay.prices.trade(replay.targets, replace(settings, costs=costs)), bill).equity
         return float(equity[-1] / equity[0]) - _rival_growth(run, replay, costs)[rival]
 
-    parts = []
-    for rival, words in (("equal_weight", "equal weight"), ("btc", "BTC")):
-        if rival in run.equity:
-            fee = find_root(partial(lead, rival))
-            reach = (
-                "none, as it trails even at 0"
-                if fee is None
-                else f"over {_MOST_BPS:g} bps"
-                if fee > _MOST_BPS
-                else f"{fee:.1f} bps"
-            )
-            parts.append(f"against {words} {reach}")
+    rivals = {"equal_weight": "equal weight", "btc": "BTC"}
+    parts = [f"against {name} {_reach(partial(lead, rival))}" for rival, name in rivals.items() if rival in run.equity]
     return f"Break-even cost in return, band {settings.execution.band:g}: {'; '.join(parts)}."
+
+
+def _reach(lead: Callable[[float], float]) -> str:
+    """The cost at which a lead ends, in words."""
+    from scipy.optimize import brentq
+
+    if lead(0) <= 0:
+        return "none, as it trails even at 0"
+    if lead(_MOST_BPS) > 0:
+        return f"over {_MOST_BPS:g} bps"
+    return f"{brentq(lead, 0, _MOST_BPS, xtol=0.01):.1f} bps"
 
 
 def _rival_growth(run: StoredRun, replay: RunReplay, costs: Costs) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Whether the agents' Shapley values keep their order as γ, the Sharpe ratio's weight in a value, varies."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -26,9 +27,7 @@ def gamma_study(run: StoredRun, gammas: Sequence[float]) -> Study:
         )
     pairs = [
         {"gamma": one, "other": other, "rank_correlation": rank_correlation(played[one][0], played[other][0])}
-        for one in played
-        for other in played
-        if one < other
+        for one, other in combinations(played, 2)
     ]
     known = [value for each in pairs if (value := each["rank_correlation"]) is not None]
     findings = [

@@ -28,23 +28,13 @@ def grid_study(points: Sequence[Point], folder: Path, workers: Workers) -> Study
     variants: dict[str, list[Cell]] = {point.variant: [] for point in points}
     details, failures = [], []
     for point, outcome in zip(points, outcomes, strict=True):
-        cell, choice = (
-            None if isinstance(outcome, MrcError) else outcome,
-            {key: value_text(value) for key, value in point.choice.items()},
-        )
-        details.append(
-            row(
-                point.variant,
-                cell.metrics if cell else None,
-                **choice,
-                fallbacks=cell.fallbacks if cell else None,
-                error="" if cell else str(outcome),
-            )
-        )
-        if cell:
-            variants[point.variant].append(cell)
-        else:
+        choice = {key: value_text(value) for key, value in point.choice.items()}
+        if isinstance(outcome, MrcError):
+            details.append(row(point.variant, None, **choice, fallbacks=None, error=str(outcome)))
             failures.append(f"{point.variant}, seed {point.settings.seed}: {outcome}")
+        else:
+            details.append(row(point.variant, outcome.metrics, **choice, fallbacks=outcome.fallbacks, error=""))
+            variants[point.variant].append(outcome)
     done = {name: cells for name, cells in variants.items() if cells}
     rows, findings = _compare(variants, done)
     if (walked := walk_forward(done)) is not None:
@@ -86,8 +76,8 @@ def grid_study(points: Sequence[Point], folder: Path, workers: Workers) -> Study
 def _compare(variants: Mapping[str, list[Cell]], done: Mapping[str, list[Cell]]) -> tuple[list[Row], list[str]]:
     sharpes = {name: [cell.metrics.sharpe for cell in cells] for name, cells in done.items()}
     best = max(sharpes, key=lambda name: fmean(sharpes[name]), default="")
-    deflated = _deflated(done, lambda cell: returns_of(cell.equity))
-    leads = _deflated(done, lambda cell: returns_of(cell.equity) - returns_of(cell.equal_weight))
+    deflated = _deflated(done, lambda cell: _returns(cell.equity))
+    leads = _deflated(done, lambda cell: _returns(cell.equity) - _returns(cell.equal_weight))
     rows = []
     for name, cells in variants.items():
         # The best was picked after the fact, so this could have been any pair.
@@ -139,7 +129,7 @@ def walk_forward(variants: Mapping[str, list[Cell]]) -> Walk | None:
         return None
     first = (len(dates) - 1) // 3
     walks = [_walk({name: cells[seed] for name, cells in by_seed.items()}, first) for seed in seeds]
-    later = [fmean(sharpe(returns_of(cells[seed].equity)[first:]) for seed in seeds) for cells in by_seed.values()]
+    later = [fmean(sharpe(_returns(cells[seed].equity)[first:]) for seed in seeds) for cells in by_seed.values()]
     finding = (
         f"Walking forward from {dates[first]} gives a Sharpe ratio of {fmean(each.sharpe for each, _ in walks):.2f}, "
         f"where on those days the average variant has {fmean(later):.2f} and the best in hindsight {max(later):.2f}."
@@ -149,7 +139,7 @@ def walk_forward(variants: Mapping[str, list[Cell]]) -> Walk | None:
 
 def _walk(cells: Mapping[str, Cell], first: int) -> tuple[Metrics, list[str]]:
     """Each of eight stretches goes to the best Sharpe ratio before it, and is measured against its own benchmark."""
-    returns = {name: returns_of(cell.equity) for name, cell in cells.items()}
+    returns = {name: _returns(cell.equity) for name, cell in cells.items()}
     count, chosen, earned, benchmark, turnover = len(next(iter(returns.values()))), list[str](), [], [], []
     for days in np.array_split(np.arange(first, count), _FOLDS):
         name = max(returns, key=lambda each: sharpe(returns[each][: days[0]]))
@@ -162,12 +152,12 @@ def _walk(cells: Mapping[str, Cell], first: int) -> tuple[Metrics, list[str]]:
             stretch[0] -= switch * cells[name].cost
         chosen.append(name)
         earned.append(stretch)
-        benchmark.append(returns_of(cells[name].equal_weight)[days])
+        benchmark.append(_returns(cells[name].equal_weight)[days])
         turnover.append(cells[name].metrics.turnover + switch / len(days))
     return measure(_curve(np.concatenate(earned), fmean(turnover)), _curve(np.concatenate(benchmark), 0)), chosen
 
 
-def returns_of(equity: list[float]) -> Floats:
+def _returns(equity: list[float]) -> Floats:
     returns: Floats = np.diff(equity) / np.array(equity[:-1])
     return returns
 

@@ -4,6 +4,7 @@ import asyncio
 import datetime
 import html
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -92,10 +93,8 @@ def _sample(
 
 async def _ask_all(asks: Sequence[tuple[Question, Conversations, str]], asker: Asker, progress: Progress) -> None:
     async def ask(question: Question, talk: Conversations, role: str) -> None:
-        try:
+        with suppress(BadAnswer):
             question.answer = await talk.recall(role, question.evidence)
-        except BadAnswer:
-            question.answer = None
 
     tasks = [asyncio.create_task(ask(*each)) for each in asks]
     try:

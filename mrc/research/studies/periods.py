@@ -19,14 +19,19 @@ LABELLINGS = ("known before", "same day")
 REGIME_COLUMNS = {"days": ("Days", "d"), "cash": ("Cash", ".0%")}
 _CONFIDENCES = (0.0, 0.25, 0.5, 0.75, 0.9)
 
+type _Labels = NDArray[np.str_]
+
 
 def regimes_study(run: StoredRun) -> Study:
     curves, replay = stored_curves(run), RunReplay.of(run.decisions, run.settings)
     labels, rows, plots = np.array([decision.regime.label for decision in run.decisions]), [], []
+    equal_weight = curves["equal_weight"]
     for labelling in LABELLINGS:
         found = [
             row(f"{label} ({labelling}): {STRATEGY_NAMES[name]}", metrics, strategy=name, **more)
-            for name, label, metrics, more in by_regime(curves, {"mrc": replay.targets}, labels, labelling)
+            for name, label, metrics, more in by_regime(
+                curves, equal_weight, {"mrc": replay.targets}, labels, labelling
+            )
         ]
         bars = [
             {
@@ -51,23 +56,20 @@ def regimes_study(run: StoredRun) -> Study:
     coalitions = [
         row(f"{label} ({labelling}): {name}", metrics, coalition=name, **more)
         for labelling in LABELLINGS
-        for name, label, metrics, more in by_regime(
-            alone | {"equal_weight": curves["equal_weight"]}, views, labels, labelling
-        )
-        if name in alone
+        for name, label, metrics, more in by_regime(alone, equal_weight, views, labels, labelling)
     ]
     details, shown = {"coalitions.csv": coalitions}, {"coalitions.csv": "Each coalition alone"}
     return Study("Results by regime", describe_run(run), rows, [finding], plots, REGIME_COLUMNS, details, shown=shown)
 
 
-def by_regime(
-    curves: Mapping[str, Curve], targets: Mapping[str, Floats], labels: NDArray[np.str_], labelling: str
-) -> Iterator[tuple[str, str, Metrics, Row]]:
-    """Each curve's metrics on the days of each label. `curves` include `equal_weight`."""
+def by_regime[Key](
+    curves: Mapping[Key, Curve], benchmark: Curve, targets: Mapping[Key, Floats], labels: _Labels, labelling: str
+) -> Iterator[tuple[Key, str, Metrics, Row]]:
+    """Each curve's metrics on the days of each label."""
     cash = {name: each[:-1, -1] for name, each in targets.items()}
     for label in LABELS:
         days = (labels[:-1] if labelling == LABELLINGS[0] else labels[1:]) == label
-        for name, metrics in _measure_days(curves, days).items() if days.any() else ():
+        for name, metrics in _measure_days(curves, benchmark, days).items() if days.any() else ():
             held = float(cash[name][days].mean()) if name in cash else None
             yield name, label, metrics, {"labelling": labelling, "regime": label, "days": int(days.sum()), "cash": held}
 
@@ -82,7 +84,7 @@ def burn_in_study(run: StoredRun, days: Sequence[int] | None) -> Study:
         for skip in set(days or (math.ceil(-pace * math.log(1 - level)) for level in _CONFIDENCES))
         if skip <= count - 2
     )
-    results = {skip: _measure_days(curves, np.arange(count) >= skip) for skip in skips}
+    results = {skip: _measure_days(curves, curves["equal_weight"], np.arange(count) >= skip) for skip in skips}
     rows = [
         row(
             f"after {skip} days: {STRATEGY_NAMES[name]}",
@@ -115,11 +117,12 @@ def stored_curves(run: StoredRun) -> dict[str, Curve]:
     return curves | {"mrc": account_curve(run.decisions), "equal_weight": equal_weight}
 
 
-def _measure_days(curves: Mapping[str, Curve], days: Flags) -> dict[str, Metrics]:
+def _measure_days[Key](curves: Mapping[Key, Curve], benchmark: Curve, days: Flags) -> dict[Key, Metrics]:
+    return {name: measure(_joined(curve, days), _joined(benchmark, days)) for name, curve in curves.items()}
+
+
+def _joined(curve: Curve, days: Flags) -> Curve:
     """As if those days' returns had followed one another."""
-    joined = {}
-    for name, curve in curves.items():
-        equity = np.cumprod(np.append(1.0, 1 + curve.returns[days]))
-        turnover = (curve.traded / curve.equity)[:-1][days]
-        joined[name] = Curve(equity, equity * np.append(turnover, turnover.mean()), equity * 0, equity * 0)
-    return {name: measure(curve, joined["equal_weight"]) for name, curve in joined.items()}
+    equity = np.cumprod(np.append(1.0, 1 + curve.returns[days]))
+    turnover = (curve.traded / curve.equity)[:-1][days]
+    return Curve(equity, equity * np.append(turnover, turnover.mean()), equity * 0, equity * 0)

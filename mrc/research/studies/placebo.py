@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import batched
 from typing import NamedTuple
 
 import numpy as np
@@ -39,10 +40,7 @@ def placebo_study(run: StoredRun, councils: int, workers: Workers) -> Study:
             f"A placebo test needs {_FEWEST_DAYS} days, and the run has {len(replay.labels)}. Use a longer one."
         )
     placebos = [(list(KINDS)[number % 2], number) for number in range(councils)]
-    jobs = [
-        partial(measure_placebos, replay, placebos[at : at + _COUNCILS_A_JOB])
-        for at in range(0, councils, _COUNCILS_A_JOB)
-    ]
+    jobs = [partial(measure_placebos, replay, batch) for batch in batched(placebos, _COUNCILS_A_JOB)]
     results = [each for batch in workers.results(jobs) for each in batch]
     own = measure_council(replay, replay.prices.equal_weight(replay.settings))
 
@@ -137,7 +135,7 @@ def measure_council(replay: RunReplay, equal_weight: Curve) -> Result:
     return Result(measure(curve, equal_weight), curve.returns / max(float(curve.returns.std(ddof=1)), EPSILON))
 
 
-def measure_placebos(replay: RunReplay, placebos: list[Placebo]) -> list[Result]:
+def measure_placebos(replay: RunReplay, placebos: tuple[Placebo, ...]) -> list[Result]:
     equal_weight, seats = replay.prices.equal_weight(replay.settings), _seats(replay)
     return [measure_council(_placebo_council(replay, seats, *each), equal_weight) for each in placebos]
 

@@ -122,10 +122,8 @@ def planted(prices: Prices, settings: Settings, seed: int, skill: Skill, strengt
 
 def _foresight(prices: Prices, skill: Skill) -> Floats:
     """The coming week's returns, standardised across the day's coins, or the market's over all days."""
-    returns, tradable = (
-        np.array(each) for each in zip(*((day.returns, day.tradable) for day in prices.states), strict=True)
-    )
-    logs = np.log1p(returns).cumsum(axis=0)
+    tradable = np.array([state.tradable for state in prices.states])
+    logs = np.log1p([state.returns for state in prices.states]).cumsum(axis=0)
     coming = np.ma.masked_array(
         np.expm1(logs[np.minimum(np.arange(len(logs)) + _HORIZON_DAYS, len(logs) - 1)] - logs), ~tradable
     )

@@ -13,13 +13,14 @@ from mrc.agents.llm.messages import Request
 from mrc.errors import RunError
 from mrc.settings.llm import LlmSettings
 
+RESUMES = "Replies so far are cached, so running again resumes where this run stopped."
+
 # Qwen and Gemma spend a token on each digit, and one on the space before a number. Others take digits in threes.
 _DIGIT_BY_DIGIT = re.compile(r" ?[A-Za-z]{1,9}| ?[!-/:-@\[-`{-~]{1,2}|\s+|.")
 _DIGITS_IN_THREES = re.compile(r" ?[A-Za-z]{1,12}| ?[0-9]{1,3}| ?[^\w\s]{1,3}|\s+|\w{1,3}")
 _MESSAGE_FRAMING = 5
 _PATCH_PIXELS = 28
 _USUAL_ANSWER = 1024
-RESUMES = "Replies so far are cached, so running again resumes where this run stopped."
 _ROUNDING_USD = 1e-12
 
 

@@ -16,7 +16,6 @@ from msgspec.structs import replace
 from mrc.agents.llm.client.budget import (
     RESUMES,
     Budget,
-    BudgetSpent,
     context_needed,
     estimate_prompt_tokens,
     estimate_text_tokens,
@@ -42,8 +41,6 @@ from mrc.settings.llm import LlmSettings
 
 if TYPE_CHECKING:
     from mrc.agents.llm.client.transport import Transport
-
-__all__ = ["BudgetSpent", "ModelClient", "ModelUnavailable"]
 
 FIRST_BACKOFF_SECONDS = 1.0
 _LONGEST_BACKOFF_SECONDS = 60.0

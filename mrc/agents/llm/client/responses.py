@@ -182,8 +182,8 @@ def is_passing(failure: Failure) -> bool:
 def diagnose(failure: Failure, request: Request, settings: LlmSettings) -> MrcError | None:
     """None if a retry or a simpler request may still succeed."""
     status, text, model = failure.status, failure.text, request.model
-    if _NO_CREDIT.search(text):
-        return _no_credit(failure)
+    if status == 402 or _NO_CREDIT.search(text):
+        return RunError(f"The model account is out of credit ({failure}). Add credit. {RESUMES}")
     if status is None or status in (408, 429):
         return None
     if status < 400:
@@ -197,8 +197,6 @@ def diagnose(failure: Failure, request: Request, settings: LlmSettings) -> MrcEr
             else "Put a key in an environment variable, and name that in llm.api_key_env."
         )
         return SettingsError(f"The model server denied access ({failure}). {remedy}")
-    if status == 402:
-        return _no_credit(failure)
     if status == 413 or _OVERFLOW.search(text):
         return SettingsError(
             f"A request is too long for {model} ({failure}). {CONTEXT_ADVICE}, or lower llm.max_tokens, "
@@ -229,7 +227,3 @@ def refusal(failure: Failure, request: Request, settings: LlmSettings) -> MrcErr
         f"The server refused a request for {request.model} ({failure}). "
         "Check llm.model, llm.extra_body and llm.response_format."
     )
-
-
-def _no_credit(failure: Failure) -> RunError:
-    return RunError(f"The model account is out of credit ({failure}). Add credit. {RESUMES}")

@@ -94,7 +94,7 @@ class Briefing:
         }
 
     def week(self, evidence: Evidence) -> str:
-        return prices.week_table(evidence, self._mask.labels(evidence.assets))
+        return prices.history_table(evidence, self._mask.labels(evidence.assets), range(7, 0, -1))
 
     def views(self, views: Mapping[str, View], evidence: Evidence) -> list[Variables]:
         labels = self._mask.labels(evidence.assets)

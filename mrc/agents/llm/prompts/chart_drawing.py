@@ -3,8 +3,7 @@
 import datetime
 import io
 import math
-import threading
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +23,6 @@ _MARGIN = 7
 _MARKED_DAYS_AGO = (80, 60, 40, 20, 0)
 _LOG_ABOVE_RATIO = 5
 _LEAST_SPAN = 0.06  # of the price: a flat market looks flat, and three digits tell the axis labels apart
-_FONT_LOCK = threading.Lock()  # a FreeType face must not be used by two threads at once
 
 
 def draw_sheet(sheet: Sheet) -> bytes:
@@ -136,13 +134,7 @@ def _write(image: Image.Image, text: str, x: int, middle: int, size: int = 14, c
 def _glyph(character: str, size: int) -> Image.Image:
     """Setting type costs far more than pasting it, so each character is set once."""
     character = character if character.isprintable() else "?"
-    with _FONT_LOCK:
-        font = _font(size)
-        ink = Image.new("L", (max(1, math.ceil(font.getlength(character))), size + 4))
-        ImageDraw.Draw(ink).text((0, ink.height // 2), character, fill=255, font=font, anchor="lm")
+    font = ImageFont.load_default(size)  # not shared: a FreeType face must not be used by two threads at once
+    ink = Image.new("L", (max(1, math.ceil(font.getlength(character))), size + 4))
+    ImageDraw.Draw(ink).text((0, ink.height // 2), character, fill=255, font=font, anchor="lm")
     return Image.frombytes("P", ink.size, bytes(round(level * BLACK / 255) for level in ink.tobytes()))
-
-
-@cache
-def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
-    return ImageFont.load_default(size)

@@ -1,7 +1,7 @@
 """What the daily bars say. A measure whose window lacks a bar is missing."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -32,14 +32,9 @@ def indicator_table(evidence: Evidence, labels: Mapping[str, str], look: Look) -
     return _by_asset(evidence, labels, columns)
 
 
-def history_table(evidence: Evidence, labels: Mapping[str, str]) -> str:
+def history_table(evidence: Evidence, labels: Mapping[str, str], days_ago: Iterable[int] = _HISTORY_DAYS) -> str:
     close = evidence.close
-    return _by_asset(evidence, labels, {str(ago): _plain(100 * close[-1 - ago] / close[-1]) for ago in _HISTORY_DAYS})
-
-
-def week_table(evidence: Evidence, labels: Mapping[str, str]) -> str:
-    close = evidence.close
-    return _by_asset(evidence, labels, {str(ago): _plain(100 * close[-1 - ago] / close[-1]) for ago in range(7, 0, -1)})
+    return _by_asset(evidence, labels, {str(ago): _plain(100 * close[-1 - ago] / close[-1]) for ago in days_ago})
 
 
 def price_digest(evidence: Evidence, labels: Mapping[str, str], look: Look) -> str:

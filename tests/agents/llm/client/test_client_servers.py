@@ -7,7 +7,8 @@ from email.utils import formatdate
 import pytest
 
 from mrc.agents.llm.client import model_client as client
-from mrc.agents.llm.client.model_client import BudgetSpent, ModelUnavailable
+from mrc.agents.llm.client.budget import BudgetSpent
+from mrc.agents.llm.client.model_client import ModelUnavailable
 from mrc.agents.llm.messages import Image
 from mrc.errors import RunError, SettingsError
 from mrc.settings.llm import Price
