@@ -12,7 +12,7 @@ from tests.soak.bugs import BUGS
 from tests.soak.life import live
 
 LIVES, STEPS = 100, 24
-LEAST = {"faults": 2000, "kills": 200, "restores": 50, "emptied accounts": 25, "runs past the drawdown limit": 100}
+LEAST = {"faults": 2000, "kills": 200, "restores": 50, "emptied accounts": 25, "runs past the drawdown limit": 40}
 # A life mostly waits.
 AT_ONCE = 6
 

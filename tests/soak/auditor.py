@@ -169,19 +169,18 @@ class Auditor:
 
     def margin(self, seen):
         """How far the drawdown that the guard can see is past its limit: at least, and at most."""
-        now = self.fund.drawdown(self.values()) if self.guards["watch_seconds"] else 0.0
-        past, doubt = (
-            max(now, self.fund.worst_close) - self.guards["max_drawdown"],
-            self._doubt + self._unbooked_share(seen),
-        )
-        return past - doubt, past + doubt
+        now, close = self.fund.drawdown(self.values()), self.fund.worst_close
+        limit, doubt = self.guards["max_drawdown"], self._doubt + self._unbooked_share(seen)
+        # A state that has seen no close yet looks at the current prices, with or without a watch.
+        at_most = max(now, close) if self.guards["watch_seconds"] or not seen["last"] else close
+        return (at_most if self.guards["watch_seconds"] else close) - limit - doubt, at_most - limit + doubt
 
     def unguarded(self, seen, *, could_trade):
         """Rule 6: what a guard that has had its turn has failed to do."""
         if self.margin(seen)[0] < 0 or (self.is_behind(seen) and self.exchange.trades_lag):
             return None
         if "fell" not in (seen["halt"] or ""):
-            return "rule 6: past the drawdown limit, and not halted for it"
+            return f"rule 6: {self.margin(seen)[0]:.2%} past the drawdown limit, and not halted for it"
         exchange, unknown = self.exchange, {sent.order.asset for sent in seen["unknown"]}
         if self.guards["on_drawdown"] == "flatten" and could_trade and exchange.can_trade and exchange.key.can_trade:
             for coin in (

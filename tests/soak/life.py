@@ -206,7 +206,8 @@ class Life:
 
     def settle(self, kill=True, kinds=("withdrawal", "loss")):
         self.disturbed, self.backup = True, None
-        for asset, gap in self.auditor.lacking(0).items():
+        for asset in self.auditor.lacking(0):
+            gap = self.auditor.lacking(0).get(asset, 0)  # dust may have been written off since
             kind, before = self.random.choice(kinds), self.seen["book"]
             status, _ = self._run(["reconcile", "--settle", f"{asset}={kind}"], kill, audit=False)
             book = self.seen["book"]

@@ -56,7 +56,7 @@ class Backlog:
         journal, missing = self._journal, self._journal.missing
         if not missing.orders:
             return []
-        if any(row.order.status == "open" for row in missing.orders):
+        if missing.lacks_trades:
             raise RunError(f"As {missing}, and it has not listed all of their trades yet, try again in a minute.")
         prices = read_prices()
         with journal.editing_account() as managed:

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
 
 from mrc.days import to_date
 from mrc.errors import MrcError, RunError, describe
@@ -87,9 +86,7 @@ class DrawdownGuard:
 
     def _measure(self) -> None:
         context, journal, due = self._context, self._journal, self._context.due_day
-        if journal.managed.balances and not context.backlog.was_checked:
-            with suppress(MrcError):  # the start reports that
-                context.backlog.check(context.assets)
+        doubt = self._check_backlog() if journal.managed.balances else None
         if journal.managed.balances and (self._watches or (journal.last_day or 0) < due):
             context.load_rules()
             prices = context.prices()
@@ -101,10 +98,21 @@ class DrawdownGuard:
                     check_drawdown(context, drawdown, f"on {to_date(day)}")
                 if self._watches or not managed.has_begun:
                     check_drawdown(context, managed.advance(prices.now).drawdown, "between two closes")
-            if prices.error:
-                raise RunError(prices.error)
+            if error := prices.error or doubt:
+                raise RunError(error)
             due = min(due, prices.day)  # the exchange's day may not have turned yet
         self._measured_day = due
+
+    def _check_backlog(self) -> str | None:
+        """Returns why some of the account's orders may not be counted."""
+        context = self._context
+        try:
+            if not context.backlog.was_checked or self._journal.missing.lacks_trades:
+                context.backlog.check(context.assets)
+        except MrcError as error:
+            return str(error)
+        missing = self._journal.missing
+        return f"The exchange has not listed all trades yet, and {missing}." if missing.lacks_trades else None
 
     def _sell_if_owed(self) -> bool:
         """It is tried until it is done, or until `resume`."""

@@ -89,6 +89,10 @@ class Missing(Struct, frozen=True):
     are_booked: bool = False  # only their records were lost
     was_halted: bool = False  # when they were found
 
+    @property
+    def lacks_trades(self) -> bool:
+        return any(row.order.status == "open" for row in self.orders)
+
     def __str__(self) -> str:
         return f"the journal lacks {count(len(self.orders), 'order')} that the exchange has executed for this state"
 

@@ -12,6 +12,8 @@ import mrc
 from mrc.errors import DataError, RunError
 from mrc.live.control import back_up
 from mrc.live.exchange.binance import account
+from mrc.live.state import keys
+from mrc.live.state.journal import Journal
 from tests.live.rig import CLOSES, assert_book_is_the_wallets_change, book, equity, status, table
 from tests.support import date, flat
 
@@ -37,6 +39,11 @@ def trade(rig, days=1):
     for _ in range(days):
         rig.next_day()
         rig.once()
+
+
+def guard_error(rig):
+    with closing(Journal(rig.state)) as journal:
+        return journal.get(keys.GUARD_ERROR)
 
 
 def edit(rig, statement):
@@ -189,6 +196,20 @@ def test_a_flatten_catches_up_first_and_sells_none_of_the_owners_coins(rig, comm
 
 
 @pytest.mark.long
+def test_the_guard_says_so_while_it_cannot_count_the_missing_orders(rig):
+    copy(rig)
+    trade(rig)
+    restore(rig)
+    rig.exchange.trades_lag = 1e6
+    with pytest.raises(RunError, match="journal lacks"):
+        rig.once()
+    assert "The drawdown is not fully measured. The exchange has not listed all trades yet" in guard_error(rig)
+    rig.exchange.trades_lag = 0
+    with pytest.raises(RunError, match="journal lacks"):
+        rig.once()
+    assert guard_error(rig) is None
+
+
 def test_a_running_state_notices_a_copy_that_trades(rig):
     original = rig.state
     with rig.service() as process:

@@ -136,7 +136,7 @@ def _my_trades(binance, query, form):
         (order, trade)
         for order in _orders_between(binance, query)
         for trade in order.trades
-        if now_ms() >= order.time + 1000 * binance.trades_lag
+        if (not binance.trades_lag or now_ms() >= order.time + 1000 * binance.trades_lag)
         and order.id == integer(query, "orderId", order.id)
         and trade.id >= integer(query, "fromId", 0)
     ]
