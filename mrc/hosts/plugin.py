@@ -53,7 +53,7 @@ def importable_configs(
 
     Args:
         settings: A `Settings`, or any config that `load_settings` takes.
-        name: Letters, digits or underscores that end the council's ids and topics, as in `mrc.decision.NAME`.
+        name: Letters, digits or underscores to append to the council's ids and topics, as in `mrc.decision.NAME`.
             A second council in one host needs one.
 
     Returns:
@@ -83,7 +83,7 @@ def add_council(
         engine: A BacktestEngine, which also gets the instruments, bars and signals of the settings' catalog; or a
             LiveNode, whose own clients supply the instruments and bars.
         settings: A `Settings`, or any config that `load_settings` takes.
-        name: Letters, digits or underscores that end the council's ids and topics, as in `mrc.decision.NAME`.
+        name: Letters, digits or underscores to append to the council's ids and topics, as in `mrc.decision.NAME`.
             Without one, a host's first council publishes on `mrc.decision`, and later ones are `002`, `003` and so on.
 
     Returns:
@@ -99,7 +99,7 @@ def add_council(
             f"add_council takes a BacktestEngine or a LiveNode, not a {type(engine).__name__}. "
             "For a BacktestNode, use mrc.importable_configs."
         )
-    host_id = str(engine.instance_id)
+    host_id = f"{engine.instance_id} {id(engine)}"  # engines that are built from one config can share an instance id
     names = _free_names(host_id, settings.market, name)
     if isinstance(engine, BacktestEngine):
         venues = sorted(map(str, engine.list_venues()))

@@ -21,11 +21,11 @@ _RULE_CLASSES = {f"mrc.agents:{name.title()}Agent": providers for name, provider
 
 
 def providers_read(settings: Settings) -> list[Provider]:
-    """A class of the user's own may read any."""
+    """An agent that is not listed here may read any."""
     read: set[Provider] = {"coin_metrics"} if settings.overlays.onchain_tilt.enabled else set()
     for member in settings.agents.members or PAPER_AGENTS:
         if isinstance(member, str):
-            read.update((_MODELS if settings.agents.kind == "llm" else _RULES)[member])
+            read.update((_MODELS if settings.agents.kind == "llm" else _RULES).get(member, PROVIDERS))
         else:
             read.update(_RULE_CLASSES.get(member.class_path, PROVIDERS))
     if settings.agents.kind == "llm":  # a debate is shown each subject's digest, whoever spoke for it

@@ -7,14 +7,16 @@ import numpy as np
 import pytest
 from nautilus_trader.backtest import (
     BacktestDataConfig,
+    BacktestEngine,
     BacktestEngineConfig,
     BacktestNode,
     BacktestRunConfig,
     BacktestVenueConfig,
 )
 from nautilus_trader.common import LoggerConfig, LogLevel
+from nautilus_trader.core import UUID4
 from nautilus_trader.execution import MakerTakerFeeModel
-from nautilus_trader.model import AccountType, ClientId, CustomData, DataType, NautilusDataType, OmsType
+from nautilus_trader.model import AccountType, ClientId, CustomData, DataType, Money, NautilusDataType, OmsType, Venue
 from nautilus_trader.persistence import ParquetDataCatalog
 
 import mrc
@@ -139,6 +141,20 @@ def test_a_council_that_was_cleared_away_frees_its_name_and_its_account(engine):
     again = mrc.add_council(engine, BYBIT | SIMULATED)
     engine.run()
     assert (again.name, without_order_ids(again.decisions())) == ("001", before)
+
+
+def test_engines_with_one_instance_id_are_separate_hosts():
+    config = BacktestEngineConfig(instance_id=UUID4(), logging=LoggerConfig(stdout_level=LogLevel.OFF))
+    engines, handles = [], []
+    for _ in range(2):
+        engines.append(engine := BacktestEngine(config))
+        money = [Money.from_str("1000 USDC")]
+        engine.add_venue(Venue("BYBIT"), OmsType.NETTING, AccountType.CASH, money, fee_model=mrc.BasisPointFee(10))
+        handles.append(mrc.add_council(engine, BYBIT | SIMULATED))
+        engine.run()
+    assert [(handle.name, len(handle.decisions())) for handle in handles] == [("001", 10)] * 2
+    for engine in engines:
+        engine.dispose()
 
 
 @pytest.mark.parametrize(

@@ -274,3 +274,4 @@ def test_only_the_signals_that_are_read_are_waited_for():
     assert "polymarket" in read(agents={"kind": "llm"}, llm={"base_url": "http://127.0.0.1:1", "model": "m"})
     assert read(agents={"members": ["market", "onchain"]}) == {"coin_metrics", "defillama", "blockchain_com"}
     assert "polymarket" in read(agents={"members": ["market", {"name": "mine", "class": "mine:Mine"}]})
+    assert "polymarket" in read(agents={"members": ["market", "shipped_later"]})

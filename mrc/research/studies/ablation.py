@@ -24,7 +24,7 @@ _CHANGES: dict[str, Mapping[str, object]] = {
     "no winner takes all": _NO_WINNER,
     "no multipliers": {"multipliers.enabled": False},
     "no smoothing": {"smoothing.enabled": False},
-    **{f"no {STEP_WORDS[name]}": {key: False} for name, key in _OVERLAY_KEYS.items()},
+    **{f"no {STEP_WORDS.get(name, name)}": {key: False} for name, key in _OVERLAY_KEYS.items()},
     "no trend control": {_TREND: False},
     "no overlays": dict.fromkeys([*_OVERLAY_KEYS.values(), _TREND], False),
 }
