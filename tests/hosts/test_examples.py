@@ -20,7 +20,7 @@ def installed(tmp_path_factory):
     home = tmp_path_factory.mktemp("wheel")
     for name in ("mrc", "actors", "strategies", "configs", "examples"):
         shutil.copytree(PROJECT / name, home / "source" / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
         shutil.copy(PROJECT / name, home / "source")
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", home, home / "source"]
     subprocess.run(build, check=True, capture_output=True)
