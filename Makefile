@@ -61,7 +61,7 @@ test-model: venv-model-test
 	MRC_TEST_MODEL=$(MODEL) $(BIN)/python -m pytest tests/real_model/check_council.py
 
 test-drl: venv-drl
-	$(BIN)/mypy --strict mrc/research/baselines/drl/*.py
+	sh scripts/check-package.sh mrc/research/baselines/drl/*.py
 	$(BIN)/python -m pytest -n 2 tests/drl/check_learners.py
 
 lint: venv-dev
