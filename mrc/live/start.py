@@ -31,6 +31,7 @@ from mrc.live.state.transfers import describe_capital, grant
 from mrc.runs.records import Decision
 from mrc.settings import Settings
 from mrc.settings.live import Venue
+from mrc.settings.loading import dump_settings
 
 _OTHER_STATE_MS = 14 * 86_400_000
 _MOST_OTHER_COINS = 30
@@ -178,6 +179,7 @@ def admit(
             if prices is not None:
                 grant(managed, given, wallet, prices.now)
         journal.put(keys.IDENTITY, identity)
+        journal.put(keys.SETTINGS, dump_settings(context.given))  # for commands, if config.yaml is never written
         for decision in past:
             journal.put_decision(replace(decision, execution=None))
         if changed or identity != before:

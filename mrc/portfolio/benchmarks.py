@@ -42,7 +42,8 @@ class Benchmarks:
         """Those that a live state's own decisions have the prices for."""
         universes = [tuple(each.target) for each in days] or [settings.universe]
         held = [asset for asset in HELD_BENCHMARKS if all(asset in each for each in universes)]
-        capital = days[0].execution.equity if days and days[0].execution else 0.0
+        first = days[0].execution if days else None
+        capital = (first.net_equity or first.equity) if first else 0.0
         return cls(capital, settings.costs, settings.execution, held, selects=settings.selection.is_active)
 
     def trade(

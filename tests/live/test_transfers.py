@@ -7,6 +7,7 @@ import pytest
 
 import mrc
 from mrc.errors import RunError
+from mrc.live.state.exports import Exports
 from tests.live.rig import CLOSES, book, equity, status
 from tests.support import flat
 
@@ -96,3 +97,23 @@ def test_nothing_is_transferred_while_the_account_cannot_be_valued(start, comman
     rig.exchange.rest_faults.extend([("/api/v3/ticker", 403, None)])
     failed = command(rig, "deposit", "100")
     assert (failed.status, "cannot be valued" in failed.err, book(rig)) == (1, True, before)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_state_that_is_killed_and_emptied_before_its_first_close_has_a_true_curve(start, command, monkeypatch):
+    rig = start(closes=closes(100, 100, 90))
+    with monkeypatch.context() as patch:
+        patch.setattr(Exports, "write_settings", lambda _: 1 / 0)
+        with pytest.raises(RunError):
+            rig.once()
+    assert not (rig.state / "config.yaml").exists()
+    assert command(rig, "withdraw", "10000").status == 0
+    rig.once()
+    assert command(rig, "deposit", "1500").status == 0
+    for _ in range(3):
+        share = invested_share(rig)
+        rig.next_day()
+        rig.once()
+    assert equity(rig) == pytest.approx([10_000, 10_000, 10_000, 10_000 * (1 - 0.1 * share)], rel=0.003)
+    returns = mrc.load_run(rig.state).metrics["cumulative_return_pct"]
+    assert (returns["mrc"], returns["btc"]) == pytest.approx((-10 * share, -10), abs=0.3)

@@ -133,7 +133,8 @@ class Auditor:
                 taken = order.value if order.side == "BUY" else order.executed
                 assert sent.reserved >= taken, f"rule 3: {sent} reserves less than {taken}"
         if not seen["unknown"]:
-            self._check_book(seen["book"].balances)
+            last_day = day_number(seen["last"].date) if seen["last"] else None
+            self._check_book(seen["book"].balances, is_current=last_day == self.exchange.today - 1)
 
     def check_on_target(self, decision):
         """Rule 4, for a day that was reported as done."""
@@ -213,7 +214,7 @@ class Auditor:
         ]
         return sum(moves) / max(sum(self.values(day)), 1)
 
-    def _check_book(self, balances):
+    def _check_book(self, balances, *, is_current):
         for asset in {*balances, *self.managed}:
             gap = abs(balances.get(asset, 0) - self.managed[asset]) * self.price(asset)
             # Dust may be written off. A fee in BNB is priced when it is booked, which can be later.
@@ -226,4 +227,6 @@ class Auditor:
             self._price_doubt += float(gap) / max(self._least_value, 1)
             self.write_offs += is_dust
             self.managed[asset] = balances.get(asset, Decimal())
-        self._lacked, self._least_value = set(), sum(self.values())
+        self._lacked = set()
+        if is_current:  # or dust may yet be written off as of an earlier close, when the account was smaller
+            self._least_value = sum(self.values())

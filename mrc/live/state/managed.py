@@ -145,6 +145,8 @@ class ManagedAccount(Struct):
             values += [quantity * at.prices[asset] for asset, quantity in holdings.quantities.items()]
             transfers = holdings.equity if is_first and not record.value else flows
             record.close(holdings.equity, transfers, only_dust=max(values) < at.least_order)
+        if is_first and record.net_equity <= at.least_order:  # emptied already, and later returns need a curve
+            record.net_equity = max(record.net_equity, float(self.granted.get(at.quote, 0)))
         return holdings, 0.0 if is_first else record.paid_in - paid_in
 
     def advance(self, at: Moment) -> TrackRecord:
