@@ -214,6 +214,8 @@ class Life:
             if book.moved != before.moved:
                 self.auditor.transfer(asset, -gap)
                 self.auditor.capital = book.granted[CASH] + book.moved[CASH]
+            elif self.auditor.is_behind(self.seen):
+                assert status != 0, "rule 4: a journal that is behind was settled"
             elif kind == "loss" and book.balances.get(asset, 0) == self.exchange.balances.get(asset, 0):
                 self.auditor.managed[asset] -= gap
             else:
