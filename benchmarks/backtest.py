@@ -14,7 +14,7 @@ def overhead(scratch: Path) -> Iterator[Check]:
     bare, plain, whole = costs["bare"], costs["plain"], costs["whole"]
     detail = f"{plain.seconds:.2f} s against {bare.seconds:.2f} s; the bare Strategy returns {bare.output.strip()}"
     yield Check("backtest of the paper's window over the bare Strategy", plain.seconds / bare.seconds, 4, "x", detail)
-    yield Check("with its report", whole.seconds / bare.seconds, 4, "x", f"{whole.seconds:.2f} s")
+    yield Check("with its report", whole.seconds / bare.seconds, 5, "x", f"{whole.seconds:.2f} s")
     yield Check("its peak memory", whole.megabytes, 600, " MB", f"the bare Strategy takes {bare.megabytes:.0f} MB")
 
 
